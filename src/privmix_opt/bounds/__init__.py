@@ -1,0 +1,1 @@
+"""Bounds from below: closed forms, the convex relaxation and its certificates."""

@@ -1,0 +1,9 @@
+"""The errors that the package raises on purpose."""
+
+
+class InputError(ValueError):
+    """An argument or a file is not acceptable. The message names it and says what is."""
+
+
+class LimitError(InputError):
+    """The input is well formed, but past a stated limit."""

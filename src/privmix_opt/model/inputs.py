@@ -1,0 +1,142 @@
+"""Validation of arguments, done once at the public edge."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from privmix_opt.errors import InputError, LimitError
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Exact: TypeAlias = int | float | str | Fraction | Decimal
+
+MAX_DONORS = 10_000
+MAX_DIGITS = 4_000
+
+
+def brief(value: object) -> str:
+    """Show a value in an error message: on one line, and short."""
+    if isinstance(value, int | Fraction) and max(abs(value.numerator), value.denominator) > 1e40:
+        return "a number of over 40 digits"
+    text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def as_fraction(value: object, name: str) -> Fraction:
+    """Read a number exactly. A float stands for the decimal that it prints as.
+
+    >>> as_fraction(0.1, "kappa"), as_fraction("1/3", "kappa")
+    (Fraction(1, 10), Fraction(1, 3))
+    """
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return Fraction(int(value.numerator), int(value.denominator))
+    problem = InputError(f"{name} must be a finite number such as 0.1 or 1/3, not {brief(value)}")
+    if not isinstance(value, str | float | np.floating | Decimal):
+        raise problem
+    try:
+        parts = [Decimal(part) for part in str(value).split("/", 1)]
+    except InvalidOperation:
+        raise problem from None
+    if not all(part.is_finite() for part in parts) or 0 in parts[1:]:
+        raise problem
+    # Expanding 1e999999999 would take minutes.
+    if any(max(abs(part.adjusted()), len(part.as_tuple().digits)) > MAX_DIGITS for part in parts):
+        raise LimitError(f"{name} may have at most {MAX_DIGITS:,} digits, not {brief(value)}")
+    return Fraction(parts[0]) / (Fraction(parts[1]) if parts[1:] else 1)
+
+
+def as_count(value: object, name: str, *, least: int = 0, most: int, limit_of: str = "") -> int:
+    """Read a whole number. Below ``least`` it is bad input; above ``most`` it is past a limit."""
+    problem = InputError(f"{name} must be a whole number, at least {least}, not {brief(value)}")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise problem
+    if not isinstance(value, numbers.Rational) and not math.isfinite(value):
+        raise problem
+    count = int(math.floor(value))  # noqa: RUF046 - NumPy's floor keeps NumPy's type
+    if count != value or count < least:
+        raise problem
+    if count > most:
+        whose = f" for {limit_of}" if limit_of else ""
+        raise LimitError(f"{name} is limited to {most:,}{whose}, not {brief(count)}")
+    return count
+
+
+def as_frequencies(p: ArrayLike, name: str = "p") -> Floats:
+    """Read allele frequencies of any shape, folded into [0, ½].
+
+    Swapping the names of the two alleles turns p into 1−p and changes no leakage.
+    """
+    try:
+        given = np.asarray(p)
+        if given.dtype.kind not in "iufO" or p is None:
+            raise TypeError
+        values = given.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a number from 0 to 1, not {brief(p)}") from None
+    bad = ~((values >= 0) & (values <= 1))
+    if bad.any():
+        raise InputError(f"{name} must be a number from 0 to 1, not {values[bad].flat[0]}")
+    return np.asarray(np.abs(np.minimum(values, 1 - values)))  # abs turns -0.0 into 0.0
+
+
+def as_frequency(p: float, name: str = "p") -> float:
+    """Read one allele frequency, folded into [0, ½]."""
+    values = as_frequencies(p, name)
+    if values.ndim:
+        raise InputError(f"{name} must be one number from 0 to 1 here, not an array")
+    return float(values)
+
+
+def fold_decimal(p: object) -> float:
+    """Fold a frequency that will be shown: 0.7 gives 0.3, not 0.30000000000000004."""
+    exact = as_fraction(p, "p")
+    if not 0 <= exact <= 1:
+        raise InputError(f"p must be a number from 0 to 1, not {brief(p)}")
+    return float(min(exact, 1 - exact))
+
+
+def shaped_like(p: Floats, values: Floats) -> float | Floats:
+    """Return a float for one frequency, and an array of the same shape for an array of them."""
+    return values.reshape(p.shape) if p.ndim else float(values.item())
+
+
+def as_weights(alpha: Iterable[Exact]) -> tuple[Fraction, ...]:
+    """Read the weights α₀, α₁, … exactly."""
+    unordered = isinstance(alpha, str | bytes | Set | Mapping)
+    if unordered or not isinstance(alpha, Iterable) or getattr(alpha, "ndim", 1) != 1:
+        raise InputError(f"alpha must be a list of weights such as [1, 1, 2], not {brief(alpha)}")
+    weights = []
+    for index, value in enumerate(alpha):
+        if index > MAX_DONORS:
+            raise LimitError(f"alpha is limited to {MAX_DONORS:,} donors")
+        weights.append(as_fraction(value, f"alpha[{index}]"))
+        if weights[-1] < 0:
+            raise InputError(f"alpha[{index}] is negative: weights must be 0 or more")
+    if not weights:
+        raise InputError("alpha is empty: it must start with the owner's weight")
+    if weights[0] == 0:
+        raise InputError("alpha[0], the owner's weight, must be above 0")
+    return tuple(weights)
+
+
+def as_kappa(kappa: Exact) -> Fraction:
+    """Read the owner's least share of the mixture, κ in (0, 1], exactly."""
+    share = as_fraction(kappa, "kappa")
+    if not 0 < share <= 1:
+        raise InputError(f"kappa must be above 0 and at most 1, not {brief(kappa)}")
+    return share
+
+
+def noise_budget(kappa: Exact) -> int:
+    """The largest sum of integer noise weights with α₀/Σα ≥ κ at α₀ = 1: ⌊1/κ − 1⌋.
+
+    >>> noise_budget(0.05), noise_budget("1/3"), noise_budget(0.6)
+    (19, 2, 0)
+    """
+    return math.floor(1 / as_kappa(kappa) - 1)

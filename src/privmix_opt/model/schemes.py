@@ -1,0 +1,92 @@
+"""The paper's three named mixtures, with α₀ = 1.
+
+========  ===============  ===========
+uniform   1, 1, 1, …, 1    Lemma 8
+linear    1, 2, 3, …, K    from the pmf
+binary    1, 2, 4, …       Lemma 6
+========  ===============  ===========
+
+The lemmas give H(p) minus a sum, which loses small leakages to rounding. Here the same outputs
+are summed as cells.
+"""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from privmix_opt.errors import InputError
+from privmix_opt.model.cell import LN2, cells
+from privmix_opt.model.channel import Channel
+from privmix_opt.model.inputs import (
+    MAX_DONORS,
+    Floats,
+    as_count,
+    as_frequencies,
+    brief,
+    shaped_like,
+)
+
+_WEIGHT: dict[str, Callable[[int], int]] = {
+    "uniform": lambda i: 1,
+    "linear": lambda i: i + 1,
+    "binary": lambda i: 1 << i,
+}
+SCHEMES = tuple(_WEIGHT)
+
+
+def scheme_weights(scheme: str, K: int) -> list[int]:
+    """The weights, α₀ first, of the ``"uniform"``, ``"linear"`` or ``"binary"`` scheme.
+
+    >>> scheme_weights("binary", 5)
+    [1, 1, 2, 4, 8, 16]
+    """
+    if scheme not in SCHEMES:
+        raise InputError(f"unknown scheme {brief(scheme)}: choose from {', '.join(SCHEMES)}")
+    K = as_count(K, "K", most=MAX_DONORS, limit_of=f"the {scheme} scheme")
+    return [1, *map(_WEIGHT[scheme], range(K))]
+
+
+@overload
+def scheme_leakage(scheme: str, K: int, p: float) -> float: ...
+@overload
+def scheme_leakage(scheme: str, K: int, p: Sequence[float] | Floats) -> Floats: ...
+def scheme_leakage(scheme: str, K: int, p: ArrayLike) -> float | Floats:
+    """The leakage in bits of a named scheme with K donors, for one p or an array.
+
+    The uniform and binary schemes use the closed forms of Lemmas 8 and 6, and need no pmf.
+
+    >>> round(scheme_leakage("binary", 200, 0.5) * 2**200, 10)
+    1.0
+    """
+    weights, frequencies = scheme_weights(scheme, K), as_frequencies(p)
+    flat = frequencies.ravel()
+    if scheme == "linear":
+        return shaped_like(frequencies, Channel([Fraction(w) for w in weights]).leakage(flat))
+    closed_form = _uniform if scheme == "uniform" else _binary
+    nats = [closed_form(len(weights) - 1, x) if x else 0.0 for x in flat.tolist()]
+    return shaped_like(frequencies, np.array(nats) / LN2)
+
+
+def _uniform(K: int, p: float) -> float:
+    """Lemma 8: the noise is Binomial(K, p)."""
+    t = np.arange(1, K + 1)
+    growth = (K + 1 - t) * p / (t * (1 - p))  # q(t)/q(t−1)
+    # Outwards from the mode, so that nothing that matters underflows.
+    below = np.cumprod(1 / growth[growth > 1][::-1])[::-1]
+    q = np.concatenate([[0], below, [1], np.cumprod(growth[growth <= 1]), [0]])
+    return float(cells(q[1:], q[:-1], p).sum() / q.sum())
+
+
+def _binary(K: int, p: float) -> float:
+    """Lemma 6: outputs with equally many trailing zero bits say the same about X."""
+    log_r = np.log1p(-p)
+    zeros = np.arange(K)
+    a, b = p * np.exp(zeros * log_r), (1 - p) * p**zeros
+    difference = a - b
+    if p > 0.25:  # b/a = (p/r)^(zeros−1) comes close to 1
+        difference = -a * np.expm1((1 - zeros) * np.log1p((1 - 2 * p) / p))
+    ends = cells([np.exp(K * log_r), 0], [0, p**K], p)
+    return float(cells(a, b, p, difference).sum() + ends.sum())

@@ -1,0 +1,1 @@
+"""Frequency files in, one mixture for all their sites out."""

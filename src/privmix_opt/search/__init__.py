@@ -1,0 +1,1 @@
+"""Bounds from above: searches for the mixture that leaks least."""
