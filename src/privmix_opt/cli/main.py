@@ -1,0 +1,64 @@
+"""The entry point: the list of commands, and the exit codes.
+
+0 done · 1 a check failed · 2 bad input, or input past a limit · 130 interrupted
+"""
+
+import io
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from privmix_opt import __version__
+from privmix_opt.cli.leak import leak
+from privmix_opt.errors import InputError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(leak)
+
+
+@app.callback(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+def privmix(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Hide a genetic marker in a mixture of DNA samples: leakage, bounds and proofs, in bits."""
+    if version or context.invoked_subcommand is None:
+        print(f"privmix {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit code."""
+    try:
+        return int(app(args=list(arguments), prog_name="privmix", standalone_mode=False) or 0)
+    except InputError as error:
+        message = str(error)
+    except typer.TyperException as error:
+        message = getattr(error, "format_message", error.__str__)()
+    except KeyboardInterrupt:
+        return 130
+    print("error:", *message.splitlines(), file=sys.stderr)
+    return 2
+
+
+def _interrupt_again(lost: Any) -> None:
+    """Ctrl-C is dropped if it lands in a callback from C, as while Numba compiles: resend it."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
+def main() -> None:
+    """The ``privmix`` command."""
+    sys.unraisablehook = _interrupt_again
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    code = run(sys.argv[1:])
+    if code == 130:
+        print("interrupted", file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,93 @@
+"""Options that several commands share, and the grammar of their values."""
+
+import math
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from privmix_opt.cli.output import note
+from privmix_opt.errors import InputError, LimitError
+from privmix_opt.model.inputs import as_count, as_fraction, brief, fold_decimal
+
+MAX_CASES = 100_000
+
+Donors = Annotated[
+    str, Option("-K", metavar="K", help="Number of donors: a value, a list or start:stop:step.")
+]
+Frequencies = Annotated[
+    str, Option("--p", metavar="P", help="Allele frequency: a value, a list or start:stop:step.")
+]
+Kappa = Annotated[
+    str | None, Option("--kappa", metavar="KAPPA", help="The owner's least share, in (0, 1].")
+]
+Format = Annotated[
+    str | None, Option("--format", metavar="NAME", help="table, csv, json, markdown or latex.")
+]
+OutputFile = Annotated[
+    Path | None,
+    Option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        readable=False,
+        help="Write here; the format follows .txt, .csv, .json, .md or .tex.",
+    ),
+]
+
+
+def parse_values(text: str, name: str) -> list[Fraction]:
+    """Read a comma list of values and ``start:stop:step`` ranges, exactly, with both ends.
+
+    >>> [float(value) for value in parse_values("0.1:0.3:0.1,1/2", "p")]
+    [0.1, 0.2, 0.3, 0.5]
+    """
+    values: list[Fraction] = []
+    for item in text.split(","):
+        parts = [as_fraction(part, name) for part in item.split(":")]
+        if len(parts) == 2 and name != "p":
+            parts.append(Fraction(1))
+        if len(parts) not in (1, 3):
+            raise InputError(f"{name}: write a range as start:stop:step, not {brief(item)}")
+        start, stop, step = parts if parts[1:] else (parts[0], parts[0], Fraction(1))
+        if step == 0:
+            raise InputError(f"{name}: the range {brief(item)} has a step of 0")
+        count = (stop - start) // step + 1
+        if count < 1:
+            raise InputError(f"{name}: the range {brief(item)} is empty")
+        if len(values) + count > MAX_CASES:
+            raise LimitError(
+                f"{name} is limited to {MAX_CASES:,} values: {brief(item)} is too long a range"
+            )
+        values += (start + index * step for index in range(count))
+    return values
+
+
+def _shown(value: Fraction) -> int | float | Fraction:
+    """A value as the user is likely to have typed it, for an error message."""
+    if value.denominator == 1:
+        return value.numerator
+    return float(value) if abs(value) < 2**53 and float(value) % 1 else value
+
+
+def parse_counts(text: str, name: str, *, least: int = 0, most: int = 10**9) -> list[int]:
+    """Read whole numbers, such as those of ``-K``."""
+    return [as_count(_shown(v), name, least=least, most=most) for v in parse_values(text, name)]
+
+
+def parse_frequencies(text: str) -> list[float]:
+    """Read ``--p``. A value above ½ is folded, with a note."""
+    values = parse_values(text, "p")
+    folded = [fold_decimal(value if 0 <= value <= 1 else _shown(value)) for value in values]
+    if any(2 * value > 1 for value in values):
+        note("p above 0.5 is folded to 1-p, which leaks the same")
+    return folded
+
+
+def require_few(*axes: int) -> int:
+    """The number of cases in a grid with these sides, which must be within the limit."""
+    cases = math.prod(axes)
+    if cases > MAX_CASES:
+        raise LimitError(f"a run is limited to {MAX_CASES:,} cases, and this one has {cases:,}")
+    return cases

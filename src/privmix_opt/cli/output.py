@@ -1,0 +1,90 @@
+"""Where a command's words go: results to stdout or a file, notes and progress to stderr."""
+
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from privmix_opt.files import explained, require_writable, write_text
+from privmix_opt.report.formats import choose_format, render
+from privmix_opt.report.table import Report, Row, View
+
+_LOG_EVERY = 5.0  # seconds between lines of progress when stderr is not a terminal
+
+
+def note(text: str) -> None:
+    """Tell the user something that is not part of the result."""
+    print(f"note: {text}", file=sys.stderr)
+
+
+@contextmanager
+def progress(label: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+    """Show that work goes on. Call the yielded function for each finished step."""
+    if sys.stderr.isatty():
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns = [bars.TextColumn(label), bars.BarColumn(), bars.TimeElapsedColumn()]
+        if total is not None:
+            columns.insert(2, bars.MofNCompleteColumn())
+        console = Console(stderr=True)
+        with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda: bar.advance(task)
+        return
+    done, shown = 0, time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, shown
+        done += 1
+        if total is not None and time.monotonic() - shown > _LOG_EVERY:
+            shown = time.monotonic()
+            print(f"{label}: {done} of {total}", file=sys.stderr)
+
+    yield advance
+
+
+class Output:
+    """A command's destination. Make it first: it refuses a file that cannot be written."""
+
+    def __init__(self, format: str | None, path: Path | None) -> None:
+        if path is not None:
+            require_writable(path)
+        self.format, self.path = choose_format(format, path), path
+
+    def write(self, report: Report) -> None:
+        """Write a finished report."""
+        if self.path is not None:
+            write_text(self.path, render(report, self.format))
+            return
+        width = max(shutil.get_terminal_size().columns, 60) if sys.stdout.isatty() else 80
+        with explained("write", "the output"):
+            try:
+                sys.stdout.write(render(report, self.format, width))
+                sys.stdout.flush()
+            except BrokenPipeError:  # the reader has seen enough, as with `| head`
+                sys.stdout = None
+
+    def collect(
+        self,
+        command: str,
+        settings: Row,
+        rows: Iterable[Row],
+        total: int,
+        views: Callable[[Sequence[Row]], Sequence[View]],
+    ) -> list[Row]:
+        """Work through ``rows`` with progress, and write them. Ctrl-C keeps the finished ones."""
+        finished: list[Row] = []
+        try:
+            with progress(command, total) as advance:
+                for row in rows:
+                    finished.append(row)
+                    advance()
+        except KeyboardInterrupt:
+            if finished:
+                self.write(Report(command, settings, finished, views(finished), complete=False))
+            raise
+        self.write(Report(command, settings, finished, views(finished)))
+        return finished

@@ -1,0 +1,1 @@
+"""Gap tables, sweeps, output formats and figures."""
