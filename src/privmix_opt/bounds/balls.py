@@ -1,0 +1,41 @@
+"""Into and out of ball arithmetic, where every number carries a proven error bound."""
+
+import math
+from fractions import Fraction
+
+from flint import arb, fmpq
+
+
+def ball(value: Fraction) -> arb:
+    """A ball around an exact number, at the working precision."""
+    return arb(fmpq(value.numerator, value.denominator))
+
+
+def precision(p: Fraction) -> int:
+    """Enough bits to tell 1−p from 1, with 192 to spare."""
+    return 192 + p.denominator.bit_length() - p.numerator.bit_length()
+
+
+def entropy(p: arb) -> arb:
+    """H(p) in nats, for 0 < p < 1."""
+    return -p * p.log() - (1 - p) * (-p).log1p()
+
+
+def bits(nats: arb) -> float:
+    """The nearest double, in bits."""
+    return float(nats / arb.const_log2())
+
+
+def bits_below(nats: arb) -> float:
+    """A double, in bits, that is certainly not above the ball; or 0, below which nothing leaks.
+
+    The next double up is not above the ball either, so the result stays true as any decimal that
+    reads back as it.
+    """
+    lowest = (nats / arb.const_log2()).lower()
+    if not lowest > 0:
+        return 0.0
+    value = float(lowest)
+    while value > 0 and not arb(math.nextafter(value, math.inf)) <= lowest:
+        value = math.nextafter(value, 0)
+    return value

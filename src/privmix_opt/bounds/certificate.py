@@ -1,0 +1,115 @@
+"""A lower bound that needs no trust in a solver. This file and ``balls.py`` are the whole proof.
+
+Scale α₀ to 1 and round the noise to an integer, which never raises the leakage (Lemma 3). If its
+pmf is q, the leakage is Σ_j cell(q_j, q_{j−1}). The cell is convex and homogeneous, so it lies
+above each of its tangent planes: for any ratio t = e^s in [0, ∞], with r = 1−p,
+
+    cell(u, v) ≥ a(s)·u + b(s)·v,      a(s) = −r·log(r + p/t),  b(s) = −p·log(r·t + p).
+
+Choose any s_j for each output j. Then the leakage is at least Σ_j c_j·q_j, where
+c_j = a(s_j) + b(s_{j+1}). With q₀ = β = r^K the rest weighs 1−β, and so
+
+    leakage ≥ β·c₀ + (1−β)·min_{j≥1} c_j.
+
+If only q₀ ≥ β is known, the other extreme q₀ = 1 gives c₀, and the bound is the smaller of the two.
+
+A certificate lists s₁ … s_n, and s₀ = +∞. If the noise ends at n, then s_{n+1} = −∞. To cover all
+mixtures, s_n repeats for ever. Poor ratios make the bound weak; nothing can make it false.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from os import PathLike
+from typing import Any
+
+from flint import arb, ctx
+
+from privmix_opt.bounds.balls import ball, bits_below, precision
+from privmix_opt.bounds.certificate_file import Certificate, read_certificate
+
+
+def proven_bound(certificate: Certificate) -> float:
+    """What the ratios prove, in bits, rounded down. The certificate's own claim is not read."""
+    with ctx.workprec(precision(certificate.p)):
+        p = ball(certificate.p)
+        r = 1 - p
+        ratios = [arb(s) for s in certificate.log_ratios]
+        a = [-r * r.log()] + [-r * (p * (-s).expm1()).log1p() for s in ratios]
+        b = [-p * (r * s.expm1()).log1p() for s in ratios]
+        b.append(b[-1] if certificate.scope == "all" else -p * p.log())
+        first, *others = (u + v for u, v in zip(a, b, strict=True))
+        beta = r**certificate.K
+        bound = beta * first + (1 - beta) * reduce(arb.min, others)
+        return bits_below(bound if certificate.scope == "support" else bound.min(first))
+
+
+def with_proven_claim(certificate: Certificate) -> Certificate:
+    """The same witness, claiming all that it proves."""
+    return replace(certificate, bound=proven_bound(certificate))
+
+
+def _mixtures(certificate: Certificate) -> str:
+    """Rounding the noise up keeps q₀ = β. Rounding it down gives q₀ ≥ β and allows more weight."""
+    K, n = certificate.K, len(certificate.log_ratios)
+    return {
+        "all": f"all mixtures of at most {K} donors, whatever their real weights,",
+        "support": f"all mixtures of exactly {K} donors whose positive real weights sum to at "
+        f"most {n} times the owner's",
+        "at_most": f"all mixtures of at most {K} donors whose real weights sum to at most {n} "
+        f"(or to anything below {n + 1}) times the owner's",
+    }[certificate.scope]
+
+
+@dataclass(frozen=True)
+class CertificateCheck:
+    """The verdict of :func:`check_certificate`.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether the claim is at most what the certificate's data prove.
+    bound : float
+        What they prove, in bits, rounded down. It is true even if the check failed.
+    claim : float
+        What the certificate claims, in bits.
+    statement : str
+        Which mixtures ``bound`` holds for, as a sentence.
+    """
+
+    passed: bool
+    bound: float
+    claim: float
+    statement: str
+
+
+def check_certificate(certificate: str | PathLike[str] | Mapping[str, Any]) -> CertificateCheck:
+    """Derive a certificate's bound again, in ball arithmetic and with no solver.
+
+    Parameters
+    ----------
+    certificate : path or dict
+        A file written by ``privmix relax`` or ``privmix verify``, or the same content as a dict.
+
+    Raises
+    ------
+    InputError
+        If it is unreadable, malformed, too large or of a newer version. A claim that is merely
+        too high gives ``passed=False``.
+
+    Examples
+    --------
+    One ratio, chosen by hand, bounds every mixture of five donors:
+
+    >>> by_hand = {"format": "privmix-certificate", "format_version": 1, "scope": "all", "K": 5,
+    ...            "p": "1/4", "n": 1, "bound": 0.08, "log_ratios": [-0.27]}
+    >>> checked = check_certificate(by_hand)
+    >>> checked.passed, round(checked.bound, 6)
+    (True, 0.082738)
+    >>> check_certificate(by_hand | {"bound": 0.09}).passed
+    False
+    """
+    read = read_certificate(certificate)
+    bound = proven_bound(read)
+    statement = f"At p = {read.p}, {_mixtures(read)} leak at least {bound!r} bits."
+    return CertificateCheck(read.bound <= bound, bound, read.bound, statement)
