@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """The input is well formed, but past a stated limit."""
+
+
+class SolveError(ValueError):
+    """A model is infeasible or not convex, or no solver could solve it."""

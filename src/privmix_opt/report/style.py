@@ -1,0 +1,59 @@
+"""The one look of every figure, and the one way in which a figure is saved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from privmix_opt.errors import InputError
+from privmix_opt.files import replacing, require_writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_FORMATS = (".png", ".svg", ".pdf")
+COLUMN_WIDTH = 3.5  # inches, in a two-column journal
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#999999"
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.5,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 130,
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw in the package's style inside this block, leaving Matplotlib's settings as they were."""
+    import matplotlib as mpl
+    from matplotlib.rcsetup import cycler
+
+    colours = cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK])
+    with mpl.rc_context(_SETTINGS | {"axes.prop_cycle": colours}):
+        yield
+
+
+def require_figure_path(path: Path) -> None:
+    """Refuse a figure's destination before the work starts."""
+    if path.suffix.lower() not in FIGURE_FORMATS:
+        raise InputError(f"a figure's name must end in {', '.join(FIGURE_FORMATS)}, not {path}")
+    require_writable(path)
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write a whole figure. One made with ``matplotlib.figure.Figure`` needs no display."""
+    with style(), replacing(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=200)

@@ -1,0 +1,105 @@
+"""Plain enumeration. It prunes nothing, because it is the check on the searches that do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from privmix_opt.errors import LimitError
+from privmix_opt.model.compiled import kernel
+from privmix_opt.model.inputs import Exact, Ints, as_count, as_frequency
+from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
+from privmix_opt.search.scoring import score
+
+MAX_K = 40
+MAX_WEIGHT = 1_000
+MAX_VECTORS = 5_000_000
+_BATCH = 2**14
+
+
+@kernel
+def _advance(weights: Ints, budget: int, max_weight: int) -> bool:
+    """Step to the next sorted vector in dictionary order, or return False after the last.
+
+    A vector is filled up with copies of its last weight, and ends in zeros only where no further
+    donor fits. A donor never raises the leakage, so no shorter vector needs a visit.
+    """
+    before = weights.sum()
+    for k in range(len(weights) - 1, -1, -1):
+        before -= weights[k]
+        weight = weights[k] + 1
+        if weights[k] and weight <= min(max_weight if max_weight else before + 1, budget - before):
+            for j in range(k, len(weights)):
+                weights[j] = weight if before + weight <= budget else 0
+                before += weights[j]
+            return True
+    return False
+
+
+@kernel
+def _fill(batch: Ints, weights: Ints, budget: int, max_weight: int) -> int:
+    for row in range(len(batch)):
+        if not _advance(weights, budget, max_weight):
+            return row
+        for k in range(len(weights)):
+            batch[row, k] = weights[k]
+    return len(batch)
+
+
+def vectors(K: int, budget: int, max_weight: int | None = None) -> Iterator[Ints]:
+    """Every sorted vector of noise weights in the space, in batches. Needs K ≤ budget."""
+    weights = np.ones(K, dtype=np.int64)
+    yield weights[np.newaxis].copy()
+    while True:
+        batch = np.empty((_BATCH, K), dtype=np.int64)
+        count = _fill(batch, weights, budget, max_weight or 0)
+        if not count:
+            return
+        yield batch[:count]
+
+
+def has_at_most(limit: int, K: int, budget: int, max_weight: int | None = None) -> bool:
+    """Whether the space holds no more vectors than ``limit``."""
+    for batch in vectors(K, budget, max_weight):
+        limit -= len(batch)
+        if limit < 0:
+            return False
+    return True
+
+
+def exhaustive(
+    K: int, p: float, *, kappa: Exact | None = None, max_weight: int | None = None
+) -> SearchResult:
+    """The best of every sorted integer mixture in a stated space, with α₀ = 1.
+
+    Parameters
+    ----------
+    K : int
+        The number of donors. The space may hold 5,000,000 vectors, so by default K ≤ 8.
+    p : float
+        The allele frequency.
+    kappa : number, optional
+        The owner's least share α₀/Σα. Donors may then go unused.
+    max_weight : int, optional
+        The largest weight. By default each weight is at most 1 plus the sum of those before it.
+
+    Examples
+    --------
+    >>> exhaustive(5, 0.25).alpha
+    (1, 1, 1, 2, 3, 4)
+    """
+    frequency = np.array([as_frequency(p)])
+    if max_weight is not None:
+        max_weight = as_count(max_weight, "max_weight", least=1, most=MAX_WEIGHT)
+    K, budget = donors_and_budget(K, kappa, MAX_K, "exhaustive (8 in the default space)")
+    if not has_at_most(MAX_VECTORS, K, budget, max_weight):
+        raise LimitError(
+            f"exhaustive is limited to {MAX_VECTORS:,} vectors (K = 8 in the default space), "
+            f"and K = {K} has more"
+        )
+    best, least = [], np.inf
+    for batch in vectors(K, budget, max_weight):
+        values = score(batch, frequency, np.ones(1))
+        first = int(np.argmax(values <= values.min() * (1 + TIE)))
+        if values[first] < least * (1 - TIE):
+            best, least = batch[first].tolist(), float(values[first])
+    return SearchResult((1, *filter(None, best)), least, "enumerated")

@@ -1,0 +1,82 @@
+"""What every search returns, and the arguments that every search takes."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from privmix_opt.errors import LimitError
+from privmix_opt.model.inputs import Exact, as_count, noise_budget
+
+Status: TypeAlias = Literal["heuristic", "enumerated", "optimal", "integer_optimal", "stopped"]
+Stop: TypeAlias = Literal["time_limit", "ratio", "interrupt"]
+
+# Leakages this close, relatively, are a tie: rounding must not choose between equal mixtures.
+TIE = 1e-13
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """A mixture that a search found, and what is known about it.
+
+    Attributes
+    ----------
+    alpha : tuple of int
+        The weights, α₀ = 1 first. Donors who go unused under ``kappa`` are left out.
+    leakage : float
+        What the mixture leaks, in bits. Also available as ``upper``.
+    status : str
+        What was shown. ``"heuristic"``: nothing. ``"enumerated"``: the best of the stated space.
+        ``"optimal"``: the best over all real weights. ``"integer_optimal"``: the best whose weights
+        are whole multiples of α₀. ``"stopped"``: only that no mixture leaks less than ``lower``.
+    lower : float or None
+        From :func:`optimal`: no mixture with real weights leaks fewer bits.
+    stopped_by : str or None
+        From :func:`optimal`, if it ended early: ``"time_limit"``, ``"ratio"`` or ``"interrupt"``.
+    nodes, seconds : int, float, or None
+        From :func:`optimal`: the prefixes that it expanded, and the time that it took.
+    L, U : int or None
+        From :func:`blu`: the numbers of linear and of uniform donors.
+    """
+
+    alpha: tuple[int, ...]
+    leakage: float
+    status: Status
+    lower: float | None = None
+    stopped_by: Stop | None = None
+    nodes: int | None = None
+    seconds: float | None = None
+    L: int | None = None
+    U: int | None = None
+
+    @property
+    def upper(self) -> float:
+        """The leakage, as an upper bound on the optimum."""
+        return self.leakage
+
+    @property
+    def ratio(self) -> float | None:
+        """``upper / lower``, if there is a lower bound."""
+        return None if self.lower is None else ratio_of(self.leakage, self.lower)
+
+    def __repr__(self) -> str:
+        known = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"SearchResult({', '.join(known)})"
+
+
+def ratio_of(upper: float, lower: float) -> float:
+    """How many times apart two bounds are. Bounds that meet at 0 are not apart."""
+    return upper / lower if lower else math.inf if upper else 1.0
+
+
+def donors_and_budget(K: int, kappa: Exact | None, most: int, search: str) -> tuple[int, int]:
+    """How many donors can be used, and the largest sum that their integer weights may have.
+
+    Each donor weighs at least 1, so a tight κ brings a large K within a search's limit.
+    """
+    K = as_count(K, "K", most=10**9, limit_of=search)
+    budget = None if kappa is None else noise_budget(kappa)
+    usable = K if budget is None else min(K, budget)
+    if usable > most:
+        raise LimitError(f"K is limited to {most} for {search}, not {K}")
+    unbounded = 2**usable + 2**40  # more than any search would spend
+    return usable, unbounded if budget is None else min(budget, unbounded)
