@@ -1,7 +1,7 @@
 """The one table writer. JSON and CSV keep every digit; the other formats are for reading."""
 
 import csv
-import io
+import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +11,8 @@ from typing import Any
 
 from privmix_opt import __version__
 from privmix_opt.errors import InputError
-from privmix_opt.report.readable import latex, markdown, terminal
+from privmix_opt.files import replacing
+from privmix_opt.report.readable import latex_lines, markdown_lines, terminal_lines
 from privmix_opt.report.table import Report, Row
 
 FORMAT_VERSION = 1
@@ -19,31 +20,48 @@ FORMATS = ("table", "csv", "json", "markdown", "latex")
 _EXTENSIONS = {".txt": "table", ".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 
 
+def format_of(path: Path, default: str, hint: str = "") -> str:
+    """The format that a file's extension names, or the default if it has none."""
+    if path.suffix and path.suffix.lower() not in _EXTENSIONS:
+        raise InputError(
+            f"the extension of {path} names no format: use {', '.join(_EXTENSIONS)}{hint}"
+        )
+    return _EXTENSIONS.get(path.suffix.lower(), default)
+
+
 def choose_format(name: str | None, path: Path | None) -> str:
     """The format asked for; failing that, the one that the file's extension names."""
-    if name is not None:
-        if name.lower() not in FORMATS:
-            raise InputError(f"unknown format {name!r}: choose from {', '.join(FORMATS)}")
-        return name.lower()
-    if path is None or not path.suffix:
-        return "table"
-    if path.suffix.lower() not in _EXTENSIONS:
-        raise InputError(
-            f"the extension of {path} names no format: use {', '.join(_EXTENSIONS)} or --format"
-        )
-    return _EXTENSIONS[path.suffix.lower()]
+    if name is None:
+        return "table" if path is None else format_of(path, "table", " or --format")
+    if name.lower() not in FORMATS:
+        raise InputError(f"unknown format {name!r}: choose from {', '.join(FORMATS)}")
+    return name.lower()
+
+
+def _pieces(report: Report, name: str, width: int) -> Iterator[str]:
+    if name == "json":
+        yield from _json(report)
+    elif name == "csv":
+        yield from _csv(report.rows)
+    else:
+        for index, view in enumerate(view for view in report.views if view.rows):
+            if index:
+                yield "\n"
+            if name == "table":
+                yield from terminal_lines(view, width)
+            else:
+                yield from markdown_lines(view) if name == "markdown" else latex_lines(view)
 
 
 def render(report: Report, name: str, width: int = 80) -> str:
     """The report as text in one of :data:`FORMATS`. ``width`` is the terminal's."""
-    if name == "json":
-        return _json(report)
-    if name == "csv":
-        return _csv(report.rows)
-    views = [view for view in report.views if view.rows]
-    if name == "table":
-        return "\n".join(terminal(view, width) for view in views)
-    return "\n".join(map(markdown if name == "markdown" else latex, views))
+    return "".join(_pieces(report, name, width))
+
+
+def save(report: Report, name: str, path: Path) -> None:
+    """Write a whole file, a row at a time, so that its text is never all in memory."""
+    with replacing(path) as scratch, scratch.open("a", encoding="utf-8", newline="") as file:
+        file.writelines(_pieces(report, name, 80))
 
 
 def plain(value: Any) -> Any:
@@ -64,7 +82,7 @@ def plain(value: Any) -> Any:
     return plain(value.tolist())  # NumPy
 
 
-def _json(report: Report) -> str:
+def _json(report: Report) -> Iterator[str]:
     head = {
         "format_version": FORMAT_VERSION,
         "privmix_opt": __version__,
@@ -73,8 +91,10 @@ def _json(report: Report) -> str:
         "complete": report.complete,
     }
     fields = "".join(f'  "{key}": {json.dumps(plain(value))},\n' for key, value in head.items())
-    rows = ",\n".join("    " + json.dumps(plain(row)) for row in report.rows)
-    return f'{{\n{fields}  "rows": [\n{rows}\n  ]\n}}\n'
+    yield f'{{\n{fields}  "rows": ['
+    for index, row in enumerate(report.rows):
+        yield f"{',' if index else ''}\n    {json.dumps(plain(row))}"
+    yield "\n  ]\n}\n"
 
 
 def _flatten(row: Row, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -101,10 +121,16 @@ def _csv_field(value: Any) -> Any:
     return " ".join(map(str, value)) if isinstance(value, list) else value
 
 
-def _csv(rows: Sequence[Row]) -> str:
+class _Echo:
+    """A file whose ``write`` hands the text back, and with it :func:`csv.writer` each row."""
+
+    def write(self, text: str) -> str:
+        return text
+
+
+def _csv(rows: Sequence[Row]) -> Iterator[str]:
     columns = list(dict.fromkeys(key for row in rows for key, _ in _flatten(row)))
-    text = io.StringIO()
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({key: _csv_field(value) for key, value in _flatten(row)} for row in rows)
-    return text.getvalue()
+    writer = csv.writer(_Echo())  # it quotes a carriage return only if its rows end in one
+    flat = (map(_csv_field, map(dict(_flatten(row)).get, columns)) for row in rows)
+    for fields in itertools.chain([columns], flat):
+        yield writer.writerow(fields).removesuffix("\r\n") + "\n"

@@ -1,37 +1,42 @@
 """A view as people read it: in a terminal, in Markdown, in LaTeX. Text stays text in each."""
 
-import io
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from privmix_opt.report.table import View, columns_of
 
 _LONG = 32  # a text column wider than this may be wrapped
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
-_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+_GAP = "  "
 
 
-@dataclass(frozen=True)
+def _length(text: str) -> int:
+    return len(text) if text.isascii() else cell_len(text)
+
+
+@dataclass(frozen=True, eq=False)
 class _Column:
     name: str
     texts: list[str]
     numeric: bool
 
-    @property
+    @cached_property
     def width(self) -> int:
-        return max(map(cell_len, [self.name, *self.texts]))
+        return max(map(_length, self.cells()))
+
+    def cells(self) -> Iterator[str]:
+        return itertools.chain([self.name], self.texts)
 
     @property
     def wraps(self) -> bool:
@@ -46,6 +51,8 @@ def _weight(weight: Any) -> str:
 
 def _text(value: Any, style: str) -> str:
     """One value. Five or more equal weights in a row are counted: 1x5 is 1 1 1 1 1."""
+    if isinstance(value, str):
+        return _CONTROL.sub(" ", value)
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):
@@ -70,8 +77,9 @@ def _columns(view: View) -> list[_Column]:
         )
         style = f"#.{view.digits}g"
         if name in view.keys:  # an input, shown as it was given
-            places = max(len(repr(value).partition(".")[2]) for value in values)
-            style = f".{places}f" if places <= 4 and "e" not in repr(values) else ""
+            given = {repr(float(value)) for value in values if isinstance(value, float)}
+            places = max((len(text.partition(".")[2]) for text in given), default=0)
+            style = f".{places}f" if places <= 4 and "e" not in "".join(given) else ""
         elif any(isinstance(value, float) and 0 < abs(value) < 1e-3 for value in values):
             style = f".{view.digits - 1}e"  # one notation for a whole column
         columns.append(_Column(_text(name, ""), [_text(value, style) for value in values], numeric))
@@ -89,52 +97,82 @@ def _blocks(keys: list[_Column], others: list[_Column], width: int) -> list[list
     return blocks
 
 
-def terminal(view: View, width: int) -> str:
+def _fitted(block: list[_Column], width: int) -> list[int]:
+    """The columns' widths, with the widest text narrowed until the table fits."""
+    room = width - len(_GAP) * (len(block) - 1)
+    for most in range(width, 7, -1):
+        widths = [c.width if c.numeric else min(c.width, most) for c in block]
+        if sum(widths) <= room:
+            return widths
+    return [c.width for c in block]
+
+
+def _aligned(block: list[_Column], width: int, console: Console) -> Iterator[str]:
+    """The lines of one table. Rich's own tables would take many minutes over a million rows."""
+    widths = _fitted(block, width)
+
+    def lines(text: str, room: int) -> list[str]:
+        if _length(text) <= room:
+            return [text]
+        return [line.plain.rstrip() for line in Text(text).wrap(console, room, overflow="fold")]
+
+    def joined(texts: Iterable[str]) -> str:
+        cells = []
+        for text, column, room in zip(texts, block, widths, strict=True):
+            padding = " " * (room - _length(text))
+            cells.append(padding + text if column.numeric else text + padding)
+        return _GAP.join(cells).rstrip() + "\n"
+
+    narrowed = any(room < column.width for column, room in zip(block, widths, strict=True))
+    for index, texts in enumerate(zip(*(column.cells() for column in block), strict=True)):
+        if narrowed:
+            yield from map(joined, itertools.zip_longest(*map(lines, texts, widths), fillvalue=""))
+        else:
+            yield joined(texts)
+        if index == 0:
+            yield "-" * (sum(widths) + len(_GAP) * (len(block) - 1)) + "\n"
+
+
+def terminal_lines(view: View, width: int) -> Iterator[str]:
     """Aligned plain text, at most ``width`` columns wide. Nothing is cut off."""
     columns = _columns(view)
     keys = [column for column in columns if column.name in view.keys]
-    fixed = [key for key in keys if len(set(key.texts)) == 1]
     others = [column for column in columns if column.name not in view.keys]
-    if not others:
-        fixed = []
+    fixed = [key for key in keys if others and len(set(key.texts)) == 1]
     title = ", ".join(filter(None, [view.title, *(f"{c.name} = {c.texts[0]}" for c in fixed)]))
-    text = io.StringIO()
-    console = Console(file=text, width=width, color_system=None, force_jupyter=False)
-    console.print(Text(_text(title, "")))
+    console = Console(width=width, force_jupyter=False)
+    for line in Text(_text(title, "")).wrap(console, width, overflow="fold"):
+        yield line.plain.rstrip() + "\n"
     for block in _blocks([key for key in keys if key not in fixed], others, width):
-        table = Table(box=_RULE, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for column in block:
-            table.add_column(
-                Text(column.name),
-                justify="right" if column.numeric else "left",
-                no_wrap=not column.wraps,
-                overflow="fold",
-            )
-        for texts in zip(*(column.texts for column in block), strict=True):
-            table.add_row(*map(Text, texts))
-        console.print()
-        console.print(table)
-    return "".join(line.rstrip() + "\n" for line in text.getvalue().splitlines())
+        yield "\n"
+        yield from _aligned(block, width, console)
 
 
-def _lines(columns: Sequence[Sequence[str]], start: str, between: str, end: str) -> list[str]:
-    return [start + between.join(texts) + end for texts in zip(*columns, strict=True)]
+def _lines(columns: Iterable[Iterable[str]], start: str, between: str, end: str) -> Iterator[str]:
+    return (f"{start}{between.join(texts)}{end}\n" for texts in zip(*columns, strict=True))
+
+
+# An underscore between two letters or digits is plain text already.
+_MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def _markdown_text(text: str) -> str:
-    # An underscore between two letters or digits is plain text already.
-    text = re.sub(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+    text = _MARKUP.sub(lambda mark: "\\" + mark[0], text)
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def markdown(view: View) -> str:
+def markdown_lines(view: View) -> Iterator[str]:
     """A pipe table under its title."""
-    columns = [
-        [_markdown_text(c.name), "--:" if c.numeric else ":--", *map(_markdown_text, c.texts)]
+    if view.title:
+        yield _markdown_text(_text(view.title, "")) + "\n\n"
+    columns = (
+        itertools.chain(
+            [_markdown_text(c.name), "--:" if c.numeric else ":--"],
+            c.texts if c.numeric else map(_markdown_text, c.texts),
+        )
         for c in _columns(view)
-    ]
-    title = [_markdown_text(_text(view.title, "")), ""] if view.title else []
-    return "\n".join([*title, *_lines(columns, "| ", " | ", " |"), ""])
+    )
+    yield from _lines(columns, "| ", " | ", " |")
 
 
 _LATEX = str.maketrans(
@@ -158,7 +196,7 @@ def _latex_number(text: str) -> str:
     return f"${text}$" if text.startswith("-") else text
 
 
-def latex(view: View) -> str:
+def latex_lines(view: View) -> Iterator[str]:
     """A ``tabular`` that needs only the booktabs package."""
     columns = _columns(view)
     wrapped = sum(column.wraps for column in columns)
@@ -166,14 +204,14 @@ def latex(view: View) -> str:
     layout = "".join(
         "r" if c.numeric else f"p{{{share:.2f}\\linewidth}}" if c.wraps else "l" for c in columns
     )
-    head, *body = _lines(
-        [
-            [_latex_text(c.name), *map(_latex_number if c.numeric else _latex_text, c.texts)]
-            for c in columns
-        ],
-        "",
-        " & ",
-        r" \\",
+    cells = (
+        itertools.chain(
+            [_latex_text(c.name)], map(_latex_number if c.numeric else _latex_text, c.texts)
+        )
+        for c in columns
     )
-    top = [f"% {_latex_text(view.title)}", rf"\begin{{tabular}}{{{layout}}}", r"\toprule"]
-    return "\n".join([*top, head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+    rows = _lines(cells, "", " & ", r" \\")
+    yield f"% {_latex_text(_text(view.title, ''))}\n\\begin{{tabular}}{{{layout}}}\n\\toprule\n"
+    yield next(rows) + "\\midrule\n"
+    yield from rows
+    yield "\\bottomrule\n\\end{tabular}\n"
