@@ -43,17 +43,15 @@ class Certificate:
 def read_certificate(source: str | PathLike[str] | Mapping[str, Any]) -> Certificate:
     """Read a file or its parsed content, and refuse whatever is not a well-formed certificate."""
     if isinstance(source, Mapping):
-        name, load = "certificate", lambda: source
-    elif isinstance(source, str | PathLike):
-        with explained("read", Path(source)), Path(source).open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        name, load = str(source), lambda: _decode(data)
-    else:
+        return _validate(source)
+    if not isinstance(source, str | PathLike):
         raise InputError(f"certificate must be a path or a dict, not {brief(source)}")
+    with explained("read", Path(source)), Path(source).open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
     try:
-        return _validate(load())
+        return _validate(_decode(data))
     except InputError as error:
-        raise type(error)(f"{name}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None
 
 
 def _decode(data: bytes) -> Any:

@@ -45,7 +45,7 @@ class Program:
 
     @property
     def precision(self) -> int:
-        """The bits to work with. Neighbouring perturbed masses differ by a factor as near 1 as β."""
+        """The bits to work with. The ratio of two perturbed masses may be as near 1 as β."""
         extra = -3 * self.log_beta if self.kind == "perturbed" else 0
         return precision(self.p) + math.ceil(extra)
 

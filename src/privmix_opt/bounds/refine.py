@@ -8,9 +8,9 @@ m_j = r·q_j + p·q_{j−1}, the leakage has the slopes
 
 and q is optimal when c_j is the same number λ wherever q_j is free, and the masses add up.
 
-The step needs no damping. Each c_j is concave in x, its Jacobian is a tridiagonal M-matrix, and
+The step needs no damping. Each c_j is concave in x, the Jacobian is a tridiagonal M-matrix, and
 log Σq is convex. So after the first step λ stays above its optimum and falls with every step, as
-the value does in policy iteration.
+the value does in policy iteration. Clipping the step would spoil that.
 
 Doubles take it most of the way. The last steps compute their residuals in many more bits, because
 the multiplier of q_{n+1} magnifies the rounding of all the masses before it.
@@ -88,7 +88,9 @@ class _Chain:
             return _step(whole, p, shortfall, float((self.total / q.sum()).log()))
 
         x = _iterate(rough_step, start + total - logsumexp(start), 1e-6)
-        return _iterate(exact_step, x + arb(0), 1e-13 * p * float(self.total))
+        return _iterate(
+            exact_step, np.array([*map(arb, x.tolist())]), 1e-13 * p * float(self.total)
+        )
 
 
 def _iterate(step: Callable[[Any], Floats], x: NDArray[Any], tolerance: float) -> NDArray[Any]:
@@ -99,7 +101,7 @@ def _iterate(step: Callable[[Any], Floats], x: NDArray[Any], tolerance: float) -
         size = np.abs(change).max()
         if not math.isfinite(size):
             break
-        x = x + change
+        x = np.asarray(x + change)
         if size <= tolerance or (x.dtype == float and previous <= size < 0.1):
             return x
         previous = size
