@@ -1,0 +1,65 @@
+"""What ``verify`` and ``relax`` share: a grid of programs, and a certificate to write."""
+
+import itertools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from privmix_opt.cli import options
+from privmix_opt.cli.output import note
+from privmix_opt.errors import InputError
+from privmix_opt.files import require_writable, write_text
+from privmix_opt.report.table import Row
+
+if TYPE_CHECKING:
+    from privmix_opt.bounds.program import Program
+
+Sizes = Annotated[
+    str, Option("--n", metavar="N", help="Largest noise value: a value, a list or start:stop:step.")
+]
+CertificateFile = Annotated[
+    Path | None,
+    Option(
+        "--certificate",
+        metavar="FILE",
+        readable=False,
+        help="Write a proof of the bound here, for `privmix check`.",
+    ),
+]
+KEYS = ("K", "p", "n")
+
+
+def read_grid(kind: str, K: str, p: str, n: str) -> list["Program"]:
+    """Every case, validated before the first is solved. p stays exact: 1/3 is one third."""
+    from privmix_opt.bounds.program import read_program
+
+    counts, sizes = options.parse_counts(K, "K", least=1), options.parse_counts(n, "n", least=1)
+    options.require_few(len(counts), len(options.parse_frequencies(p)), len(sizes))
+    cases = itertools.product(counts, options.parse_values(p, "p"), sizes)
+    return [read_program(kind, *case) for case in cases]
+
+
+def require_certifiable(path: Path | None, cases: int, output: Path | None) -> None:
+    """Refuse a certificate that cannot be written, before the work starts."""
+    if path is None:
+        return
+    if cases > 1:
+        raise InputError(f"--certificate needs one K, one p and one n, not {cases:,} cases")
+    require_writable(path)
+    if output is not None and path.resolve() == output.resolve():
+        raise InputError("--certificate and -o must be different files")
+
+
+def write_certificate(path: Path, certificate: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(certificate, indent=1) + "\n")
+
+
+def case_of(program: "Program") -> Row:
+    return {"K": program.K, "p": float(program.p), "n": program.n}
+
+
+def note_on(program: "Program", text: object) -> None:
+    note(", ".join(f"{key} = {value}" for key, value in case_of(program).items()) + f": {text}")

@@ -1,0 +1,122 @@
+"""The other links in the chain from a mixture to Theorem 2, each checked at one K, p and n.
+
+mixture ≥ integer noise ≥ lim V_n,     V_n = lim V_{n,ε} ≥ the perturbation bound = Theorem 2
+"""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from flint import arb, ctx
+from numpy.typing import ArrayLike
+from scipy.special import entr
+
+from privmix_opt.bounds.balls import ball, bits
+from privmix_opt.bounds.closed_forms import beta_and_rest, geometric_bound
+from privmix_opt.bounds.program import Program
+from privmix_opt.bounds.refine import refine
+from privmix_opt.bounds.relaxation import Relaxation
+from privmix_opt.model.cell import LN2, cells
+from privmix_opt.model.channel import Channel
+from privmix_opt.proof.checks import IDENTICAL, SOLVED, Check, excess, mismatch
+from privmix_opt.proof.kkt import Lemma, gradient
+
+_SAMPLES, _SAMPLE_DONORS = 16, 8
+_EPSILONS = (1e-1, 1e-4, 1e-30)  # as shares of 1−β, all the mass that there is to place
+_BLOCK = 200
+
+
+def integer_support(K: int, p: float) -> Check:
+    """Lemma 3, on seeded mixtures with fractional weights: rounding either way costs nothing."""
+    draw = random.Random(K).randint
+    rounded, original = [], []
+    for _ in range(_SAMPLES):
+        donors = [Fraction(draw(1, 12), draw(1, 4)) for _ in range(min(K, _SAMPLE_DONORS))]
+        channel, frequency = Channel([Fraction(1), *donors]), np.array([p])
+        for places in (channel.sums // channel.owner, -(-channel.sums // channel.owner)):
+            rounded.append(noise_leakage(np.bincount(places, channel.noise(frequency)[0]), p))
+            original.append(channel.leakage(frequency).item())
+    return Check("integer_support", excess(rounded, original), IDENTICAL)
+
+
+def noise_leakage(q: ArrayLike, p: float) -> float:
+    """I(X; X+Q) in bits, for the pmf of an integer noise Q."""
+    return float(cells(np.append(q, 0), np.append(0, q), p).sum()) / LN2
+
+
+def model_checks(model: Relaxation, p: float) -> Iterator[Check]:
+    """CVXPY's objective against the definition, and its gradient against the printed one."""
+    masses = np.random.default_rng(0).uniform(0.1, 1, model.q.size - 1)
+    # The objective stops at the output n+1, so it is all of −H(X|Y) only where q_{n+1} = 0.
+    model.q.value = q = np.append(masses / masses.sum(), 0)
+    joint = np.array([(1 - p) * q, p * np.roll(q, 1)])
+    both, output = entr(joint).sum(), entr(joint.sum(axis=0)).sum()
+    yield Check("objective", float(abs(model.objective.value + both - output) / both), IDENTICAL)
+
+    model.q.value = q = np.append(q[:-1], q[0])
+    printed = gradient(np.log(q), p) * LN2
+    derived = model.objective.grad[model.q].toarray().ravel()
+    yield Check("gradient", float(np.abs(derived - printed).max()), IDENTICAL)
+
+
+def limit_checks(lemma: Lemma) -> Iterator[Check]:
+    """From the ε programs to V_n, and from V_n to Theorem 2. Newton's method solves each one."""
+    K, p, n = lemma.program.K, lemma.program.p, lemma.program.n
+    sizes = sorted({1, (n + 3) // 4, n, n + 1})
+    support = {m: refine(Program("support", K, p, m)).leakage for m in sizes}
+    values = list(support.values())
+
+    rest = float(beta_and_rest(K, float(p))[1])
+    epsilons = [Fraction(share * rest) for share in _EPSILONS]
+    near = [refine(Program("epsilon", K, p, n, epsilon)).leakage for epsilon in epsilons]
+    bounds = [lemma.perturbation_bound(epsilon) for epsilon in epsilons]
+    yield Check("perturbation", excess(bounds, near), IDENTICAL)
+    yield Check("epsilon_limit", mismatch(near[-1], support[n]), SOLVED)
+
+    yield Check("monotone_in_n", excess(values[1:], values[:-1]), IDENTICAL)
+    bounds = [Lemma(replace(lemma.program, n=m)).perturbation_bound() for m in sizes]
+    yield Check("above_perturbation", excess(bounds, values), IDENTICAL)
+
+    # V_n settles only at n ≫ 1/β, which may be 10^100. So it is squeezed: it lies under a feasible
+    # point wherever it was solved, and that point's leakage, in closed form, falls to Theorem 2.
+    under = excess(values, [capped_geometric(K, float(p), m) for m in sizes])
+    log_beta = lemma.program.log_beta
+    far = math.ceil((40 - log_beta) / math.exp(log_beta))  # the tail is then below β·e⁻⁴⁰
+    reached = mismatch(capped_geometric(K, float(p), far), lemma.closed_form())
+    yield Check("limit_in_n", float(np.max([under, reached])), SOLVED)
+
+
+def capped_geometric(K: int, p: float, n: int) -> float:
+    """The leakage in bits of the noise min(G, n), which is feasible in the support program."""
+    beta, t = map(float, beta_and_rest(K, p))
+    log_tail = (n - 1) * (math.log(t) if t < 0.5 else math.log1p(-beta))
+    weights = [1, -math.expm1(log_tail), math.exp(log_tail), math.exp(log_tail)]
+    shares = cells([beta, t, t, 0], [0, 1, beta, t], p, [beta, -beta, t - beta, -t])
+    return float(shares @ weights) / LN2
+
+
+def closed_form_checks(lemma: Lemma) -> Iterator[Check]:
+    """The paper's closed form against the definition, and against merging the outputs above 0."""
+    K, p = lemma.program.K, lemma.program.p
+    yield Check("closed_form", mismatch(lemma.closed_form(), _summed(lemma.program)), IDENTICAL)
+    merged = geometric_bound(K, float(p))
+    yield Check("merged_outputs", mismatch(lemma.closed_form(), merged), IDENTICAL)
+
+
+def _summed(program: Program) -> float:
+    """I(X; X+G) in bits, term by term from the joint law."""
+    with ctx.workprec(program.precision):
+        p = ball(program.p)
+        prior, beta = (1 - p, p), (1 - p) ** program.K
+
+        def output(y: int) -> arb:
+            given = [beta * (1 - beta) ** (y - x) for x in range(min(y, 1) + 1)]
+            total = sum(prior[x] * q for x, q in enumerate(given))
+            return sum((prior[x] * q * (q / total).log() for x, q in enumerate(given)), arb(0))
+
+        # G has no memory: each later block of outputs is the one before it, scaled down.
+        block = sum(map(output, range(1, _BLOCK + 1)), arb(0))
+        return bits(output(0) + block / (1 - (1 - beta) ** _BLOCK))

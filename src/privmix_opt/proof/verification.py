@@ -1,0 +1,163 @@
+"""The proof of Theorem 2, checked from end to end against an optimiser that has not seen it."""
+
+import html
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from privmix_opt.bounds.program import read_program
+from privmix_opt.bounds.relaxation import Relaxation, Solution
+from privmix_opt.errors import InputError
+from privmix_opt.model.inputs import Exact, brief
+from privmix_opt.proof import links
+from privmix_opt.proof.checks import DUALS, Check, kkt_checks
+from privmix_opt.proof.kkt import Lemma
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """One multiplier, in bits: as claimed, as the conic solver gave it, and refined."""
+
+    claimed: float
+    solver: float
+    refined: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verification:
+    """The report of :func:`verify`. It shows itself as tables, in a terminal and in Jupyter.
+
+    Attributes
+    ----------
+    K, p, n
+        The case, with p folded into (0, ½].
+    multipliers : mapping
+        ``"v1"``, ``"v2"`` and ``"v3"``, each with ``claimed``, ``solver`` and ``refined``, in bits.
+    checks : tuple
+        Each has a ``name``, an ``error``, a ``tolerance`` and ``passed``.
+    solution : Solution
+        The solved perturbed program. Its certificate bounds all mixtures.
+    """
+
+    K: int
+    p: float
+    n: int
+    multipliers: Mapping[str, Multiplier]
+    checks: tuple[Check, ...]
+    solution: Solution
+
+    @property
+    def solver(self) -> str:
+        """The conic solver that answered."""
+        return self.solution.solver
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        # Otherwise `assert verify(...)` could never fail.
+        return self.passed
+
+    def _contents(self) -> tuple[str, list[list[list[str]]]]:
+        failed = sum(not check.passed for check in self.checks)
+        verdict = f"FAILED {failed} of" if failed else "passed all"
+        title = (
+            f"K = {self.K}, p = {self.p}, n = {self.n}, solved by {self.solver}: "
+            f"{verdict} {len(self.checks)} checks"
+        )
+        multipliers = [["multiplier", "claimed", "solver", "refined"]] + [
+            [name, *(f"{value:#.12g}" for value in (v.claimed, v.solver, v.refined))]
+            for name, v in self.multipliers.items()
+        ]
+        checks = [["check", "error", "tolerance", "passed"]] + [
+            [c.name, f"{c.error:.1e}", f"{c.tolerance:.0e}", "yes" if c.passed else "NO"]
+            for c in self.checks
+        ]
+        return title, [multipliers, checks]
+
+    def __repr__(self) -> str:
+        title, tables = self._contents()
+        lines = (
+            "\n".join(f"{name:<19}" + "".join(f"{text:>20}" for text in rest) for name, *rest in t)
+            for t in tables
+        )
+        return "\n\n".join([title, *lines])
+
+    def _repr_html_(self) -> str:
+        def row(texts: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
+
+        title, tables = self._contents()
+        return f"<p><strong>{html.escape(title)}</strong></p>" + "".join(
+            f"<table><thead>{row(head, 'th')}</thead>"
+            f"<tbody>{''.join(row(texts, 'td') for texts in body)}</tbody></table>"
+            for head, *body in tables
+        )
+
+
+def read_multipliers(multipliers: Iterable[float]) -> list[float]:
+    """Read the user's own v₁, v₂ and v₃."""
+    try:
+        given = list(multipliers)
+        ordered = not isinstance(multipliers, Mapping | set | frozenset)
+        if ordered and len(given) == 3 and all(isinstance(v, numbers.Real) for v in given):
+            values = [float(v) for v in given]
+            if all(map(math.isfinite, values)):
+                return values
+    except (TypeError, OverflowError):
+        pass
+    raise InputError(f"multipliers must be three finite numbers v1,v2,v3, not {brief(multipliers)}")
+
+
+def verify(
+    K: int,
+    p: Exact,
+    n: int,
+    *,
+    solver: str | None = None,
+    multipliers: Iterable[float] | None = None,
+) -> Verification:
+    """Solve the perturbed program, and check the KKT lemma and every other link of Theorem 2.
+
+    Parameters
+    ----------
+    K, p, n
+        As for :class:`Relaxation`. Also (1−p)^K must be at least 1e-100.
+    solver : {"ECOS", "CLARABEL", "SCS"}, optional
+        By default those that are installed are tried in this order, until one answers.
+    multipliers : three floats, optional
+        v₁, v₂ and v₃ in bits, to check in place of the lemma's. They need ten digits to pass.
+
+    Raises
+    ------
+    SolveError
+        If no solver answers, or if Newton's method does not converge.
+
+    Examples
+    --------
+    >>> report = verify(K=5, p=0.25, n=20)
+    >>> report.passed, round(report.multipliers["v1"].refined, 10)
+    (True, 0.8216420767)
+    >>> verify(K=5, p=0.25, n=20, multipliers=[0.82, -0.39, -0.43]).passed
+    False
+    """
+    lemma = Lemma(read_program("perturbed", K, p, n))
+    K, frequency, n = lemma.program.K, float(lemma.program.p), lemma.program.n
+    claimed = lemma.multipliers() if multipliers is None else read_multipliers(multipliers)
+    model = Relaxation(K, p, n, program="perturbed")
+    solution = model.solve(solver=solver)
+    checks = (
+        *kkt_checks(lemma, solution, claimed),
+        links.integer_support(K, frequency),
+        *links.model_checks(model, frequency),
+        *links.limit_checks(lemma),
+        *links.closed_form_checks(lemma),
+    )
+    side_by_side = {
+        name: Multiplier(said, solution.solver_duals[dual], solution.duals[dual])
+        for (name, dual), said in zip(DUALS.items(), claimed, strict=True)
+    }
+    return Verification(K, frequency, n, side_by_side, checks, solution)
