@@ -201,8 +201,8 @@ def _ring(ax: Axes, x: Any, y: "pd.Series[float]", unproven: "pd.Series[bool]") 
 
 def _draw_row(ax: Axes, table: pd.DataFrame, values: pd.DataFrame) -> None:
     """One case has no curve, so its columns stand side by side."""
-    looks = [_look(name) for name in values]
-    for place, (name, (_, colour, _, _)) in enumerate(zip(values, looks, strict=True)):
+    looks = [_look(name) for name in values.columns]
+    for place, (name, (_, colour, _, _)) in enumerate(zip(values.columns, looks, strict=True)):
         ax.plot([place], values[name], "o", color=colour)
         if name == "optimal":
             _ring(ax, pd.Series([place]), values[name], _unproven(table))
