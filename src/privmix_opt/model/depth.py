@@ -68,6 +68,14 @@ def as_target(target: Exact) -> float:
     return float(value)
 
 
+def require_one_depth(depth: object, target: float | None, error_rate: float) -> None:
+    """Refuse settings of which one would have to be ignored."""
+    if depth is not None and target is not None:
+        raise InputError("give either a depth or a target error, which sets the depth")
+    if depth is None and target is None and error_rate:
+        raise InputError("an error rate needs a depth or a target error")
+
+
 def _reach(depth: int) -> float:
     """By Hoeffding's inequality, a count further than this from its mean underflows to 0."""
     return math.sqrt(745 * depth / 2)

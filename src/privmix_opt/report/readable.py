@@ -180,12 +180,14 @@ _LATEX = str.maketrans(
     | {c: "{" + c + "}" for c in "[]*"}  # after \\ they would be read as its arguments
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {'"': r'\texttt{"}', "`": r"\textasciigrave{}"}
 )
+_LIGATURE = re.compile(r"(?<=([-',]))(?=\1)")  # TeX would set these pairs as one sign
 
 
 def _latex_text(text: str) -> str:
     """Escape text. A letter that plain pdfLaTeX may lack is named by its code point."""
-    text = text.translate(_LATEX).replace("--", "-{}-")
+    text = _LIGATURE.sub("{}", text.translate(_LATEX))
     return re.sub(r"[^ -~À-ÏÑ-Ýß-ïñ-ý]", lambda c: f"{{[U+{ord(c[0]):04X}]}}", text)
 
 

@@ -1,0 +1,155 @@
+import json
+
+import pytest
+from oracles import close
+
+# Computed independently, from the definition, at 120 digits.
+REFERENCE = [
+    ("1,1,1,1,1,1", "0.01", 0.04236053624327803),
+    ("1,1,1,2,3,4", "0.25", 0.094266343537839625),
+    ("1,1,2,4,8,16", "0.5", 0.03125),
+    ("1,1,1,2,3,4", "0.75", 0.094266343537839625),
+    ("1,1", "0.5", 0.5),
+    ("1,1", "1e-20", 6.588125693863621e-19),
+    ("1,1,2", "0", 0),
+    ("1,1,2", "1", 0),
+    ("1,1,2,0", "0.3", 0.27621981039224717),
+    ("1", "0.3", 0.88129089923069262),
+    ("0.3,0.1,0.2", "0.5", 0.75),
+    ("1/3,1/3,1/3", "0.2", 0.28114609454120738),
+    ("2,1,1,3", "0.3", 0.43393351939001708),
+    ("1,9007199254740992", "0.5", 1),
+    ("1,1,4611686018427387904,4611686018427387905", "0.4", 0.40074442498236121),
+    ("1,1,1,1,1,1", "1e-10", 3.076184146037295e-9),
+]
+
+
+@pytest.mark.parametrize(("alpha", "p", "bits"), REFERENCE)
+def test_reference_values(privmix, alpha, p, bits):
+    (row,) = privmix(f"leak --alpha {alpha} --p {p} --format json").rows
+    assert list(row) == ["alpha", "p", "leakage"]
+    assert row["leakage"] == close(bits)
+    assert ",".join(map(str, row["alpha"])) == alpha
+
+
+def test_a_range_has_both_ends_and_folds_with_a_note(privmix):
+    done = privmix("leak --alpha 1,1 --p 0.1:0.7:0.2 --format json")
+    assert [row["p"] for row in done.rows] == [0.1, 0.3, 0.5, 0.3]
+    assert (done.code, done.err.count("folded")) == (0, 1)
+
+
+@pytest.mark.parametrize("depth", ["", "--depth 40"])
+@pytest.mark.parametrize(
+    ("scheme", "alpha"), [("uniform", "1,1,1,1"), ("linear", "1,1,2,3"), ("binary", "1,1,2,4")]
+)
+def test_a_scheme_is_its_weights(privmix, scheme, alpha, depth):
+    named = privmix(f"leak --scheme {scheme} -K 3,5 --p 0.3 {depth} --format json").rows[0]
+    (given,) = privmix(f"leak --alpha {alpha} --p 0.3 {depth} --format json").rows
+    assert (named["alpha"], named["leakage"]) == (given["alpha"], close(given["leakage"]))
+
+
+def test_the_binary_scheme_needs_no_pmf(privmix):
+    (row,) = privmix("leak --scheme binary -K 100 --p 0.5 --format json").rows
+    assert (row["alpha"][-1], row["leakage"]) == (2**99, close(2.0**-100))
+
+
+def test_depths(privmix):
+    line = "leak --alpha 1,1,1,2,3,4 --p 0.25 --depth 30,10000 --error-rate 0.001 --format json"
+    rows = privmix(line).rows
+    assert list(rows[0]) == ["alpha", "p", "depth", "error_rate", "leakage", "recovery_error"]
+    assert [row["leakage"] for row in rows] == close([0.0661037924212, 0.0942663435378], 1e-10)
+    errors = [row["recovery_error"] for row in rows]
+    assert errors == close([0.171839442159, 4.4054804411e-18], 1e-10)
+
+
+def test_a_target_error_gives_the_least_depth(privmix):
+    line = "leak --alpha 1,1,2 --p 0.3 --error-rate 0.01 --format json"
+    (found,) = privmix(line, "--target-error", 0.001).rows
+    before, at = privmix(line, "--depth", f"{found['depth'] - 1}:{found['depth']}").rows
+    assert at == found
+    assert at["recovery_error"] <= 0.001 < before["recovery_error"]
+
+
+def test_the_table(privmix):
+    assert privmix("leak --alpha 1,1,1,2,3,4 --p 0,0.25").out.splitlines() == [
+        "Leakage in bits, alpha = 1 1 1 2 3 4",
+        "",
+        "   p          leakage",
+        "---------------------",
+        "   0                0",
+        "0.25  0.0942663435378",
+    ]
+
+
+def test_a_wide_table_fits_the_terminal(privmix):
+    out = privmix("leak --scheme binary -K 1:12 --p 0.1,0.25 --depth 10,1000").out
+    assert out.isascii()
+    assert max(map(len, out.splitlines())) <= 80
+
+
+def test_the_settings_repeat_the_run(privmix):
+    first = privmix("leak --scheme linear -K 2:3 --p 1/3 --depth 9 --format json")
+    settings = json.loads(first.out)["settings"]
+    flags = [f"{'-' if k == 'K' else '--'}{k} {v}" for k, v in settings.items() if v is not None]
+    assert privmix(f"leak {' '.join(flags)} --format json").rows == first.rows
+
+
+@pytest.mark.parametrize(
+    ("name", "format"),
+    [("a.txt", "table"), ("a.CSV", "csv"), ("a.json", "json"), ("a.md", "markdown")],
+)
+def test_a_files_format_follows_its_extension(privmix, tmp_path, name, format):
+    done = privmix("leak --alpha 1,1 --p 0.2 -o", tmp_path / name)
+    assert (done.code, done.out) == (0, "")
+    printed = privmix(f"leak --alpha 1,1 --p 0.2 --format {format}").out
+    assert (tmp_path / name).read_text() == printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--alpha 1,1", "--p"),
+        ("--p 0.1", "either --alpha"),
+        ("--p 0.1 --scheme binary", "-K"),
+        ("--p 0.1 --alpha 1,1 --scheme binary -K 1", "either --alpha"),
+        ("--p 0.1 --scheme cubic -K 3", "unknown scheme"),
+        ("--p 0.1 --scheme binary -K -1", "K must be a whole number"),
+        ("--p 0.1 --scheme binary -K 2.5", "K must be a whole number"),
+        ("--p 0.1 --scheme linear -K 1,9000", "limited"),
+        ("--p 0.1 --alpha 0,1", "alpha[0]"),
+        ("--p 0.1 --alpha 1,-1", "negative"),
+        ("--p 0.1 --alpha 1,,2", "alpha[1]"),
+        ("--p nan --alpha 1,1", "nan"),
+        ("--p 1.5 --alpha 1,1", "from 0 to 1"),
+        ("--p 0.5:0.1:0.1 --alpha 1,1", "empty"),
+        ("--p 0:1:1e-9 --alpha 1,1", "100,000"),
+        ("--p 0.1 --alpha 1,1 --depth -3", "depth"),
+        ("--p 0.1 --alpha 1,1 --depth 1,1e8", "10,000,000"),
+        ("--p 0.1 --alpha 1,1 --depth 9 --error-rate 0.5", "below 0.5"),
+        ("--p 0.1 --alpha 1,1 --error-rate 0.1", "needs --depth"),
+        ("--p 0.1 --alpha 1,1 --depth 9 --target-error 0.1", "either"),
+        ("--p 0.1 --alpha 1,1 --target-error 0", "target error"),
+        ("--p 0.1 --scheme binary -K 1:20 --depth 9", "262,144"),
+        ("--p 0.1 --alpha 1,1 --format xml", "unknown format"),
+        ("--p 0.1 --alpha 1,1 -o a.xlsx", "names no format"),
+        ("--p 0.1 --alpha 1,1 -o absent/a.csv", "cannot write"),
+    ],
+)
+def test_refusals(privmix, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    assert privmix(f"leak {arguments}").refused(cause)
+    assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_keeps_the_finished_rows(privmix, monkeypatch):
+    from privmix_opt.model.channel import Channel
+
+    def interrupted(channel, p, leakage=Channel.leakage):
+        if p[0] > 0.25:
+            raise KeyboardInterrupt
+        return leakage(channel, p)
+
+    monkeypatch.setattr(Channel, "leakage", interrupted)
+    done = privmix("leak --alpha 1,1 --p 0.1:0.5:0.1 --format json")
+    assert (done.code, json.loads(done.out)["complete"]) == (130, False)
+    assert [row["p"] for row in done.rows] == [0.1, 0.2]
