@@ -1,0 +1,142 @@
+"""``privmix panel``"""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, BinaryIO
+
+from typer import Argument, Option
+
+from privmix_opt.cli import options, reads
+from privmix_opt.cli.output import Output, note, progress
+from privmix_opt.errors import InputError
+from privmix_opt.files import is_stream, require_writable
+from privmix_opt.report.formats import format_of, save
+from privmix_opt.report.style import require_figure_path, save_figure
+
+
+def _one_count(text: str | None, name: str) -> int | None:
+    if text is None:
+        return None
+    count, *others = options.parse_counts(text, name)
+    if others:
+        raise InputError(f"panel takes one value of {name}")
+    return count
+
+
+def _source(file: str) -> str | BinaryIO:
+    if file != "-":
+        return file
+    if sys.stdin is None:
+        raise InputError("there is no standard input to read")
+    return sys.stdin.buffer
+
+
+def _identity(path: str | Path | int) -> object:
+    """What two names of one file have in common, whether or not it exists yet."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return path if isinstance(path, int) else os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _require_distinct(file: str, destinations: dict[str, Path | None]) -> None:
+    taken = {_identity(0 if file == "-" else file): "the input"}
+    for flag, path in destinations.items():
+        if path is not None and not is_stream(path):
+            other = taken.setdefault(_identity(path), flag)
+            if other != flag:
+                raise InputError(f"{flag} {path} is the same file as {other}")
+
+
+def panel(
+    file: Annotated[
+        str,
+        Argument(
+            metavar="FILE",
+            help="PLINK, VCFtools, VCF, BCF, CSV, TSV or a list of numbers; - reads stdin.",
+        ),
+    ],
+    K: Annotated[str | None, Option("-K", metavar="K", help="Number of donors.")] = None,
+    column: Annotated[
+        str | None, Option("--column", metavar="NAME", help="The column or INFO key to read.")
+    ] = None,
+    alpha: Annotated[
+        str | None,
+        Option("--alpha", metavar="A", help="Score these weights, the owner's first: 1,1,2."),
+    ] = None,
+    kappa: options.Kappa = None,
+    depth: Annotated[str | None, Option("--depth", metavar="N", help="Reads at each site.")] = None,
+    error_rate: reads.ErrorRate = None,
+    target_error: reads.TargetError = None,
+    sites: Annotated[
+        Path | None,
+        Option(
+            "--sites",
+            metavar="FILE",
+            readable=False,
+            help="Write a row for each site; the format follows the extension, or is CSV.",
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        Option("--plot", metavar="FILE", readable=False, help="Draw to .png, .svg or .pdf."),
+    ] = None,
+    format: options.Format = None,
+    output: options.OutputFile = None,
+) -> None:
+    """One mixture for a file of allele frequencies."""
+    destination = Output(format, output)
+    _require_distinct(file, {"-o": output, "--sites": sites, "--plot": plot})
+    if sites is not None:
+        require_writable(sites)
+        sites_format = format_of(sites, default="csv")
+    if plot is not None:
+        require_figure_path(plot)
+    donors, count = _one_count(K, "K"), _one_count(depth, "depth")
+    weights = None if alpha is None else alpha.split(",")
+    if donors is None:
+        if weights is None:
+            raise InputError("give -K, the number of donors, or --alpha, the weights to score")
+        donors = len(weights) - 1
+
+    from privmix_opt.model.depth import as_error_rate
+    from privmix_opt.panel.mixture import panel_mixture
+    from privmix_opt.panel.sites import ReadingNote
+    from privmix_opt.report.panel import panel_report, sites_report
+    from privmix_opt.search.result import donors_and_budget
+
+    rate = 0.0 if error_rate is None else as_error_rate(error_rate)
+    settings: dict[str, object] = {
+        "file": file,
+        "K": donors,
+        "column": column,
+        "alpha": alpha,
+        "kappa": kappa,
+    }
+    settings |= {"depth": count, "error_rate": rate, "target_error": target_error}
+    with progress("panel"):
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always", ReadingNote)
+            result = panel_mixture(
+                _source(file),
+                donors,
+                column=column,
+                alpha=weights,
+                kappa=kappa,
+                depth=count,
+                error_rate=rate,
+                target_error=target_error,
+            )
+        equal, _ = donors_and_budget(donors, kappa, donors, "panel")
+        if plot is not None:
+            from privmix_opt.report.panel_figure import panel_figure
+
+            save_figure(panel_figure(result, donors, equal, rate), plot)
+        if sites is not None:
+            save(sites_report(result, settings), sites_format, sites)
+    for remark in remarks:
+        note(str(remark.message))
+    destination.write(panel_report(result, donors, equal, settings))

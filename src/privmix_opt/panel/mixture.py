@@ -1,0 +1,238 @@
+"""One tube for a whole panel of sites.
+
+The total is the sum of the sites' leakages. That is the information about all of the owner's
+alleles together if the sites are independent; linkage between them is not modelled.
+"""
+
+import io
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import BinaryIO, Literal, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from privmix_opt.bounds.closed_forms import two_sided_bound
+from privmix_opt.errors import InputError, LimitError
+from privmix_opt.model.channel import Channel
+from privmix_opt.model.depth import Reads, as_depth, as_error_rate, as_target, require_one_depth
+from privmix_opt.model.inputs import (
+    Exact,
+    Floats,
+    as_count,
+    as_frequencies,
+    as_kappa,
+    as_weights,
+    brief,
+)
+from privmix_opt.panel.read import read_sites
+from privmix_opt.panel.search import best_mixture
+from privmix_opt.panel.sites import Sites, collect, require_few_sites
+from privmix_opt.search.greedy import MAX_K
+from privmix_opt.search.result import donors_and_budget, ratio_of
+
+Status: TypeAlias = Literal["enumerated", "heuristic", "given"]
+
+MAX_CELLS = 10**10  # distinct frequencies × values of Y
+_BOUNDS_PER_CALL = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class PanelResult:
+    """A mixture and what it leaks over a panel. Leakages are in bits, summed over the sites.
+
+    Attributes
+    ----------
+    alpha : tuple of int or Fraction
+        The weights, the owner's first. Donors who go unused under ``kappa`` are left out.
+    status : str
+        ``"enumerated"``: the best of :func:`exhaustive`'s default space, at the exact frequencies.
+        ``"heuristic"``: the best found. ``"given"``: the caller's own. A search minimises the
+        leakage under exact observation, even when a depth is given.
+    leakage : float
+        The total, at ``depth`` if there is one.
+    uniform : float
+        The same for equal proportions, among as many of the K donors as ``kappa`` allows.
+    lower : float or None
+        The sum of the sites' two-sided bounds, which no mixture of K donors can beat. It takes no
+        account of ``kappa``, and is None at a finite depth, where it does not hold.
+    sites : int
+        The number of sites in the totals.
+    skipped : mapping
+        The numbers of sites left out as ``"missing"`` and as ``"multiallelic"``.
+    column : str or None
+        The column or INFO key that was read.
+    depth, recovery_error : int, float, or None
+        The reads at each site, and the mean over the sites of the owner's chance of error.
+    ids, p, site_leakage, site_recovery_error : tuple of str, and arrays
+        For each site in the order given: its ID, its folded frequency, its leakage and, at a
+        finite depth, the owner's chance of error.
+    """
+
+    alpha: tuple[int | Fraction, ...]
+    status: Status
+    leakage: float
+    uniform: float
+    lower: float | None
+    sites: int
+    skipped: Mapping[str, int]
+    column: str | None
+    depth: int | None
+    recovery_error: float | None
+    ids: tuple[str, ...] = field(repr=False)
+    p: Floats = field(repr=False)
+    site_leakage: Floats = field(repr=False)
+    site_recovery_error: Floats | None = field(repr=False)
+
+    @property
+    def ratio(self) -> float | None:
+        """``leakage / lower``: no mixture is better than this one by a greater factor."""
+        return None if self.lower is None else ratio_of(self.leakage, self.lower)
+
+
+def _sites(source: object, column: str | None) -> Sites:
+    if column is not None and not isinstance(column, str):
+        raise InputError(f"column must be a name, not {brief(column)}")
+    if isinstance(source, str | os.PathLike | io.IOBase):
+        return read_sites(cast(BinaryIO, source), column)
+    if column is not None:
+        raise InputError("column applies to a file, not to an array of frequencies")
+    try:
+        given = np.asanyarray(source)
+        missing = np.ma.getmaskarray(given) | np.asarray(given != given)
+    except (TypeError, ValueError):  # ragged, or with no truth value
+        given = np.empty(())
+    if given.ndim != 1:
+        raise InputError(f"frequencies must be a path or a flat array, not {brief(source)}")
+    require_few_sites(len(given))
+    p = np.full(len(given), np.nan)
+    p[~missing] = as_frequencies(given[~missing], "each frequency")
+    return collect((("", x) for x in p.tolist()), None)
+
+
+def _given(alpha: Iterable[Exact], K: int | None, kappa: Exact | None) -> tuple[Fraction, ...]:
+    weights = as_weights(alpha)
+    if K is not None and as_count(K, "K", most=10**9) != len(weights) - 1:
+        raise InputError(f"K is {K}, but alpha has the owner and {len(weights) - 1} donors")
+    if kappa is not None and weights[0] < as_kappa(kappa) * sum(weights):
+        share = float(weights[0] / sum(weights))
+        raise InputError(f"alpha gives the owner a share of {share:.6g}, which is below kappa")
+    return weights
+
+
+def _channel(alpha: Iterable[Exact], frequencies: int) -> Channel:
+    channel = Channel(as_weights(alpha))
+    # Each donor takes a pass over the pmf, and some twenty passes cost as much as its cells.
+    cells = frequencies * len(channel.outputs) * max(1, len(channel.donors) // 20)
+    if cells > MAX_CELLS:
+        raise LimitError(
+            f"a panel is limited to {MAX_CELLS:.0e} steps, and {frequencies:,} distinct "
+            f"frequencies with {len(channel.outputs):,} values of Y need {cells:.1e}: "
+            "round the frequencies, or use fewer donors or a larger kappa"
+        )
+    return channel
+
+
+def _lower(K: int, p: Floats, mass: Floats) -> float:
+    parts = (slice(i, i + _BOUNDS_PER_CALL) for i in range(0, len(p), _BOUNDS_PER_CALL))
+    return sum(float(mass[part] @ two_sided_bound(K, p[part])) for part in parts)
+
+
+def panel_mixture(
+    frequencies: str | os.PathLike[str] | BinaryIO | ArrayLike,
+    K: int | None = None,
+    *,
+    column: str | None = None,
+    alpha: Iterable[Exact] | None = None,
+    kappa: Exact | None = None,
+    depth: int | None = None,
+    error_rate: Exact = 0,
+    target_error: Exact | None = None,
+) -> PanelResult:
+    """Find the one mixture that leaks least over a panel of sites, or score a given one.
+
+    Parameters
+    ----------
+    frequencies : path, binary file or array
+        A PLINK, VCFtools, VCF, BCF, CSV or TSV file or a list of numbers, gzipped or not; or the
+        allele frequencies themselves, with NaN for a missing one. At most 5,000,000 sites.
+    K : int
+        The number of donors, at most 22. It may be left out with ``alpha``.
+    column : str, optional
+        The column or INFO key to read. It is needed where the file has several candidates.
+    alpha : sequence of numbers, optional
+        Weights to score, the owner's first, in place of a search.
+    kappa : number, optional
+        The owner's least share α₀/Σα.
+    depth : int, optional
+        The number of reads at each site. By default the lab observes the mixture exactly.
+    error_rate : number, optional
+        The chance that a read shows the wrong allele.
+    target_error : number, optional
+        In place of ``depth``: use the least depth at which the mean recovery error is this low.
+
+    Warns
+    -----
+    UserWarning
+        Where a file needed interpreting: a title, a code page, percentages, repeated IDs.
+
+    Examples
+    --------
+    >>> found = panel_mixture([0.02, 0.1, 0.25, 0.6], K=5)
+    >>> found.alpha, found.status
+    ((1, 1, 1, 1, 2, 3), 'enumerated')
+    >>> print(f"{found.lower:.3f} <= {found.leakage:.3f} < {found.uniform:.3f}")
+    0.307 <= 0.363 < 0.477
+    """
+    weights = None if alpha is None else _given(alpha, K, kappa)
+    if weights is not None:
+        K = len(weights) - 1
+    elif K is None:
+        raise InputError("give K, the number of donors, or alpha, the weights to score")
+    donors, budget = donors_and_budget(K, kappa, MAX_K if weights is None else K, "a panel search")
+    rate = as_error_rate(error_rate)
+    depth = None if depth is None else as_depth(depth)
+    target = None if target_error is None else as_target(target_error)
+    require_one_depth(depth, target, rate)
+    if weights is not None:
+        _channel(weights, 1)  # past a limit, refuse before the file is read
+
+    sites = _sites(frequencies, column)
+    p, place, counts = np.unique(sites.p, return_inverse=True, return_counts=True)
+    mass = counts.astype(float)
+    mixture: Sequence[int | Fraction]
+    status: Status
+    if weights is None:
+        mixture, enumerated = best_mixture(p, mass, donors, budget)
+        status = "enumerated" if enumerated else "heuristic"
+    else:
+        mixture, status = weights, "given"
+    channels = _channel(mixture, len(p)), _channel([1] * (donors + 1), len(p))
+
+    errors = None
+    if target is not None:
+        depth = Reads(channels[0], rate).required_depth(p, mass, target)
+    if depth is None:
+        own, equal = (channel.leakage(p) for channel in channels)
+    else:
+        reads = [Reads(channel, rate) for channel in channels]
+        own, equal = (each.leakage(p, depth) for each in reads)
+        errors = reads[0].recovery_error(p, depth)
+    return PanelResult(
+        alpha=tuple(w.numerator if w.denominator == 1 else w for w in mixture),
+        status=status,
+        leakage=float(mass @ own),
+        uniform=float(mass @ equal),
+        lower=_lower(K, p, mass) if depth is None else None,
+        sites=len(sites.p),
+        skipped=sites.skipped,
+        column=sites.column,
+        depth=depth,
+        recovery_error=None if errors is None else float(np.average(errors, weights=mass)),
+        ids=sites.ids,
+        p=sites.p,
+        site_leakage=own[place],
+        site_recovery_error=None if errors is None else errors[place],
+    )

@@ -1,0 +1,189 @@
+import csv
+import gzip
+import io
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import oracles
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from oracles import close
+
+import privmix_opt as pm
+from privmix_opt.report import panel as report
+from privmix_opt.report.panel_figure import panel_figure
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "synthetic_panel.csv"
+SMALL = 'SNP,ALT,MAF\n=1+1,G,0.25\na_b&c,G,0.75\nx,G,NA\n[red],G,0\ny,"G,T",0.1\n007,G,0.5\n'
+IDS = ["=1+1", "a_b&c", "[red]", "007"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("small.csv").write_text(SMALL)
+    shutil.copy(EXAMPLE, "example.csv")
+
+
+def files():
+    return sorted(path.name for path in Path().iterdir())
+
+
+def test_the_row(privmix):
+    done = privmix("panel small.csv -K 3 --format json")
+    (row,) = done.rows
+    assert (done.code, done.err) == (0, "")
+    assert list(row)[:7] == ["sites", "skipped", "alpha", "leakage", "uniform", "lower", "ratio"]
+    counts = [row[key] for key in ("sites", "skipped", "skipped_missing", "skipped_multiallelic")]
+    assert (counts, row["status"], row["column"]) == ([4, 2, 1, 1], "enumerated", "MAF")
+    p = [0.25, 0.25, 0.5]
+    assert row["leakage"] == close(sum(oracles.leakage(row["alpha"], x) for x in p))
+    assert row["uniform"] == close(sum(oracles.leakage([1, 1, 1, 1], x) for x in p))
+    assert row["ratio"] == close(row["leakage"] / pm.two_sided_bound(3, p).sum())
+    assert row["percent"] == close([100 * w / sum(row["alpha"]) for w in row["alpha"]])
+    assert [site["id"] for site in row["worst"]] == ["=1+1", "a_b&c", "007", "[red]"]
+
+
+def test_the_example_against_the_csv_module_and_the_definition(privmix):
+    rows = csv.DictReader(EXAMPLE.read_text().splitlines()[1:])
+    p = [float(row["freq"]) for row in rows if row["freq"] != "NA" and row["alt"] == "G"]
+    (row,) = privmix("panel example.csv -K 4 --format json").rows
+    assert (row["sites"], row["skipped"]) == (len(p), 200 - len(p))
+    assert row["leakage"] == close(sum(oracles.leakage(row["alpha"], x) for x in p))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said", "unsaid"),
+    [
+        ("-K 4", "the best integer mixture in which", "found"),
+        ("-K 10", "the best found, with no proof", "best integer"),
+        ("--alpha 1,1,0.5", "as given", "best"),
+        ("-K 9 --kappa 0.2", "among the 4 donors that kappa allows", "donor 5"),
+        ("-K 4 --depth 100", "minimised the leakage under exact observation", "bound"),
+        ("-K 4 --target-error 0.01", "the least depth that brings it to 0.01", "bound"),
+    ],
+)
+def test_the_table_says_what_was_shown(privmix, arguments, said, unsaid):
+    out = privmix(f"panel example.csv {arguments}").out
+    words = " ".join(out.split())
+    assert said in words
+    assert unsaid not in words
+    assert "as if they were independent" in words
+    assert out.isascii()
+    assert max(map(len, out.splitlines())) <= 80
+
+
+def test_a_finite_depth_has_an_error_and_no_bound(privmix):
+    Path("two").write_text("0.25\n0\n")
+    line = "panel two --alpha 1,1,1,2,3,4 --depth 30 --error-rate 0.001 --format json"
+    (row,) = privmix(line, "--sites", "sites.json").rows
+    assert (row["depth"], row["lower"], row["ratio"]) == (30, None, None)
+    assert row["leakage"] == close(0.0661037924212, 1e-10)
+    assert row["recovery_error"] == close(0.171839442159 / 2, 1e-10)
+    sites = json.loads(Path("sites.json").read_text())["rows"]
+    assert [site["recovery_error"] for site in sites] == close([0.171839442159, 0], 1e-10)
+
+
+def test_stdin_may_be_gzipped(privmix, monkeypatch):
+    expected = privmix("panel small.csv -K 3")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(SMALL.encode()))))
+    assert privmix("panel - -K 3") == expected
+
+
+def test_notes_go_to_stderr(privmix):
+    Path("titled").write_text("Batch two\n" + SMALL)
+    done = privmix("panel titled -K 3")
+    assert done.out == privmix("panel small.csv -K 3").out
+    assert done.err.startswith("note: the table starts at line 2")
+
+
+def test_sites_come_in_the_files_order_and_add_up(privmix):
+    (row,) = privmix("panel small.csv -K 3 --sites out --format json").rows
+    sites = list(csv.DictReader(Path("out").read_text().splitlines()))
+    assert [site["id"] for site in sites] == ["'=1+1", *IDS[1:]]
+    assert [float(site["p"]) for site in sites] == [0.25, 0.25, 0, 0.5]
+    assert sum(float(site["leakage"]) for site in sites) == close(row["leakage"])
+
+
+@pytest.mark.parametrize(
+    ("extension", "ids"),
+    [
+        ("txt", IDS),
+        ("json", [f'"{name}"' for name in IDS]),
+        ("md", ["=1+1", "a_b&amp;c", r"\[red\]", "007"]),
+        ("tex", ["=1+1", r"a\_b\&c", "{[}red{]}", "007"]),
+    ],
+)
+def test_ids_stay_text(privmix, extension, ids):
+    assert privmix(f"panel small.csv -K 3 --sites a.{extension} -o b.{extension}").code == 0
+    for name in "ab":
+        text = Path(f"{name}.{extension}").read_text()
+        assert [name for name in ids if name not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "mark"), [("a.png", b"PNG"), ("a.svg", b"<svg"), ("a.pdf", b"PDF")]
+)
+def test_a_plot_is_written(privmix, name, mark):
+    assert privmix("panel small.csv -K 3 --plot", name).code == 0
+    assert mark in Path(name).read_bytes()[:400]
+
+
+@pytest.mark.parametrize("depth", [None, 30])
+def test_the_figure_draws_the_mixture_over_every_site(depth):
+    found = pm.panel_mixture(np.linspace(0, 1, 50_000), 2, depth=depth)
+    figure = panel_figure(found, 2, 2, 0.0)
+    curves, histogram = figure.axes
+    p, bits = curves.lines[0].get_data()
+    expected = pm.depth_leakage(found.alpha, p, depth) if depth else pm.leakage(found.alpha, p)
+    assert bits == close(expected)
+    assert histogram.patches[0].get_data().values.sum() == 50_000
+    assert any("bound" in line.get_label() for line in curves.lines) == (depth is None)
+    FigureCanvasAgg(figure).draw()
+    legend = figure.legends[0].get_window_extent()
+    assert 0 <= legend.x0 < legend.x1 <= figure.bbox.x1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("small.csv", "give -K"),
+        ("small.csv -K 2,3", "one value of K"),
+        ("small.csv -K 2 --depth 1:9", "one value of depth"),
+        ("small.csv -K 2 --kappa 2", "kappa"),
+        ("small.csv -K 2 --error-rate 0.1", "needs a depth"),
+        ("small.csv -K 2 --column EAF --sites a.csv", "small.csv: line 1 has no column 'EAF'"),
+        ("absent -K 2", "cannot read absent"),
+        (". -K 2", "cannot read ."),
+        # These come before the input is opened.
+        ("absent -K 23", "limited to 22"),
+        ("absent --alpha 1,x", "alpha[1]"),
+        ("absent -K 2 --sites no/a.csv", "cannot write"),
+        ("absent -K 2 --sites a.xlsx", "names no format"),
+        ("absent -K 2 --plot a.gif", ".png"),
+        ("small.csv -K 2 --sites ./small.csv", "same file as the input"),
+        ("small.csv -K 2 --sites a.csv -o a.csv", "same file as -o"),
+    ],
+)
+def test_refusals(privmix, arguments, cause):
+    assert privmix(f"panel {arguments}").refused(cause)
+    assert (files(), Path("small.csv").read_text()) == (["example.csv", "small.csv"], SMALL)
+
+
+def test_ctrl_c_leaves_an_earlier_file_of_sites_as_it_was(privmix, monkeypatch):
+    passes = []
+
+    def interrupted(rows):
+        yield rows[0]
+        passes.append(1)
+        if len(passes) == 2:  # the first finds the columns, and the second writes
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(report._SiteRows, "__iter__", interrupted)
+    Path("out.csv").write_text("earlier")
+    assert privmix("panel small.csv -K 2 --sites out.csv").code == 130
+    assert Path("out.csv").read_text() == "earlier"
+    assert files() == ["example.csv", "out.csv", "small.csv"]
