@@ -50,14 +50,12 @@ def with_proven_claim(certificate: Certificate) -> Certificate:
 
 
 def _mixtures(certificate: Certificate) -> str:
-    """Rounding the noise up keeps q₀ = β. Rounding it down gives q₀ ≥ β and allows more weight."""
-    K, n = certificate.K, len(certificate.log_ratios)
+    """Rounding the noise up keeps q₀ = β if every donor is used. Rounding it down gives q₀ ≥ β."""
+    K, capped = certificate.K, f"at most {len(certificate.log_ratios)} times the owner's"
     return {
         "all": f"all mixtures of at most {K} donors, whatever their real weights,",
-        "support": f"all mixtures of exactly {K} donors whose positive real weights sum to at "
-        f"most {n} times the owner's",
-        "at_most": f"all mixtures of at most {K} donors whose real weights sum to at most {n} "
-        f"(or to anything below {n + 1}) times the owner's",
+        "support": f"mixtures of exactly {K} donors whose positive real weights sum to {capped}",
+        "at_most": f"mixtures of at most {K} donors whose real weights sum to {capped}",
     }[certificate.scope]
 
 
@@ -73,13 +71,17 @@ class CertificateCheck:
         What they prove, in bits, rounded down. It is true even if the check failed.
     claim : float
         What the certificate claims, in bits.
+    scope : str
+        Which mixtures ``bound`` holds for: ``"all"``, or those whose noise weights sum to at most
+        n, with exactly K donors (``"support"``) or with K or fewer (``"at_most"``).
     statement : str
-        Which mixtures ``bound`` holds for, as a sentence.
+        All of that, as a sentence.
     """
 
     passed: bool
     bound: float
     claim: float
+    scope: str
     statement: str
 
 
@@ -112,4 +114,4 @@ def check_certificate(certificate: str | PathLike[str] | Mapping[str, Any]) -> C
     read = read_certificate(certificate)
     bound = proven_bound(read)
     statement = f"At p = {read.p}, {_mixtures(read)} leak at least {bound!r} bits."
-    return CertificateCheck(read.bound <= bound, bound, read.bound, statement)
+    return CertificateCheck(read.bound <= bound, bound, read.bound, read.scope, statement)

@@ -52,10 +52,10 @@ class Relaxation:
     >>> model = Relaxation(K=5, p=0.25, n=20)
     >>> round(model.solve().leakage, 12)
     0.082871427495
-    >>> model.add("mean", np.arange(22) @ model.q <= 3)
+    >>> model.add("mean", np.arange(22) @ model.q <= 2)
     >>> solution = model.solve()
     >>> round(solution.leakage, 4), solution.duals["mean"] > 0, solution.refined
-    (0.0829, True, False)
+    (0.0888, True, False)
     """
 
     def __init__(
@@ -77,10 +77,16 @@ class Relaxation:
             "last": q[-1] == last,
         }
         self._added: list[str] = []
-        self._compose()
+        self._reset()
 
-    def _compose(self) -> None:
+    def _reset(self) -> None:
+        """Pose the problem afresh. CVXPY would keep the last answer through a failed solve."""
         self._problem = cp.Problem(cp.Minimize(self._objective), list(self._constraints.values()))
+        for variable in self._problem.variables():
+            variable.save_value(None)
+        for constraint in self._constraints.values():
+            for dual in constraint.dual_variables:
+                dual.save_value(None)
 
     def __repr__(self) -> str:
         program = self._program
@@ -119,11 +125,13 @@ class Relaxation:
                 "constraint must be one CVXPY constraint, such as model.q[1] <= 0.2, not "
                 + brief(constraint)
             )
+        if any(v.name() == "q" and v is not self._q for v in constraint.variables()):
+            raise InputError(f"the constraint {name!r} is on another model's q, not on this one's")
         if not constraint.is_dcp():
             raise SolveError(f"the constraint {name!r} is not convex by CVXPY's rules (DCP)")
         self._constraints[name] = constraint
         self._added.append(name)
-        self._compose()
+        self._reset()
 
     def solve(self, *, solver: str | None = None) -> Solution:
         """Solve the model. Without added constraints, also refine and certify the answer.
@@ -140,7 +148,7 @@ class Relaxation:
         """
         failures = []
         for name in choose_solvers(solver):
-            self._forget()
+            self._reset()
             said = attempt(self._problem, name)
             # The programs as built are feasible, whatever a solver makes of their tiny masses.
             if self._added and said.status == cp.INFEASIBLE:
@@ -149,21 +157,12 @@ class Relaxation:
                 return self._solution(said)
             except SolveError as error:
                 failures.append(f"{name}: {error}")
-        self._forget()
+        self._reset()
         raise SolveError(f"the model was not solved ({'; '.join(failures)})")
 
     @property
     def _added_names(self) -> str:
         return ", ".join(map(repr, self._added))
-
-    def _forget(self) -> None:
-        """Clear what CVXPY keeps of the last solve, which a failed one would leave in place."""
-        self._compose()
-        for variable in self._problem.variables():
-            variable.save_value(None)
-        for constraint in self._constraints.values():
-            for dual in constraint.dual_variables:
-                dual.save_value(None)
 
     def _residuals(self) -> dict[str, float]:
         with np.errstate(all="ignore"):
@@ -180,6 +179,9 @@ class Relaxation:
             "solver_q": q,
             "solver_duals": {name: _in_bits(c.dual_value) for name, c in self._constraints.items()},
         }
+        # A mass a hair below 0 would leave CVXPY's own problem.value at infinity.
+        self._problem.solution.primal_vars[self._q.id] = q.clip(min=0)
+        self._problem.unpack(self._problem.solution)
         if not self._added:
             return self._refined(q, raw)
         residuals = self._residuals()
@@ -190,7 +192,7 @@ class Relaxation:
         with np.errstate(divide="ignore"):
             log_q = np.log(q.clip(min=0))
         return Solution(
-            leakage=raw["solver_leakage"],
+            leakage=max(raw["solver_leakage"], 0.0),
             objective=objective,
             q=q.clip(min=0),
             log_q=log_q,
@@ -211,7 +213,7 @@ class Relaxation:
         optimum = refine(program, start_from(rough))
         self._q.value = q = np.exp(optimum.log_q)
         residuals = self._residuals() | {"stationarity": optimum.stationarity}
-        self._q.value = rough  # CVXPY's side of the model keeps the solver's answer
+        self._q.value = rough.clip(min=0)  # CVXPY's side of the model keeps the solver's answer
         certificate, ratios = None, tuple(optimum.log_ratios.tolist())
         if program.kind in _SCOPES:
             scope = _SCOPES[program.kind]

@@ -22,12 +22,12 @@ def check(
 ) -> None:
     """Check a certificate in ball arithmetic, with no solver."""
     destination = Output(format, output)
+    if output is not None and output.exists() and file.exists() and output.samefile(file):
+        raise InputError("-o would overwrite the certificate")
 
     from privmix_opt.bounds.certificate import check_certificate
 
     checked = check_certificate(file)
-    if output is not None and output.exists() and output.samefile(file):
-        raise InputError("-o would overwrite the certificate")
     # As text, so that no digit is rounded up for display.
     shown = asdict(checked) | {"bound": repr(checked.bound), "claim": repr(checked.claim)}
     views = [View("Certificate, in bits", [{"item": k, "value": v} for k, v in shown.items()])]

@@ -12,7 +12,11 @@ from privmix_opt.cli.output import Output, note, progress
 from privmix_opt.files import explained, require_writable
 from privmix_opt.report.table import Row, View
 
-_TITLES = {"confirmed": "Confirmed", "erratum": "Errata, each shown again", "failed": "FAILED"}
+_TITLES = {
+    "confirmed": "Verdict: confirmed",
+    "erratum": "Verdict: erratum. Each claim is a known slip, with its counterexample",
+    "failed": "Verdict: FAILED",
+}
 
 
 def paper(
@@ -35,7 +39,7 @@ def paper(
     rows = (statement.judge() for statement in STATEMENTS)
     done = destination.collect("paper", {}, rows, len(STATEMENTS), _views)
     verdicts = Counter(row["verdict"] for row in done)
-    note(", ".join(f"{verdict}: {verdicts[verdict]}" for verdict in _TITLES))
+    note(", ".join(f"{verdict}: {count}" for verdict, count in verdicts.items()))
     if figures is not None:
         from privmix_opt.report.paper_figures import write_figures
 
@@ -47,7 +51,7 @@ def paper(
 
 
 def _views(rows: Sequence[Row]) -> list[View]:
-    columns = ("source", "verdict", "claim", "evidence")
+    columns = ("source", "claim", "evidence")
     return [
         View(
             title,

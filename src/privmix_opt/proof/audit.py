@@ -128,11 +128,18 @@ STATEMENTS = (
         claims.curves_in_order,
     ),
     Statement(
+        "Figure 7",
+        "At K = 8, kappa = 0.05 Theorem 2 is still a lower bound",
+        claims.constrained_curve,
+    ),
+    Statement(
         "Section II",
         "A further donor who weighs as much as all the rest always helps",
         claims.further_donor,
     ),
-    Statement("Section III", "Greedy need not try a weight above that", claims.greedy_range),
+    Statement(
+        "Section III", "Greedy need not try a weight above the sum so far", claims.greedy_range
+    ),
     Statement(
         "Section VII",
         "Under the utility constraint donors may be better unused",
@@ -144,7 +151,7 @@ STATEMENTS = (
     _erratum("Abstract", "The two bounds are very close", errata.closeness),
     _erratum(
         "Algorithm 1",
-        "The listing pads the low end after, and the high end before",
+        "Zeros are appended to D_low and prepended to D_high",
         partial(errata.algorithm_slip, swap_padding=True),
     ),
     _erratum(

@@ -23,6 +23,7 @@ from privmix_opt.search.blu import blu
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
 from privmix_opt.search.optimal import optimal
+from privmix_opt.search.result import SearchResult
 
 Finding: TypeAlias = tuple[bool, str]
 
@@ -71,7 +72,8 @@ def verified(*names: str) -> Finding:
 
 def below_every_mixture(bound: Callable[[int, Floats], Floats]) -> Finding:
     """A lower bound against sampled mixtures and the named schemes."""
-    mixtures = [*_mixtures(), *(scheme_weights(s, K) for s in SCHEMES for K in range(1, 9))]
+    named = (scheme_weights(scheme, K) for scheme in SCHEMES for K in range(1, 9))
+    mixtures: list[Sequence[int | Fraction]] = [*_mixtures(), *named]
     bounds = {K: bound(K, GRID) for K in range(1, 9)}
     shares = [bounds[len(alpha) - 1] / leakage(alpha, GRID) for alpha in mixtures]
     return bool(np.max(shares) <= 1 + IDENTICAL), (
@@ -106,8 +108,16 @@ def lemma_7() -> Finding:
     return error <= IDENTICAL, f"it meets Lemma 5 within a relative {error:.1e}, for K = 1 to 60"
 
 
-def _uniform_is_optimal(K: int, p: float) -> bool:
+def _best(K: int, p: float) -> SearchResult:
+    """The search answers Ctrl-C with its best so far, which must not be read as a verdict."""
     found = optimal(K, p)
+    if found.stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    return found
+
+
+def _uniform_is_optimal(K: int, p: float) -> bool:
+    found = _best(K, p)
     return found.status == "optimal" and list(found.alpha) == scheme_weights("uniform", K)
 
 
@@ -127,12 +137,12 @@ def threshold(K: int) -> tuple[float, bool]:
     while high - low > 1e-6:
         middle = (low + high) / 2
         low, high = (middle, high) if _uniform_is_optimal(K, middle) else (low, middle)
-    return low, low > 0 and optimal(K, high).leakage < scheme_leakage("uniform", K, high)
+    return low, low > 0 and _best(K, high).leakage < scheme_leakage("uniform", K, high)
 
 
 def theorem_1() -> Finding:
     found = {K: threshold(K) for K in range(2, 7)}
-    at_half = [optimal(K, 0.5) for K in found]
+    at_half = [_best(K, 0.5) for K in found]
     binary = [scheme_leakage("binary", K, 0.5) for K in found]
     holds = (
         all(beaten for _, beaten in found.values())
@@ -195,6 +205,15 @@ def small_owner() -> Finding:
     return least >= floor > 0, (
         f"with donors [1,1,2,3,4] at p = 0.25 and the owner's weight from 1 to 1e-12, the leakage "
         f"is at least {least:.4f}; the corrected bound is {floor:.4f}"
+    )
+
+
+def constrained_curve() -> Finding:
+    best = np.array([exhaustive(8, p, kappa=0.05).leakage for p in GRID])
+    ratios = best / geometric_bound(8, GRID)
+    return bool(ratios.min() >= 1), (
+        f"the best integer mixture leaks {ratios.min():.3f} to {ratios[GRID < 0.3].max():.2f} "
+        f"times Theorem 2 for p < 0.3, and {ratios[-1]:.2f} times at p = 0.5"
     )
 
 

@@ -73,4 +73,4 @@ def gradient(log_q: Floats, p: float) -> Floats:
     """The objective's gradient as the proof of the lemma prints it, in bits, at both ends too."""
     log_odds = np.diff(log_q) + np.log((1 - p) / p)  # of X=0 against X=1, at outputs 1 … n+1
     as_lower, as_upper = -p * np.logaddexp(0, log_odds), -(1 - p) * np.logaddexp(0, -log_odds)
-    return np.asarray(np.append(as_lower, 0) + np.append(0, as_upper)) / LN2
+    return np.asarray((np.append(as_lower, 0) + np.append(0, as_upper)) / LN2)

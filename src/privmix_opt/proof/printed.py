@@ -48,7 +48,7 @@ def _noise(donors: Sequence[int], p: float) -> Floats:
 def _doubts(noise: Floats, p: float) -> Floats:
     """P(T=t)·H(X | T=t) for every output t, from one below the noise to one above it."""
     minus, plus = (1 - p) * np.pad(noise, (0, 2)), p * np.pad(noise, (2, 0))
-    return np.asarray(entr(minus) + entr(plus) - entr(minus + plus)) / LN2
+    return np.asarray((entr(minus) + entr(plus) - entr(minus + plus)) / LN2)
 
 
 def recursion(head: Sequence[int], N: int, p: float) -> float:
