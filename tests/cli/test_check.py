@@ -1,0 +1,58 @@
+import json
+
+import pytest
+
+
+@pytest.fixture
+def certificate(privmix, tmp_path):
+    path = tmp_path / "bound.json"
+    assert privmix("relax -K 8 --p 0.5 --n 19 --at-most --certificate", path).code == 0
+    return path
+
+
+def test_it_states_the_bound_in_full_and_what_is_bounded(privmix, certificate):
+    claim = json.loads(certificate.read_text())["bound"]
+    [row] = privmix("check --format json", certificate).rows
+    assert list(row) == ["passed", "bound", "claim", "scope", "statement"]
+    assert (row["passed"], row["bound"], row["scope"]) == (True, claim, "at_most")
+    shown = privmix("check", certificate)
+    assert shown.code == 0
+    assert repr(claim) in shown.out
+    assert "sum to at most 19 times the owner's" in " ".join(shown.out.split())
+
+
+def test_an_inflated_claim_exits_1(privmix, certificate):
+    fields = json.loads(certificate.read_text())
+    certificate.write_text(json.dumps(fields | {"bound": fields["bound"] * (1 + 1e-12)}))
+    outcome = privmix("check --format json", certificate)
+    assert (outcome.code, outcome.rows[0]["passed"]) == (1, False)
+    assert outcome.rows[0]["bound"] == fields["bound"]
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda data: data[:200], "truncated or malformed"),
+        (lambda data: b"", "truncated or malformed"),
+        (lambda data: b"\x89PNG\r\n\x1a\n", "not Unicode text"),
+        (lambda data: b"[" * 10**5, "nesting too deep"),
+        (lambda data: b"[" + data + b"]", "not a certificate"),
+        (lambda data: data + b" " * 2**22, "too large"),
+        (lambda data: data.replace(b'version": 1', b'version": 2'), "newer"),
+        (lambda data: data.replace(b'"K"', b'"bound": 1, "K"'), "'bound' appears twice"),
+    ],
+)
+def test_a_damaged_file_exits_2_with_the_cause(privmix, certificate, damage, cause):
+    certificate.write_bytes(damage(certificate.read_bytes()))
+    assert privmix("check", certificate).refused(cause)
+
+
+def test_what_is_not_a_file_is_refused(privmix, tmp_path):
+    assert privmix("check", tmp_path / "absent.json").refused("cannot read")
+    assert privmix("check", tmp_path).refused("cannot read")
+
+
+def test_the_report_never_replaces_the_certificate(privmix, certificate):
+    before = certificate.read_bytes()
+    assert privmix("check", certificate, "-o", certificate).refused("overwrite")
+    assert certificate.read_bytes() == before

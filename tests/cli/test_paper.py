@@ -1,0 +1,63 @@
+import pytest
+
+from privmix_opt.proof import audit
+from privmix_opt.proof.audit import Statement
+from privmix_opt.report import paper_figures
+
+TRUE = Statement("Lemma 0", "One is one", lambda: (True, "it is"))
+
+
+def test_nothing_fails_and_the_errata_are_shown(privmix):
+    outcome = privmix("paper --format json")
+    assert outcome.code == 0
+    assert {tuple(row) for row in outcome.rows} == {("claim", "source", "verdict", "evidence")}
+    assert {row["verdict"] for row in outcome.rows} == {"confirmed", "erratum"}
+    confirmed = {row["source"] for row in outcome.rows if row["verdict"] == "confirmed"}
+    assert confirmed >= {"Theorem 1", "Theorem 2", *(f"Lemma {i}" for i in range(3, 11))}
+    errata = " ".join(row["evidence"] for row in outcome.rows if row["verdict"] == "erratum")
+    for figure in ["0.0573", "0.0499", "= 19", "0.0510", "0.0365", "0.014762", "3.09", "1.36"]:
+        assert figure in errata
+
+
+def test_the_table_fits_80_columns(privmix):
+    out = privmix("paper").out
+    assert out.isascii()
+    assert max(map(len, out.splitlines())) <= 80
+    assert out.index("Verdict: confirmed") < out.index("Verdict: erratum")
+    assert "FAILED" not in out
+
+
+def test_a_failed_statement_exits_1(privmix, monkeypatch):
+    false = Statement("Lemma 0", "One is two", lambda: (False, "it is not"))
+    monkeypatch.setattr(audit, "STATEMENTS", [false, TRUE])
+    outcome = privmix("paper")
+    assert outcome.code == 1
+    assert "it is not" in outcome.out.partition("Verdict: FAILED")[2]
+
+
+def test_ctrl_c_keeps_the_finished_rows(privmix, monkeypatch):
+    def interrupted():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(audit, "STATEMENTS", [TRUE, Statement("", "", interrupted), TRUE])
+    outcome = privmix("paper --format json")
+    assert (outcome.code, len(outcome.rows)) == (130, 1)
+
+
+def test_the_figures_go_to_a_new_folder(privmix, monkeypatch, tmp_path):
+    asked = []
+    monkeypatch.setattr(audit, "STATEMENTS", [TRUE])
+    monkeypatch.setattr(paper_figures, "write_figures", lambda to: asked.append(to) or [])
+    folder = tmp_path / "new" / "figures"
+    assert privmix("paper --figures", folder, "-o", folder / "audit.md").code == 0
+    assert asked == [folder]
+    assert "One is one" in (folder / "audit.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flag", "cause"), [("--figures", "cannot create"), ("-o", "cannot write")]
+)
+def test_a_bad_destination_is_refused_first(privmix, monkeypatch, tmp_path, flag, cause):
+    monkeypatch.setattr(audit, "STATEMENTS", [Statement("", "", pytest.fail)])
+    (tmp_path / "file").touch()
+    assert privmix(f"paper {flag}", tmp_path / "file" / "below").refused(cause)

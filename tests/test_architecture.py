@@ -1,0 +1,68 @@
+"""Imports point one way, and the heavy libraries load only where they are used."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import privmix_opt
+
+PACKAGE = Path(privmix_opt.__file__).parent
+# A layer may import only those before it. So the solver in `bounds` cannot read the answer in
+# `proof` that it is checked against.
+LAYERS = ["errors", "files", "model", "parallel", "bounds", "search", "proof", "panel"]
+LAYERS += ["report", "plot", "cli"]
+HEAVY = {"cvxpy", "numba", "pandas", "matplotlib"}
+
+
+def imported_names(path):
+    """Every dotted name that a file imports, inside functions too."""
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def modules_loaded_by(*arguments):
+    script = (
+        "import sys; from privmix_opt.cli.main import run\n"
+        "code = run(sys.argv[1:]); print(*sys.modules, file=sys.stderr); sys.exit(code)"
+    )
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    return set(subprocess.run(command, capture_output=True, text=True, check=True).stderr.split())
+
+
+def test_every_part_of_the_package_has_a_layer():
+    parts = {Path(path.relative_to(PACKAGE).parts[0]).stem for path in PACKAGE.rglob("*.py")}
+    assert parts - {"__init__", "__main__"} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    allowed = {"__version__", *LAYERS[: LAYERS.index(layer) + 1]}
+    backwards = [
+        (path.name, name)
+        for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+        for name in imported_names(path)
+        for root, inner, *_ in [f"{name}.".split(".")]
+        if root == "privmix_opt" and inner not in allowed
+    ]
+    assert backwards == []
+
+
+def test_help_loads_nothing_heavy():
+    loaded = modules_loaded_by("--help")
+    assert "typer" in loaded
+    assert not loaded & HEAVY
+
+
+def test_the_checker_loads_no_solver():
+    loaded = modules_loaded_by("check", Path(__file__).parent / "bounds/certificates/v1-all.json")
+    assert "flint" in loaded
+    assert not loaded & (HEAVY | {"ecos", "clarabel", "scs", "scipy", "privmix_opt.bounds.refine"})
