@@ -37,7 +37,7 @@ _MIXTURES: dict[str, tuple[str, str, Any, str]] = {
     "binary": ("binary", SKY, (0, (6, 1.5)), "^"),
     "blu": ("BLU", GREEN, (0, (3, 1, 1, 1, 1, 1)), "v"),
     "greedy": ("greedy", VERMILION, "-", "x"),
-    "exhaustive": ("exhaustive", BLUE, (0, (1, 0.6)), "+"),
+    "exhaustive": ("exhaustive", BLUE, "-", "+"),
     "optimal": ("optimal", BLUE, "-", "o"),
     "upper": ("best mixture", BLACK, "-", "o"),
 }
