@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
+	--doctree-dir build/doctrees . build/site
 
-.PHONY: demo test
+.PHONY: demo test docs notebooks
 
 demo: $(VENV)/.has-core
 	$(BIN)/privmix gap -K 15
@@ -13,7 +15,15 @@ test: $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --nbmake tests src notebooks
+	$(SPHINX)
+
+docs: $(VENV)/.has-docs
+	$(SPHINX)
+	@echo "Open build/site/index.html"
+
+notebooks: $(VENV)/.has-notebooks
+	$(BIN)/jupyter lab --notebook-dir . --LabApp.default_url=/lab/tree/notebooks
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -19,6 +19,7 @@ from pathlib import Path
 
 import pytest
 
+import privmix_opt as pm
 from privmix_opt.cli.main import run
 
 ROOT = Path(__file__).parents[1]
@@ -106,6 +107,13 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, scheduler):
     run_page(page, scheduler)
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    first_column = "".join(re.findall(r"^\| (`.*?) \|", page, re.MULTILINE))
+    public = {*pm.__all__, *(f"plot.{name}" for name in pm.plot.__all__)}
+    assert set(re.findall(r"`([\w.]+)", first_column)) == public
 
 
 def test_blocks_share_their_names_and_their_files(tmp_path):

@@ -1,0 +1,41 @@
+"""The site is built from the top of the repository, so links work there as on a code host."""
+
+from pathlib import Path
+
+from privmix_opt import __version__
+
+project = "privmix-opt"
+release = __version__
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "docs/index"
+include_patterns = ["README.md", "docs/*.md", "notebooks/README.md", "notebooks/*.ipynb"]
+exclude_patterns = [".*", "build", "dist"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
+myst_heading_anchors = 4
+nb_execution_mode = "off"  # the notebooks carry their outputs, and the tests execute them
+
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # the docstrings say in words what is accepted
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_param = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = project
+html_show_copyright = False
+html_copy_source = False
+
+
+def write_front_door(app, error):
+    """The root page lies under docs/, and a web server looks for it at the top."""
+    if error is None and app.builder.format == "html":
+        redirect = f'<!doctype html><meta http-equiv="refresh" content="0; url={root_doc}.html">\n'
+        Path(app.outdir, "index.html").write_text(redirect, encoding="utf-8")
+
+
+def setup(app):
+    app.connect("build-finished", write_front_door)
