@@ -20,7 +20,7 @@ nb_execution_mode = "off"  # the notebooks carry their outputs, and the tests ex
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say in words what is accepted
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # one entry may name several
 napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 
@@ -28,6 +28,8 @@ html_theme = "furo"
 html_title = project
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 
 
 def write_front_door(app, error):
@@ -37,5 +39,12 @@ def write_front_door(app, error):
         Path(app.outdir, "index.html").write_text(redirect, encoding="utf-8")
 
 
+def keep_summaries_whole(app, what, name, obj, options, lines):
+    """Napoleon would read whatever precedes a colon in a property's summary as its type."""
+    if what == "property" and lines:
+        lines[0] = lines[0].replace(": ", " – ")
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", keep_summaries_whole, priority=0)
     app.connect("build-finished", write_front_door)
