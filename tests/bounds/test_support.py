@@ -48,6 +48,13 @@ def test_the_cap_is_exact():
     assert pm.support_bound(8, 0.5, "0.050000000000000000001") == close(at_18)
 
 
+@pytest.mark.parametrize("alpha", [[1], [1, 1]])
+def test_where_it_is_attained_it_stays_below_the_computed_leakage(alpha):
+    for p in (i / 100 for i in range(1, 51)):
+        bound, leakage = pm.support_bound(1, p, 1 / sum(alpha)), pm.leakage(alpha, p)
+        assert leakage * (1 - 1e-12) < bound < leakage
+
+
 def test_the_edges():
     for K, kappa in [(5, 0.6), (5, 1), (0, 0.1)]:
         assert pm.support_bound(K, 0.3, kappa) == close(oracles.leakage([1], 0.3))

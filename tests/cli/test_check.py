@@ -33,7 +33,7 @@ def test_an_inflated_claim_exits_1(privmix, certificate):
     ("damage", "cause"),
     [
         (lambda data: data[:200], "truncated or malformed"),
-        (lambda data: b"", "truncated or malformed"),
+        (lambda data: b"", "empty"),
         (lambda data: b"\x89PNG\r\n\x1a\n", "not Unicode text"),
         (lambda data: b"[" * 10**5, "nesting too deep"),
         (lambda data: b"[" + data + b"]", "not a certificate"),

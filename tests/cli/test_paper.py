@@ -35,6 +35,12 @@ def test_a_failed_statement_exits_1(privmix, monkeypatch):
     assert "it is not" in outcome.out.partition("Verdict: FAILED")[2]
 
 
+def test_latex_gives_every_verdict_in_tables_that_fit_a_page(privmix, monkeypatch):
+    monkeypatch.setattr(audit, "STATEMENTS", [TRUE] * 13)
+    out = privmix("paper --format latex").out
+    assert (out.count("confirmed: it is"), out.count(r"\begin{tabular}")) == (13, 3)
+
+
 def test_ctrl_c_keeps_the_finished_rows(privmix, monkeypatch):
     def interrupted():
         raise KeyboardInterrupt

@@ -57,6 +57,8 @@ def read_certificate(source: str | PathLike[str] | Mapping[str, Any]) -> Certifi
 def _decode(data: bytes) -> Any:
     if len(data) > MAX_BYTES:
         raise LimitError(f"too large: a certificate is limited to {MAX_BYTES:,} bytes")
+    if not data.strip():
+        raise InputError("the file is empty")
     try:
         # Given bytes, json finds the encoding and skips a byte-order mark.
         return json.loads(data, object_pairs_hook=_without_repeats)
@@ -107,11 +109,16 @@ def _validate(fields: Any) -> Certificate:
         as_count(fields["K"], "K", least=1, most=MAX_DONORS),
         p,
         tuple(_number(s, f"log_ratios[{j}]", MAX_LOG_RATIO) for j, s in enumerate(ratios)),
-        _number(fields["bound"], "bound", sys.float_info.max),
+        _number(fields["bound"], "bound"),
     )
 
 
-def _number(value: object, name: str, most: float) -> float:
+def _number(value: object, name: str, most: float = sys.float_info.max) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= most:
-        raise InputError(f"{name} must be a number of size at most {most:.2g}, not {brief(value)}")
+        kind = (
+            "a finite number"
+            if most == sys.float_info.max
+            else f"a number of size at most {most:,.0f}"
+        )
+        raise InputError(f"{name} must be {kind}, not {brief(value)}")
     return float(value)

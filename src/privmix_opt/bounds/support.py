@@ -6,6 +6,7 @@ mixture that meets the constraint, with real weights and with donors left unused
 """
 
 import math
+from fractions import Fraction
 
 from flint import ctx
 
@@ -17,6 +18,8 @@ from privmix_opt.bounds.refine import refine
 from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, noise_budget
 
 _NEGLIGIBLE = math.log(1e-20)
+# Where the bound is attained, a leakage computed in doubles could otherwise round to below it.
+_MARGIN = 1e-14
 
 
 def support_bound(K: int, p: Exact, kappa: Exact) -> float:
@@ -40,20 +43,23 @@ def support_bound(K: int, p: Exact, kappa: Exact) -> float:
     0.014761598
     """
     K = as_count(K, "K", most=MAX_DONORS, limit_of="the support bound")
-    exact, n = exact_frequency(p), noise_budget(kappa)
-    if float(exact) == 0:
+    return _proven(K, exact_frequency(p), noise_budget(kappa)) * (1 - _MARGIN)
+
+
+def _proven(K: int, p: Fraction, n: int) -> float:
+    if float(p) == 0:
         return 0.0
     if K == 0 or n == 0:
-        with ctx.workprec(precision(exact)):
-            return bits_below(entropy(ball(exact)))
-    program = Program("at_most", K, exact, min(n, MAX_N))
+        with ctx.workprec(precision(p)):
+            return bits_below(entropy(ball(p)))
+    program = Program("at_most", K, p, min(n, MAX_N))
     log_rest = _log_rest(program)
-    unconstrained = proven_bound(Certificate("all", K, exact, (log_rest,)))
+    unconstrained = proven_bound(Certificate("all", K, p, (log_rest,)))
     # Geometric noise has the mass (1−β)^n beyond the cap. If that is nothing, so is the gain.
     if n > MAX_N or n * log_rest < _NEGLIGIBLE:
         return unconstrained
     ratios = tuple(refine(program).log_ratios.tolist())
-    return max(unconstrained, proven_bound(Certificate("at_most", K, exact, ratios)))
+    return max(unconstrained, proven_bound(Certificate("at_most", K, p, ratios)))
 
 
 def _log_rest(program: Program) -> float:

@@ -17,6 +17,8 @@ _TITLES = {
     "erratum": "Verdict: erratum. Each claim is a known slip, with its counterexample",
     "failed": "Verdict: FAILED",
 }
+_COLUMNS = ("source", "claim", "evidence")
+_LATEX_ROWS = 6
 
 
 def paper(
@@ -37,7 +39,8 @@ def paper(
     from privmix_opt.proof.audit import STATEMENTS
 
     rows = (statement.judge() for statement in STATEMENTS)
-    done = destination.collect("paper", {}, rows, len(STATEMENTS), _views)
+    views = _latex_views if destination.format == "latex" else _views
+    done = destination.collect("paper", {}, rows, len(STATEMENTS), views)
     verdicts = Counter(row["verdict"] for row in done)
     note(", ".join(f"{verdict}: {count}" for verdict, count in verdicts.items()))
     if figures is not None:
@@ -51,12 +54,18 @@ def paper(
 
 
 def _views(rows: Sequence[Row]) -> list[View]:
-    columns = ("source", "claim", "evidence")
     return [
-        View(
-            title,
-            [{c: row[c] for c in columns} for row in rows if row["verdict"] == verdict],
-            columns,
-        )
+        View(title, [_shown(row) for row in rows if row["verdict"] == verdict], _COLUMNS)
         for verdict, title in _TITLES.items()
     ]
+
+
+def _latex_views(rows: Sequence[Row]) -> list[View]:
+    """A tabular cannot break across pages, so these are short, and each row has its verdict."""
+    shown = [_shown(row, evidence="{verdict}: {evidence}".format_map(row)) for row in rows]
+    starts = range(0, len(shown), _LATEX_ROWS)
+    return [View("", shown[i : i + _LATEX_ROWS], _COLUMNS) for i in starts]
+
+
+def _shown(row: Row, **changes: str) -> Row:
+    return {column: row[column] for column in _COLUMNS} | changes
