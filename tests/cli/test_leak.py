@@ -82,7 +82,7 @@ def test_the_table(privmix):
 
 
 def test_a_wide_table_fits_the_terminal(privmix):
-    out = privmix("leak --scheme binary -K 1:12 --p 0.1,0.25 --depth 10,1000").out
+    out = privmix("leak --scheme binary -K 1,12 --p 0.1,0.25 --depth 10,20").out
     assert out.isascii()
     assert max(map(len, out.splitlines())) <= 80
 

@@ -166,9 +166,10 @@ def test_latex_sets_text_as_it_is(tmp_path):
 def test_latex_compiles_with_any_character_and_any_number(tmp_path):
     every = "".join(map(chr, range(0x180)))
     rows = [{"a_%": every, "x": x} for x in (-1e-300, 1.5, math.inf, math.nan, None, -3)]
-    views = [View(every, rows[:1]), View("", [{"x": row["x"]} for row in rows]), View("", ROWS)]
+    views = [View(every, rows[:1]), View("", [{"x": row["x"]} for row in rows]), View("Last", ROWS)]
     words = typeset(render(Report("test", {}, rows, views), "latex"), tmp_path)
     assert "8.674×10−19" in "".join(words)
+    assert "Last" in words  # among several tables, each needs its title on the page
 
 
 @pytest.mark.parametrize("name", FORMATS)

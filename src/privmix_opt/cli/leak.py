@@ -112,7 +112,7 @@ def leak(
     settings |= {"depth": depth, "error_rate": error_rate, "target_error": target_error}
     title, keys = "Leakage in bits", ("alpha", "p", "depth", "error_rate")
     if target_error is not None:
-        title += f" at the least depth with recovery_error at most {target_error}"
+        title += f", least depth for recovery_error <= {target_error}"
     destination.collect(
         "leak", settings, rows, total, lambda done: [View(title, done, keys=keys, digits=12)]
     )

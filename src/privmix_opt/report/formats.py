@@ -44,13 +44,16 @@ def _pieces(report: Report, name: str, width: int) -> Iterator[str]:
     elif name == "csv":
         yield from _csv(report.rows)
     else:
-        for index, view in enumerate(view for view in report.views if view.rows):
+        views = [view for view in report.views if view.rows]
+        for index, view in enumerate(views):
             if index:
                 yield "\n"
             if name == "table":
                 yield from terminal_lines(view, width)
+            elif name == "markdown":
+                yield from markdown_lines(view)
             else:
-                yield from markdown_lines(view) if name == "markdown" else latex_lines(view)
+                yield from latex_lines(view, titled=len(views) > 1)
 
 
 def render(report: Report, name: str, width: int = 80) -> str:

@@ -198,8 +198,11 @@ def _latex_number(text: str) -> str:
     return f"${text}$" if text.startswith("-") else text
 
 
-def latex_lines(view: View) -> Iterator[str]:
-    """A ``tabular`` that needs only the booktabs package."""
+def latex_lines(view: View, *, titled: bool = False) -> Iterator[str]:
+    """A ``tabular`` that needs only the booktabs package.
+
+    A lone table will get its user's caption, so the title is a comment unless ``titled``.
+    """
     columns = _columns(view)
     wrapped = sum(column.wraps for column in columns)
     share = min(0.3, 0.6 / wrapped) if wrapped else 0
@@ -213,7 +216,9 @@ def latex_lines(view: View) -> Iterator[str]:
         for c in columns
     )
     rows = _lines(cells, "", " & ", r" \\")
-    yield f"% {_latex_text(_text(view.title, ''))}\n\\begin{{tabular}}{{{layout}}}\n\\toprule\n"
+    title = _latex_text(_text(view.title, ""))
+    yield f"\\medskip\\noindent {title}\n\n\\smallskip\\noindent\n" if titled else f"% {title}\n"
+    yield f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n"
     yield next(rows) + "\\midrule\n"
     yield from rows
     yield "\\bottomrule\n\\end{tabular}\n"
