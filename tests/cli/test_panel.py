@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -171,6 +172,14 @@ def test_the_figure_draws_the_mixture_over_every_site(depth):
 def test_refusals(privmix, arguments, cause):
     assert privmix(f"panel {arguments}").refused(cause)
     assert (files(), Path("small.csv").read_text()) == (["example.csv", "small.csv"], SMALL)
+
+
+def test_sites_are_not_lost_under_a_redirected_result():
+    command = [sys.executable, "-m", "privmix_opt", "panel", "small.csv", "-K2", "--sites", "out"]
+    with open("out", "w") as out:
+        done = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert "same file as the standard output" in done.stderr
 
 
 def test_ctrl_c_leaves_an_earlier_file_of_sites_as_it_was(privmix, monkeypatch):

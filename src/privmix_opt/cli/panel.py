@@ -11,7 +11,7 @@ from typer import Argument, Option
 from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Output, note, progress
 from privmix_opt.errors import InputError
-from privmix_opt.files import is_stream, require_writable
+from privmix_opt.files import require_writable
 from privmix_opt.report.formats import format_of, save
 from privmix_opt.report.style import require_figure_path, save_figure
 
@@ -43,9 +43,12 @@ def _identity(path: str | Path | int) -> object:
 
 
 def _require_distinct(file: str, destinations: dict[str, Path | None]) -> None:
+    """Refuse to write over the input, or one result over another. Pipes may be shared."""
     taken = {_identity(0 if file == "-" else file): "the input"}
+    if destinations["-o"] is None:
+        taken[_identity(1)] = "the standard output"
     for flag, path in destinations.items():
-        if path is not None and not is_stream(path):
+        if path is not None and (os.path.isfile(path) or not os.path.exists(path)):
             other = taken.setdefault(_identity(path), flag)
             if other != flag:
                 raise InputError(f"{flag} {path} is the same file as {other}")

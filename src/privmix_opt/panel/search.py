@@ -23,6 +23,7 @@ MAX_VECTORS = 100_000  # every K up to 7, and more under kappa
 _BINS = 32
 _POOLS = (4, 16, 128, 2048)
 _SLACK = 1e-7  # far above the rounding in the pooled bound, which subtracts entropies
+_GREEDY_BUDGET = 2**16  # its time grows as the square of the weights' sum: minutes, near p = ½
 _MAX_CELLS = 2 * 10**8  # for the local search, and for the last step of an enumeration
 
 
@@ -106,7 +107,8 @@ def _starts(bins: tuple[Floats, Floats], K: int, budget: int) -> list[tuple[floa
 
     add([1] * K)
     for p in _binned(*bins, _BINS // 2)[0].tolist():
-        value = min(add(choose(K, p, budget)), add(list(best_scheme(K, p, budget).alpha[1:])))
+        greedy = choose(K, p, min(budget, _GREEDY_BUDGET))
+        value = min(add(greedy), add(list(best_scheme(K, p, budget).alpha[1:])))
         if value > 1.5 * min(totals.values()):  # higher frequencies give only longer, worse ones
             break
     return sorted(((value, np.array(row)) for row, value in totals.items()), key=lambda x: x[0])
