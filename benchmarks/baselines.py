@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from joblib import cpu_count
+from loky import cpu_count
 
 GRID = [i / 100 for i in range(1, 51)]
 

@@ -1,3 +1,4 @@
+from . import plot as plot
 from .bounds.closed_forms import entropy_bound as entropy_bound
 from .bounds.closed_forms import geometric_bound as geometric_bound
 from .bounds.closed_forms import two_sided_bound as two_sided_bound
@@ -10,3 +11,22 @@ from .model.schemes import scheme_leakage as scheme_leakage
 from .model.schemes import scheme_weights as scheme_weights
 
 __version__: str
+from .bounds.certificate import CertificateCheck as CertificateCheck
+from .bounds.certificate import check_certificate as check_certificate
+from .bounds.relaxation import Relaxation as Relaxation
+from .bounds.relaxation import Solution as Solution
+from .bounds.support import support_bound as support_bound
+from .errors import SolveError as SolveError
+from .model.depth import depth_leakage as depth_leakage
+from .model.depth import recovery_error as recovery_error
+from .model.depth import required_depth as required_depth
+from .panel.mixture import PanelResult as PanelResult
+from .panel.mixture import panel_mixture as panel_mixture
+from .proof.verification import Verification as Verification
+from .proof.verification import verify as verify
+from .report.gap import gap_table as gap_table
+from .search.blu import blu as blu
+from .search.exhaustive import exhaustive as exhaustive
+from .search.greedy import greedy as greedy
+from .search.optimal import optimal as optimal
+from .search.result import SearchResult as SearchResult

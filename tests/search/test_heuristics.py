@@ -8,7 +8,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.model.cell import cell
 from privmix_opt.search import blu, greedy
-from privmix_opt.search.screen import coefficients, screen
+from privmix_opt.search.screen import bulk, screen
 
 # From the definitions at 120 digits.
 REFERENCE = [
@@ -94,14 +94,14 @@ def test_greedy_does_not_depend_on_how_its_work_is_cut(monkeypatch):
 
 
 def test_local_improvement_beats_greedy_where_it_can():
-    start = pm.greedy(12, 0.25)
-    better = greedy.improve(start.alpha[1:], 0.25, 10**6, np.inf)
-    assert pm.leakage([1, *better], 0.25) < start.leakage
+    start = pm.greedy(15, 0.38)
+    better = greedy.improve(start.alpha[1:], 0.38, 10**6, np.inf)
+    assert pm.leakage([1, *better], 0.38) < start.leakage
 
 
 @given(st.floats(0, 1), st.floats(0, 1), frequencies)
 def test_screen_is_below_the_cell(a, b, p):
-    below = screen(a - b, (1 - p) * a + p * b, coefficients(p))
+    below = screen(a - b, bulk(a, b, p), p)
     assert 0 <= below <= cell(a, b, a - b, p) * (1 + 1e-13) + 1e-300
 
 

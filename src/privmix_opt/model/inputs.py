@@ -18,6 +18,7 @@ Exact: TypeAlias = int | float | str | Fraction | Decimal
 
 MAX_DONORS = 10_000
 MAX_DIGITS = 4_000
+MAX_CASES = 100_000
 
 
 def brief(value: object) -> str:
@@ -140,3 +141,11 @@ def noise_budget(kappa: Exact) -> int:
     (19, 2, 0)
     """
     return math.floor(1 / as_kappa(kappa) - 1)
+
+
+def require_few(*axes: int) -> int:
+    """The number of cases in a grid with these sides, which must be within the limit."""
+    cases = math.prod(axes)
+    if cases > MAX_CASES:
+        raise LimitError(f"a run is limited to {MAX_CASES:,} cases, and this one has {cases:,}")
+    return cases

@@ -12,24 +12,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from privmix_opt.model.cell import cell
-from privmix_opt.model.compiled import kernel
+from privmix_opt.model.compiled import kernel, vector_kernel
 from privmix_opt.model.inputs import Exact, Floats, as_frequency
 from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor, padded_pmf, score_one
-from privmix_opt.search.screen import MARGIN, coefficients, screen_overlap
+from privmix_opt.search.screen import MARGIN, bulk, screen
 
 MAX_K = 22
 _OUTPUTS_PER_CALL = 2**27
+_BLOCK = 64
 
 
 @kernel
 def _tabulate(q: Floats, p: float) -> Floats:
-    """For each output: a − b, the mass, and the cells before it and from it on."""
+    """For each output: a − b, the bulk, and the cells before it and from it on."""
     size = len(q) - 1
     table = np.zeros((4, size + 1))
     for y in range(size):
         table[0, y] = q[y + 1] - q[y]
-        table[1, y] = (1 - p) * q[y + 1] + p * q[y]
+        table[1, y] = bulk(q[y + 1], q[y], p)
         table[3, y] = cell(q[y + 1], q[y], table[0, y], p)
         table[2, y + 1] = table[2, y] + table[3, y]
     for y in range(size - 1, -1, -1):
@@ -37,17 +38,31 @@ def _tabulate(q: Floats, p: float) -> Floats:
     return table
 
 
+@vector_kernel
+def _overlap_may_fit(d: Floats, n: Floats, weight: int, p: float, allowance: float) -> bool:
+    """Whether the outputs where the two copies overlap may cost less than ``allowance``."""
+    r, total = 1 - p, 0.0
+    for start in range(0, len(d) - weight, _BLOCK):
+        d1, n1 = d[start + weight : start + weight + _BLOCK], n[start + weight :]
+        d0, n0 = d[start:], n[start:]
+        for y in range(len(d1)):
+            total += screen(r * d1[y] + p * d0[y], r * n1[y] + p * n0[y], p)
+        if total > allowance:
+            return False
+    return True
+
+
 @kernel
 def _scan(
     q: Floats, table: Floats, p: float, start: int, stop: int, best: int, least: float
 ) -> tuple[int, float]:
     """Try the weights from ``start`` down to ``stop`` + 1 against the best so far."""
-    r, size, c = 1 - p, len(q) - 1, coefficients(p)
-    d, m = table[0, :size], table[1, :size]
+    r, size = 1 - p, len(q) - 1
+    d, n = table[0, :size], table[1, :size]
     for w in range(start, stop, -1):
         total = r * table[2, w] + p * table[3, size - w]
         allowance = least * (1 + MARGIN) - total
-        if allowance < 0 or not screen_overlap(d, m, w, p, c, allowance):
+        if allowance < 0 or not _overlap_may_fit(d, n, w, p, allowance):
             continue
         for y in range(w, size):
             a, b = r * q[y + 1] + p * q[y + 1 - w], r * q[y] + p * q[y - w]

@@ -26,14 +26,15 @@ class SearchResult:
         What the mixture leaks, in bits. Also available as ``upper``.
     status : str
         What was shown. ``"heuristic"``: nothing. ``"enumerated"``: the best of the stated space.
-        ``"optimal"``: the best over all real weights. ``"integer_optimal"``: the best whose weights
-        are whole multiples of α₀. ``"stopped"``: only that no mixture leaks less than ``lower``.
+        ``"optimal"``: the best over all real weights. ``"integer_optimal"``: the best of the
+        integer mixtures in which each weight is at most 1 plus the sum of those before it.
+        ``"stopped"``: only that no mixture leaks less than ``lower``.
     lower : float or None
         From :func:`optimal`: no mixture with real weights leaks fewer bits.
     stopped_by : str or None
         From :func:`optimal`, if it ended early: ``"time_limit"``, ``"ratio"`` or ``"interrupt"``.
     nodes, seconds : int, float, or None
-        From :func:`optimal`: the prefixes that it expanded, and the time that it took.
+        From :func:`optimal`: the prefixes that it entered, and the time that it took.
     L, U : int or None
         From :func:`blu`: the numbers of linear and of uniform donors.
     """

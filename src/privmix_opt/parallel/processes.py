@@ -1,0 +1,79 @@
+"""Worker processes on this machine. With loky, a user's script needs no ``__main__`` guard."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from loky import ProcessPoolExecutor
+
+from privmix_opt.errors import SolveError
+
+_MAX_STARTS = 4
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+_T = TypeVar("_T")
+
+
+def _serve(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started inside this block does not see Ctrl-C, even while it starts up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+class Processes:
+    """A pool that starts with its first job, and starts again if a worker dies."""
+
+    def __init__(self, count: int) -> None:
+        self.count, self._starts = count, 0
+        self._executor: Any = None
+
+    def submit(self, job: Callable[[], _T]) -> Future[_T]:
+        while True:
+            try:
+                with _interrupts_held():
+                    future: Future[_T] = (self._executor or self._start()).submit(job)
+                return future
+            except BrokenExecutor:
+                self.close()
+
+    def _start(self) -> Any:
+        if self._starts == _MAX_STARTS:
+            raise SolveError(f"a worker process died {_MAX_STARTS} times: memory may be short")
+        self._starts += 1
+        self._executor = ProcessPoolExecutor(
+            self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        return self._executor
+
+    def was_lost(self, future: Future[_T]) -> bool:
+        return isinstance(future.exception(), BrokenExecutor)
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+            self._executor = None

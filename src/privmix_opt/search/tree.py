@@ -1,0 +1,179 @@
+"""The compiled walk over sorted integer prefixes, in nats.
+
+At a prefix with m donors still to come, the next weight a rises from the last one. Each step
+decides one more output at either end, so the bound of :mod:`~privmix_opt.search.prefix` is a
+running sum, and the prefix is left as soon as that passes the threshold.
+
+Few prefixes have a child that survives. So a prefix reads its pmf from its parent's, two terms at
+a time, and writes it out only when a child needs it. A whole mixture is read from its
+grandparent's, and screened in vector instructions until it is too dear.
+"""
+
+import math
+
+import numpy as np
+
+from privmix_opt.model.cell import cell, sum_cells
+from privmix_opt.model.compiled import kernel, vector_kernel
+from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.search.prefix import prefix_bound
+from privmix_opt.search.result import TIE
+from privmix_opt.search.scoring import padded_pmf
+from privmix_opt.search.screen import MARGIN, bulk, screen
+
+# A threshold this far above a leakage proves, despite the margin, that nothing leaks less.
+ABOVE = 1 + 2 * MARGIN
+
+_BLOCK = 32
+_EXACT = 8  # what an output costs with logarithms, in steps
+_SLACK = 1e-9  # more than the rounding error of 3 minus the bulk of the ends
+_ROUGH = 1e-3  # of the first output's cell: a screen that may lose more gives way to the cell
+
+
+@kernel
+def _at(store: Floats, index: int) -> float:
+    """``store[index]``. An unsigned index spares the test for a negative one."""
+    value: float = store[np.uint64(index)]
+    return value
+
+
+@vector_kernel
+def _read(store: Floats, index: int, weight: int, p: float) -> float:
+    """One probability of the pmf that a donor of this weight makes of the stored one."""
+    return (1 - p) * _at(store, index) + p * _at(store, index - weight)
+
+
+@vector_kernel
+def _write(store: Floats, source: int, weight: int, target: int, size: int, p: float) -> None:
+    for z in range(size):
+        store[np.uint64(target + z)] = _read(store, source + z, weight, p)
+
+
+@kernel
+def origin_of(level: int) -> int:
+    """Where a level's pmf starts in the store, with room for all the zeros read around it."""
+    return (2 << level) + level * (_BLOCK + 4)
+
+
+@vector_kernel
+def _share(a: float, b: float, p: float, rough: float) -> float:
+    """At most the cell. The screen is short of it by about its own value times ((a−b)/n)²."""
+    d, n = a - b, bulk(a, b, p)
+    below = screen(d, n, p)
+    return cell(a, b, d, p) if below * d * d > rough * n * n else below
+
+
+@vector_kernel
+def _screened(
+    store: Floats, start: int, size: int, v: int, w: int, p: float, allowance: float
+) -> int:
+    """How many of ``size`` outputs, with donors v and w added, are passed within the allowance."""
+    r, total = 1 - p, 0.0
+    for done in range(0, size, _BLOCK):
+        for i in range(_BLOCK):
+            z = start + done + i
+            a = r * _read(store, z, v, p) + p * _read(store, z - w, v, p)
+            b = r * _read(store, z - 1, v, p) + p * _read(store, z - 1 - w, v, p)
+            share = screen(a - b, bulk(a, b, p), p)
+            total += share if done + i < size else 0.0
+        if total > allowance:
+            return done
+    return size
+
+
+@vector_kernel
+def walk(
+    store: Floats,
+    K: int,
+    p: float,
+    budget: int,
+    cursor: Ints,
+    floor: int,
+    threshold: float,
+    work: int,
+) -> tuple[Ints, Ints, float, float, int, int]:
+    """Visit, depth first, the mixtures of exactly K donors that may leak at most ``threshold``.
+
+    The walk starts at ``cursor``, a prefix and the next weight to try, and covers what is left of
+    the subtree under the first ``floor`` weights. It pauses after ``work`` steps' worth of time.
+    ``store`` is zeros, up to the origin of the level after the last.
+
+    Returns the cursor to go on from, empty at the end; the best mixture within the threshold and
+    its leakage, or infinity; the least bound of a stray branch within the threshold, or infinity;
+    and the numbers of prefixes and of steps.
+    """
+    r, levels = 1 - p, min(K, budget)
+    path = np.zeros(levels + 1, dtype=np.int64)  # the weights, after one of 0 for the root
+    store[origin_of(0)] = 1.0  # level k holds the pmf of path[:k]
+    written = np.zeros(levels + 1, dtype=np.int64)
+    saved = np.empty((levels, 4))
+    lows, highs = r ** (K - np.arange(levels)), p ** (K - np.arange(levels))
+    alone_low, alone_high = p * r ** (K - 1), r * p ** (K - 1)  # one donor differs from all others
+    revealed = cell(alone_low, 0.0, alone_low, p) + cell(0.0, alone_high, -alone_high, p)
+    best, least, stray = path[:0].copy(), math.inf, math.inf
+    nodes = steps = spent = 0
+
+    k, S, a = 0, 0, 1
+    low, high = lows[0], highs[0]  # the innermost probability of either end
+    ends = cell(low, 0.0, low, p) + cell(0.0, high, -high, p)
+    rest = 3 + _SLACK - bulk(low, high, p)
+    rough = _ROUGH * ends
+    replaying, is_written = True, False
+    while True:
+        m, origin, last = K - k, origin_of(k), path[k]
+        replaying = replaying and (k + 1 < len(cursor) or a < cursor[k])
+        if not replaying:
+            if spent > work:
+                path[k + 1] = a
+                return path[1 : k + 2], best, least, stray, nodes, steps
+            steps, spent = steps + 1, spent + 1
+            closed = m * (a - 1) > budget - S or ends + screen(low - high, rest, p) > threshold
+            if not closed and m > 1 and ends + revealed <= min(threshold, stray):
+                others = screen(low + alone_low - high - alone_high, rest, p)
+                if ends + revealed + others <= min(threshold, stray):
+                    bound = prefix_bound(padded_pmf(path[: k + 1], p), K, m, a, True, p)
+                    stray = min(stray, bound if bound <= threshold else math.inf)
+                    spent += _EXACT * (S + K)
+            if closed or a > S + 1:
+                if k == floor:
+                    return path[:0], best, least, stray, nodes, steps
+                k, S, a, is_written = k - 1, S - last, last + 1, True
+                low, high, ends, rest = saved[k, 0], saved[k, 1], saved[k, 2], saved[k, 3]
+                continue
+
+        next_low = lows[k] * _read(store, origin + a, last, p)
+        next_high = highs[k] * _read(store, origin + S - a, last, p)
+        if replaying:
+            enter = k + 1 < len(cursor) and a == cursor[k]
+        else:
+            # A donor of weight a lifts the next output at either end, and more of them only more.
+            up, down = next_low + alone_low, next_high + alone_high
+            spike = screen(max(up - low, 0.0), bulk(up, low, p), p)
+            spike += screen(max(down - high, 0.0), bulk(high, down, p), p)
+            enter = m * a <= budget - S and ends + spike <= threshold
+            nodes += enter
+        if enter and m == 1:
+            passed = _screened(store, origin + a, S + 2 - a, last, a, p, threshold - ends)
+            spent += passed // 8 + 2
+            if passed == S + 2 - a:
+                path[K] = a
+                q = padded_pmf(path, p)
+                value = sum_cells(q[1:], q[:-1], p)
+                spent += _EXACT * (S + K)
+                if value <= threshold and value < least * (1 - TIE):
+                    best, least = path[1:].copy(), value
+                    threshold = min(threshold, value * ABOVE)
+
+        further = ends + _share(next_low, low, p, rough) + _share(high, next_high, p, rough)
+        smaller = rest - bulk(next_low + high, low + next_high, p)
+        if enter and m > 1:
+            if not is_written:
+                size = max(S + 1, written[k])  # an earlier, longer pmf is wiped
+                _write(store, origin, last, origin_of(k + 1), size, p)
+                written[k], spent = S + 1, 0 if replaying else spent + size // 16
+            saved[k, 0], saved[k, 1] = next_low, next_high
+            saved[k, 2], saved[k, 3] = further, smaller
+            k, S, is_written = k + 1, S + a, False
+            path[k] = a
+        else:
+            a, low, high, ends, rest = a + 1, next_low, next_high, further, smaller
