@@ -13,11 +13,19 @@ from typing import Annotated, Any
 import typer
 
 from privmix_opt import __version__
+from privmix_opt.cli.check import check
+from privmix_opt.cli.gap import gap
 from privmix_opt.cli.leak import leak
-from privmix_opt.errors import InputError
+from privmix_opt.cli.optimize import optimize
+from privmix_opt.cli.panel import panel
+from privmix_opt.cli.paper import paper
+from privmix_opt.cli.relax import relax
+from privmix_opt.cli.verify import verify
+from privmix_opt.errors import InputError, SolveError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(leak)
+for command in (leak, gap, optimize, verify, relax, check, paper, panel):
+    app.command()(command)
 
 
 @app.callback(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -36,13 +44,15 @@ def run(arguments: Sequence[str]) -> int:
     try:
         return int(app(args=list(arguments), prog_name="privmix", standalone_mode=False) or 0)
     except InputError as error:
-        message = str(error)
+        code, message = 2, str(error)
     except typer.TyperException as error:
-        message = getattr(error, "format_message", error.__str__)()
+        code, message = 2, getattr(error, "format_message", error.__str__)()
+    except SolveError as error:
+        code, message = 1, str(error)
     except KeyboardInterrupt:
         return 130
     print("error:", *message.splitlines(), file=sys.stderr)
-    return 2
+    return code
 
 
 def _interrupt_again(lost: Any) -> None:

@@ -1,6 +1,5 @@
 """Options that several commands share, and the grammar of their values."""
 
-import math
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +8,8 @@ from typer import Option
 
 from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import as_count, as_fraction, brief, fold_decimal
-
-MAX_CASES = 100_000
+from privmix_opt.model.inputs import MAX_CASES, as_count, as_fraction, brief, fold_decimal
+from privmix_opt.model.inputs import require_few as require_few
 
 Donors = Annotated[
     str, Option("-K", metavar="K", help="Number of donors: a value, a list or start:stop:step.")
@@ -83,11 +81,3 @@ def parse_frequencies(text: str) -> list[float]:
     if any(2 * value > 1 for value in values):
         note("p above 0.5 is folded to 1-p, which leaks the same")
     return folded
-
-
-def require_few(*axes: int) -> int:
-    """The number of cases in a grid with these sides, which must be within the limit."""
-    cases = math.prod(axes)
-    if cases > MAX_CASES:
-        raise LimitError(f"a run is limited to {MAX_CASES:,} cases, and this one has {cases:,}")
-    return cases

@@ -74,17 +74,25 @@ class Output:
         rows: Iterable[Row],
         total: int,
         views: Callable[[Sequence[Row]], Sequence[View]],
+        arrange: Callable[[list[Row]], list[Row]] = list,
     ) -> list[Row]:
-        """Work through ``rows`` with progress, and write them. Ctrl-C keeps the finished ones."""
+        """Work through ``rows`` with progress, and write them. Ctrl-C keeps the finished ones.
+
+        ``arrange`` turns the rows, in the order in which they came, into those of the report.
+        """
         finished: list[Row] = []
+
+        def write(complete: bool) -> list[Row]:
+            if shown := arrange(finished):
+                self.write(Report(command, settings, shown, views(shown), complete))
+            return shown
+
         try:
             with progress(command, total) as advance:
                 for row in rows:
                     finished.append(row)
                     advance()
         except KeyboardInterrupt:
-            if finished:
-                self.write(Report(command, settings, finished, views(finished), complete=False))
+            write(complete=False)
             raise
-        self.write(Report(command, settings, finished, views(finished)))
-        return finished
+        return write(complete=True)

@@ -1,0 +1,59 @@
+"""``privmix gap``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from privmix_opt.cli import options, sweeps
+from privmix_opt.cli.output import Output
+from privmix_opt.report.style import require_figure_path, save_figure
+from privmix_opt.report.table import View
+
+
+def gap(
+    K: options.Donors,
+    p: options.Frequencies = "0.01:0.5:0.01",
+    methods: Annotated[
+        str,
+        Option(
+            "--methods",
+            metavar="LIST",
+            help="Any of uniform, linear, binary, blu, greedy, exhaustive and optimal.",
+        ),
+    ] = "blu,greedy",
+    kappa: options.Kappa = None,
+    time_limit: sweeps.TimeLimit = 10,
+    plot: Annotated[
+        Path | None,
+        Option("--plot", metavar="FILE", readable=False, help="Draw to .png, .svg or .pdf."),
+    ] = None,
+    jobs: sweeps.Jobs = 1,
+    scheduler: sweeps.Scheduler = None,
+    resume: sweeps.Resume = False,
+    format: options.Format = None,
+    output: options.OutputFile = None,
+) -> None:
+    """Lower bounds beside the best mixtures, and the gap between them."""
+    sweep = sweeps.Sweep(K, p, kappa, Output(format, output), resume)
+    if plot is not None:
+        require_figure_path(plot)
+
+    from privmix_opt.report.gap import Gap, as_methods, data_frame
+    from privmix_opt.search.optimal import Effort
+
+    table = Gap(as_methods(methods), sweep.kappa, Effort(time_limit))
+    title = "Bounds on the least leakage, in bits" + (f", with kappa = {kappa}" if kappa else "")
+    rows = sweep.run(
+        "gap",
+        {"methods": table.methods, "time_limit": time_limit},
+        table.row,
+        lambda rows: [View(title, rows, ("K", "p"))],
+        jobs=jobs,
+        scheduler=scheduler,
+        divisible="optimal" in table.methods,
+    )
+    if plot is not None:
+        from privmix_opt.report.gap_figure import gap_figure
+
+        save_figure(gap_figure(data_frame(rows)), plot)
