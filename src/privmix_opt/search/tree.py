@@ -81,6 +81,17 @@ def _screened(
     return size
 
 
+@kernel
+def _stray_bound(path: Ints, k: int, K: int, a: int, p: float) -> float:
+    return prefix_bound(padded_pmf(path[: k + 1], p), K, K - k, a, True, p)
+
+
+@kernel
+def _leakage(path: Ints, p: float) -> float:
+    q = padded_pmf(path, p)
+    return sum_cells(q[1:], q[:-1], p)
+
+
 @vector_kernel
 def walk(
     store: Floats,
@@ -110,7 +121,7 @@ def walk(
     lows, highs = r ** (K - np.arange(levels)), p ** (K - np.arange(levels))
     alone_low, alone_high = p * r ** (K - 1), r * p ** (K - 1)  # one donor differs from all others
     revealed = cell(alone_low, 0.0, alone_low, p) + cell(0.0, alone_high, -alone_high, p)
-    best, least, stray = path[:0].copy(), math.inf, math.inf
+    best, least, stray = np.zeros(levels, dtype=np.int64), math.inf, math.inf
     nodes = steps = spent = 0
 
     k, S, a = 0, 0, 1
@@ -118,25 +129,25 @@ def walk(
     ends = cell(low, 0.0, low, p) + cell(0.0, high, -high, p)
     rest = 3 + _SLACK - bulk(low, high, p)
     rough = _ROUGH * ends
-    replaying, is_written = True, False
+    replaying, is_written, finished = True, False, False
     while True:
         m, origin, last = K - k, origin_of(k), path[k]
         replaying = replaying and (k + 1 < len(cursor) or a < cursor[k])
         if not replaying:
             if spent > work:
-                path[k + 1] = a
-                return path[1 : k + 2], best, least, stray, nodes, steps
+                break
             steps, spent = steps + 1, spent + 1
             closed = m * (a - 1) > budget - S or ends + screen(low - high, rest, p) > threshold
             if not closed and m > 1 and ends + revealed <= min(threshold, stray):
                 others = screen(low + alone_low - high - alone_high, rest, p)
                 if ends + revealed + others <= min(threshold, stray):
-                    bound = prefix_bound(padded_pmf(path[: k + 1], p), K, m, a, True, p)
+                    bound = _stray_bound(path, k, K, a, p)
                     stray = min(stray, bound if bound <= threshold else math.inf)
                     spent += _EXACT * (S + K)
             if closed or a > S + 1:
                 if k == floor:
-                    return path[:0], best, least, stray, nodes, steps
+                    finished = True
+                    break
                 k, S, a, is_written = k - 1, S - last, last + 1, True
                 low, high, ends, rest = saved[k, 0], saved[k, 1], saved[k, 2], saved[k, 3]
                 continue
@@ -157,12 +168,12 @@ def walk(
             spent += passed // 8 + 2
             if passed == S + 2 - a:
                 path[K] = a
-                q = padded_pmf(path, p)
-                value = sum_cells(q[1:], q[:-1], p)
+                value = _leakage(path, p)
                 spent += _EXACT * (S + K)
                 if value <= threshold and value < least * (1 - TIE):
-                    best, least = path[1:].copy(), value
-                    threshold = min(threshold, value * ABOVE)
+                    least, threshold = value, min(threshold, value * ABOVE)
+                    for i in range(K):
+                        best[i] = path[i + 1]
 
         further = ends + _share(next_low, low, p, rough) + _share(high, next_high, p, rough)
         smaller = rest - bulk(next_low + high, low + next_high, p)
@@ -177,3 +188,5 @@ def walk(
             path[k] = a
         else:
             a, low, high, ends, rest = a + 1, next_low, next_high, further, smaller
+    path[k + 1] = a
+    return path[1 : 1 if finished else k + 2], best, least, stray, nodes, steps
