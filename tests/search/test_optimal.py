@@ -108,12 +108,9 @@ def test_no_feasible_mixture_is_below_lower(donors, owner, unused, p):
 
 
 def test_integer_optimal_is_not_optimal_where_fractions_win():
-    found = pm.optimal(8, 0.1, kappa="1/2.9")
-    assert (found.alpha, found.status) == ((1, 1), "integer_optimal")
-    assert found.lower <= pm.leakage([1, 1, 0.5, 0.4], 0.1)
-    found = pm.optimal(3, 0.5, kappa="1/3.5")
-    assert found.status == "integer_optimal"
-    assert found.lower <= pm.leakage([1, 1, 0.5, 1], 0.5)
+    found = pm.optimal(5, 0.5, kappa="3/14")
+    assert (found.alpha, found.status) == ((1, 1, 1, 1), "integer_optimal")
+    assert found.lower < pm.leakage([3, 1, 1, 2, 3, 4], 0.5) < found.upper
 
 
 @pytest.mark.parametrize(
@@ -139,6 +136,15 @@ def test_binary_is_optimal_at_one_half():
     found = pm.optimal(18, 0.5, time_limit=math.inf)
     assert found.alpha == tuple(pm.scheme_weights("binary", 18))
     assert (found.status, found.leakage) == ("optimal", close(2.0**-18))
+
+
+def test_the_second_bound_closes_a_stray_that_the_first_leaves_open(monkeypatch):
+    found = pm.optimal(14, 0.46, time_limit=math.inf)
+    assert (found.status, found.ratio) == ("optimal", 1)
+    monkeypatch.setattr(passes, "halves_bound", lambda *arguments: 0.0)
+    without = pm.optimal(14, 0.46, time_limit=math.inf)
+    assert (without.status, without.alpha) == ("integer_optimal", found.alpha)
+    assert without.lower < 0.99 * without.upper
 
 
 def stop_after(monkeypatch, visits, reason):

@@ -1,15 +1,18 @@
 """No completion of a prefix, whatever its real weights, is below the prefix's bound."""
 
+import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
 import oracles
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.search.halves import halves_bound, three_classes_bound
 from privmix_opt.search.prefix import prefix_bound
 from privmix_opt.search.scoring import padded_pmf
 from privmix_opt.search.subtree import Subtree
@@ -109,3 +112,30 @@ def test_the_walk_never_drops_a_stray_within_its_threshold(case, p):
     budget = max(math.floor(sum(prefix) + sum(rest)), 1)
     visit = one_step(len(prefix) + len(rest), p, budget, [*prefix, a], leakage)
     assert visit.stray == close(bound(prefix, len(rest), a, True, p))
+
+
+def first_stray(weights):
+    """The position of the first sorted weight that is no integer or leaves a gap."""
+    strays = (k for k, w in enumerate(weights) if w % 1 or w > sum(weights[:k]) + 1)
+    return next(strays, len(weights))
+
+
+@settings(max_examples=300)
+@given(completions(), frequencies)
+def test_every_mixture_has_three_classes_or_leaks_as_one_of_halves(case, p):
+    weights = sorted([*case[0], *case[2]])
+    leakage = oracles.leakage([1, *weights], p)
+    if len({value % 1 for value in oracles.noise(weights, p)}) > 2:
+        assert three_classes_bound(len(weights), p) <= leakage * ROUNDING
+    else:
+        halves = [math.floor(w) + Fraction(1, 2) if w % 1 else w for w in weights]
+        assert oracles.leakage([1, *halves], p) == close(leakage)
+
+
+@pytest.mark.parametrize(("K", "most"), [(2, 12), (3, 12), (4, 14), (5, 16)])
+def test_the_search_over_halves_is_below_every_one_of_them(K, most):
+    p = np.array([0.02, 0.2, 0.4, 0.47, 0.5])
+    mixtures = itertools.combinations_with_replacement([n / 2 for n in range(1, most + 1)], K)
+    least = np.min([pm.leakage([1, *w], p) for w in mixtures if first_stray(w) < K - 1], axis=0)
+    for x, leakage in zip(p, least, strict=True):
+        assert 0.9 * leakage < halves_bound(K, x, 1.5 * leakage) <= leakage * ROUNDING

@@ -17,7 +17,8 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile with Numba on first use, in strict IEEE arithmetic, and cache the machine code.
 
     A kernel does not see Ctrl-C, so its caller gives it a fraction of a second's work at a time.
-    It does not recurse, because cached recursion can crash.
+    It does not recurse, because cached recursion can crash. It returns no array inside a tuple,
+    because Numba turns a Ctrl-C that lands there into a ``SystemError``.
     """
     return _compile(function, fastmath=False)
 

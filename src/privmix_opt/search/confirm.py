@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
 
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly
 
-from privmix_opt.bounds.balls import ball, entropy, precision
+from privmix_opt.bounds.balls import ball, entropy, precision, working_precision
 from privmix_opt.errors import SolveError
 
 TOLERANCE = 1e-12
@@ -36,7 +36,7 @@ def _lost(weights: Sequence[int], p: arb) -> arb:
 def confirm(donors: Sequence[int], p: float, leakage: float) -> None:
     """Raise unless these sorted noise weights certainly leak ``leakage`` bits, within 1e-12."""
     exact = Fraction(p)
-    with ctx.workprec(precision(exact)):
+    with working_precision(precision(exact)):
         x = ball(exact)
         bits = (entropy(x) - _lost([1, *donors], x) + _lost(donors, x)) / arb.const_log2()
         if not abs(bits - leakage) <= TOLERANCE * bits:

@@ -19,7 +19,7 @@ from privmix_opt.search.scoring import add_donor, padded_pmf, score_one
 from privmix_opt.search.screen import MARGIN, bulk, screen
 
 MAX_K = 22
-_OUTPUTS_PER_CALL = 2**27
+_OUTPUTS_PER_CALL = 2**25
 _BLOCK = 64
 
 

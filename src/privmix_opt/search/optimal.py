@@ -17,6 +17,7 @@ from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.confirm import confirm
 from privmix_opt.search.greedy import MAX_K, choose, improve
+from privmix_opt.search.halves import three_classes_bound
 from privmix_opt.search.passes import Proof
 from privmix_opt.search.result import SearchResult, Status, Stop, donors_and_budget
 from privmix_opt.search.scoring import score_one
@@ -110,8 +111,8 @@ def solve(K: int, p: float, kappa: Exact | None, effort: Effort, workers: Worker
     # with a weight below 1, and the stray branch at the root of K donors covers all of those.
     counts = [K] if kappa is None else sorted({K, *range(1, usable + 1)}, reverse=True)
     roots = [Subtree(count, p, budget) for count in counts]
-    proof = Proof(roots, first.alpha[1:], first.leakage, floor)
-    stopped_by: Stop | None = "ratio"
+    proof = Proof(roots, first.alpha[1:], first.leakage, floor, kappa is not None)
+    stopped_by: Stop | None = None
     try:
         if proof.upper > floor * ABOVE:
             _seed(proof, usable, p, budget, started + effort.time_limit / 4)
@@ -121,10 +122,11 @@ def solve(K: int, p: float, kappa: Exact | None, effort: Effort, workers: Worker
     except KeyboardInterrupt:
         stopped_by = "interrupt"
 
-    status: Status = "stopped"
-    if proof.integers >= proof.upper:
-        status = "optimal" if proof.strays_closed else "integer_optimal"
-        stopped_by = stopped_by if stopped_by == "interrupt" else None
+    status: Status
+    if proof.integers < proof.upper:
+        status, stopped_by = "stopped", stopped_by or "ratio"
+    else:
+        status = "optimal" if proof.strays >= proof.upper else "integer_optimal"
     upper = score_one(proof.donors, p)
     confirm(proof.donors, p, upper)
     lower = upper if status == "optimal" else min(proof.lower, upper)
@@ -154,3 +156,4 @@ def _compile() -> None:
     best_scheme(2, 0.5, 3)
     improve(choose(2, 0.5, 3), 0.5, 3, math.inf)
     Subtree(2, 0.5, 3).visit(1.0, 10)
+    three_classes_bound(2, 0.5)

@@ -32,13 +32,13 @@ class Subtree:
 
     def visit(self, threshold: float, work: int) -> Visit:
         """Look for mixtures that leak at most ``threshold``, for ``work`` steps."""
-        store = np.zeros(origin_of(min(self.K, self.budget)))
-        start = np.array(self.cursor, dtype=np.int64)
-        cursor, donors, nats, stray, nodes, steps = walk(
-            store, self.K, self.p, self.budget, start, self.floor, threshold * LN2, work
-        )
-        rest = replace(self, cursor=tuple(cursor.tolist())) if len(cursor) else None
-        return Visit(rest, tuple(donors.tolist()), nats / LN2, stray / LN2, nodes, steps)
+        levels = min(self.K, self.budget)
+        store, cursor = np.zeros(origin_of(levels)), np.array(self.cursor, dtype=np.int64)
+        path, best = np.zeros(levels + 1, dtype=np.int64), np.zeros(levels, dtype=np.int64)
+        task = (self.K, self.p, self.budget, cursor, self.floor, threshold * LN2, work)
+        length, nats, stray, nodes, steps = walk(store, path, best, *task)
+        rest = replace(self, cursor=tuple(path[1 : length + 1].tolist())) if length else None
+        return Visit(rest, tuple(best.tolist()), nats / LN2, stray / LN2, nodes, steps)
 
     def split(self) -> list["Subtree"]:
         """The same mixtures in disjoint pieces: at each level, the weights not yet tried."""

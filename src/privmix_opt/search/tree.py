@@ -95,6 +95,8 @@ def _leakage(path: Ints, p: float) -> float:
 @vector_kernel
 def walk(
     store: Floats,
+    path: Ints,
+    best: Ints,
     K: int,
     p: float,
     budget: int,
@@ -102,26 +104,25 @@ def walk(
     floor: int,
     threshold: float,
     work: int,
-) -> tuple[Ints, Ints, float, float, int, int]:
+) -> tuple[int, float, float, int, int]:
     """Visit, depth first, the mixtures of exactly K donors that may leak at most ``threshold``.
 
     The walk starts at ``cursor``, a prefix and the next weight to try, and covers what is left of
     the subtree under the first ``floor`` weights. It pauses after ``work`` steps' worth of time.
-    ``store`` is zeros, up to the origin of the level after the last.
 
-    Returns the cursor to go on from, empty at the end; the best mixture within the threshold and
-    its leakage, or infinity; the least bound of a stray branch within the threshold, or infinity;
-    and the numbers of prefixes and of steps.
+    ``store``, ``path`` and ``best`` come as zeros. The next cursor is left in ``path[1:]``, and the
+    best mixture within the threshold in ``best``. Returns the cursor's length, or 0 at the end;
+    that mixture's leakage, or infinity; the least bound of a stray branch within the threshold, or
+    infinity; and the numbers of prefixes and of steps.
     """
     r, levels = 1 - p, min(K, budget)
-    path = np.zeros(levels + 1, dtype=np.int64)  # the weights, after one of 0 for the root
-    store[origin_of(0)] = 1.0  # level k holds the pmf of path[:k]
+    store[origin_of(0)] = 1.0  # level k holds the pmf of path[:k], and path[0] = 0 is no donor
     written = np.zeros(levels + 1, dtype=np.int64)
     saved = np.empty((levels, 4))
     lows, highs = r ** (K - np.arange(levels)), p ** (K - np.arange(levels))
     alone_low, alone_high = p * r ** (K - 1), r * p ** (K - 1)  # one donor differs from all others
     revealed = cell(alone_low, 0.0, alone_low, p) + cell(0.0, alone_high, -alone_high, p)
-    best, least, stray = np.zeros(levels, dtype=np.int64), math.inf, math.inf
+    least = stray = math.inf
     nodes = steps = spent = 0
 
     k, S, a = 0, 0, 1
@@ -189,4 +190,4 @@ def walk(
         else:
             a, low, high, ends, rest = a + 1, next_low, next_high, further, smaller
     path[k + 1] = a
-    return path[1 : 1 if finished else k + 2], best, least, stray, nodes, steps
+    return 0 if finished else k + 1, least, stray, nodes, steps
