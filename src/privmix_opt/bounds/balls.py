@@ -1,9 +1,21 @@
 """Into and out of ball arithmetic, where every number carries a proven error bound."""
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
+
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def working_precision(bits: int) -> Iterator[None]:
+    """Arb's precision is one for the whole process, so threads, such as Dask's, take turns."""
+    with _LOCK, ctx.workprec(bits):
+        yield
 
 
 def ball(value: Fraction) -> arb:

@@ -23,15 +23,15 @@ from functools import reduce
 from os import PathLike
 from typing import Any
 
-from flint import arb, ctx
+from flint import arb
 
-from privmix_opt.bounds.balls import ball, bits_below, precision
+from privmix_opt.bounds.balls import ball, bits_below, precision, working_precision
 from privmix_opt.bounds.certificate_file import Certificate, read_certificate
 
 
 def proven_bound(certificate: Certificate) -> float:
     """What the ratios prove, in bits, rounded down. The certificate's own claim is not read."""
-    with ctx.workprec(precision(certificate.p)):
+    with working_precision(precision(certificate.p)):
         p = ball(certificate.p)
         r = 1 - p
         ratios = [arb(s) for s in certificate.log_ratios]

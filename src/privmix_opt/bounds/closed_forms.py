@@ -17,6 +17,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from privmix_opt.bounds.balls import working_precision
 from privmix_opt.model.cell import LN2, cells
 from privmix_opt.model.inputs import Floats, as_count, as_frequencies, shaped_like
 
@@ -93,7 +94,7 @@ def entropy_bound(K: int, p: ArrayLike) -> float | Floats:
     >>> entropy_bound(5, [0.25, 0.5])
     array([0.     , 0.03125])
     """
-    from flint import arb, ctx
+    from flint import arb
 
     K, p = _read(K, p)
 
@@ -103,5 +104,5 @@ def entropy_bound(K: int, p: ArrayLike) -> float | Floats:
 
     # The formula changes sign, so no rearrangement avoids cancellation. Outspend it instead:
     # this precision resolves any difference that a double can hold.
-    with ctx.workprec(1200):
+    with working_precision(1200):
         return shaped_like(p, np.array([bound(arb(x)) if x else 0.0 for x in p.ravel().tolist()]))

@@ -16,9 +16,9 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from flint import arb, ctx
+from flint import arb
 
-from privmix_opt.bounds.balls import ball, precision
+from privmix_opt.bounds.balls import ball, precision, working_precision
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_fraction, brief
 
@@ -87,7 +87,7 @@ def read_program(kind: str, K: int, p: Exact, n: int, epsilon: Exact | None = No
             f"K is limited to {int(math.log(MIN_PERTURBED_BETA) / math.log1p(-program.p))} at "
             f"p = {float(program.p)}: the perturbed program needs (1-p)^K >= {MIN_PERTURBED_BETA}"
         )
-    with ctx.workprec(program.precision):
+    with working_precision(program.precision):
         mass, first, last = program.right_sides()
         if kind == "epsilon" and not (program.epsilon >= MIN_EPSILON and last < mass - first):
             raise InputError(

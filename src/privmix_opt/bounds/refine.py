@@ -22,13 +22,13 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import NDArray
 from scipy.linalg import solve_banded
 from scipy.optimize import isotonic_regression
 from scipy.special import expit, logsumexp, softmax
 
-from privmix_opt.bounds.balls import ball, bits, entropy
+from privmix_opt.bounds.balls import ball, bits, entropy, working_precision
 from privmix_opt.bounds.program import Program
 from privmix_opt.errors import SolveError
 from privmix_opt.model.inputs import Floats
@@ -159,7 +159,7 @@ def refine(program: Program, start: Floats | None = None) -> Optimum:
     """Solve a program, from a guess at log q₀ … log q_{n+1} or else from equal masses."""
     guess = np.zeros(program.n) if start is None else start[1:-1]
     try:
-        with ctx.workprec(program.precision), np.errstate(all="ignore"):
+        with working_precision(program.precision), np.errstate(all="ignore"):
             return _optimum(program, guess)
     except np.linalg.LinAlgError:
         raise SolveError("Newton's method met a singular Jacobian") from None

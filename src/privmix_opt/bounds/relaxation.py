@@ -11,9 +11,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from flint import ctx
 
-from privmix_opt.bounds.balls import ball, bits, entropy
+from privmix_opt.bounds.balls import ball, bits, entropy, working_precision
 from privmix_opt.bounds.certificate import with_proven_claim
 from privmix_opt.bounds.certificate_file import Certificate
 from privmix_opt.bounds.program import read_program
@@ -62,7 +61,7 @@ class Relaxation:
         self, K: int, p: Exact, n: int, *, program: str = "support", epsilon: Exact | None = None
     ) -> None:
         self._program = read_program(program, K, p, n, epsilon)
-        with ctx.workprec(self._program.precision):
+        with working_precision(self._program.precision):
             mass, first, last = map(float, self._program.right_sides())
             self._entropy = bits(entropy(ball(self._program.p)))
         q = self._q = cp.Variable(self._program.n + 2, name="q")

@@ -8,9 +8,7 @@ mixture that meets the constraint, with real weights and with donors left unused
 import math
 from fractions import Fraction
 
-from flint import ctx
-
-from privmix_opt.bounds.balls import ball, bits_below, entropy, precision
+from privmix_opt.bounds.balls import ball, bits_below, entropy, precision, working_precision
 from privmix_opt.bounds.certificate import proven_bound
 from privmix_opt.bounds.certificate_file import Certificate
 from privmix_opt.bounds.program import MAX_N, Program, exact_frequency
@@ -50,7 +48,7 @@ def _proven(K: int, p: Fraction, n: int) -> float:
     if float(p) == 0:
         return 0.0
     if K == 0 or n == 0:
-        with ctx.workprec(precision(p)):
+        with working_precision(precision(p)):
             return bits_below(entropy(ball(p)))
     program = Program("at_most", K, p, min(n, MAX_N))
     log_rest = _log_rest(program)
@@ -64,5 +62,5 @@ def _proven(K: int, p: Fraction, n: int) -> float:
 
 def _log_rest(program: Program) -> float:
     """log(1−β): the one ratio that certifies Theorem 2."""
-    with ctx.workprec(program.precision):
+    with working_precision(program.precision):
         return float((-program.right_sides()[1]).log1p())

@@ -7,6 +7,8 @@ from typer import Option
 
 from privmix_opt.cli import options, sweeps
 from privmix_opt.cli.output import Output
+from privmix_opt.errors import InputError
+from privmix_opt.model.inputs import brief
 from privmix_opt.report.style import require_figure_path, save_figure
 from privmix_opt.report.table import View
 
@@ -28,6 +30,10 @@ def gap(
         Path | None,
         Option("--plot", metavar="FILE", readable=False, help="Draw to .png, .svg or .pdf."),
     ] = None,
+    columns: Annotated[
+        str | None,
+        Option("--columns", metavar="LIST", help="Show only these; CSV and JSON keep them all."),
+    ] = None,
     jobs: sweeps.Jobs = 1,
     scheduler: sweeps.Scheduler = None,
     resume: sweeps.Resume = False,
@@ -43,12 +49,19 @@ def gap(
     from privmix_opt.search.optimal import Effort
 
     table = Gap(as_methods(methods), sweep.kappa, Effort(time_limit))
+    shown = table.columns if columns is None else [name.strip() for name in columns.split(",")]
+    for name in shown:
+        if name not in table.columns:
+            raise InputError(
+                f"unknown column {brief(name)}: choose from {', '.join(table.columns)}"
+            )
     title = "Bounds on the least leakage, in bits" + (f", with kappa = {kappa}" if kappa else "")
     rows = sweep.run(
         "gap",
         {"methods": table.methods, "time_limit": time_limit},
+        table.columns,
         table.row,
-        lambda rows: [View(title, rows, ("K", "p"))],
+        lambda rows: [View(title, [{c: row[c] for c in shown} for row in rows], ("K", "p"))],
         jobs=jobs,
         scheduler=scheduler,
         divisible="optimal" in table.methods,

@@ -10,7 +10,7 @@ from typer import Option
 from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Output
 from privmix_opt.errors import InputError
-from privmix_opt.model.inputs import as_weights
+from privmix_opt.model.inputs import as_weights, require_few
 from privmix_opt.report.table import Row, View
 
 Weights: TypeAlias = Sequence[int | Fraction]
@@ -91,7 +91,7 @@ def leak(
     frequencies = options.parse_frequencies(p)
     counts = [] if K is None else options.parse_counts(K, "K")
     depths = [] if depth is None else options.parse_counts(depth, "depth")
-    total = options.require_few(len(counts) or 1, len(frequencies), len(depths) or 1)
+    total = require_few(len(counts) or 1, len(frequencies), len(depths) or 1)
 
     if alpha is not None:
         largest: Weights = as_weights(alpha.split(","))

@@ -3,6 +3,7 @@
 0 done · 1 a check failed · 2 bad input, or input past a limit · 130 interrupted
 """
 
+import gc
 import io
 import signal
 import sys
@@ -71,4 +72,5 @@ def main() -> None:
     code = run(sys.argv[1:])
     if code == 130:
         print("interrupted", file=sys.stderr)
+    gc.freeze()  # collecting Numba's and CVXPY's objects would delay the exit by up to a second
     sys.exit(code)

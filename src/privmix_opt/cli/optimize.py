@@ -15,6 +15,7 @@ from privmix_opt.report.table import Row, View
 if TYPE_CHECKING:
     from privmix_opt.search.optimal import Effort
 
+_KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
 _MEANING = {
     "integer_optimal": "integer_optimal: a stray branch stayed open, so other weights may leak "
     "less, but not less than lower",
@@ -48,6 +49,7 @@ def optimize(
     sweep.run(
         "optimize",
         {"time_limit": time_limit, "ratio": ratio},
+        _KEYS,
         partial(_row, sweep.kappa, effort),
         partial(_views, title),
         jobs=jobs,
@@ -62,14 +64,14 @@ def _row(
     from privmix_opt.search.optimal import solve
 
     found = solve(K, p, kappa, effort, workers)
-    keys = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
     meaning = _MEANING.get(found.stopped_by or found.status)
-    return {"K": K, "p": p} | {key: getattr(found, key) for key in keys}, [
-        meaning
-    ] if meaning else []
+    row = {"K": K, "p": p} | {key: getattr(found, key) for key in _KEYS}
+    return row, [meaning] if meaning else []
 
 
 def _views(title: str, rows: Sequence[Row]) -> list[View]:
     keys = ("K", "p", "upper", "lower", "ratio", "status", "nodes", "seconds", "alpha")
-    shown = [{key: row[key] for key in keys} | {"seconds": f"{row['seconds']:.2f}"} for row in rows]
+    shown = [
+        {key: row[key] for key in keys} | {"seconds": f"{row['seconds']:7.2f}"} for row in rows
+    ]
     return [View(title, shown, ("K", "p"), digits=6)]

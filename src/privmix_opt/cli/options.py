@@ -9,7 +9,6 @@ from typer import Option
 from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import MAX_CASES, as_count, as_fraction, brief, fold_decimal
-from privmix_opt.model.inputs import require_few as require_few
 
 Donors = Annotated[
     str, Option("-K", metavar="K", help="Number of donors: a value, a list or start:stop:step.")

@@ -12,6 +12,7 @@ from privmix_opt.cli import options
 from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError
 from privmix_opt.files import require_writable, write_text
+from privmix_opt.model.inputs import require_few
 from privmix_opt.report.table import Row
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def read_grid(kind: str, K: str, p: str, n: str) -> list["Program"]:
     from privmix_opt.bounds.program import read_program
 
     counts, sizes = options.parse_counts(K, "K", least=1), options.parse_counts(n, "n", least=1)
-    options.require_few(len(counts), len(options.parse_frequencies(p)), len(sizes))
+    require_few(len(counts), len(options.parse_frequencies(p)), len(sizes))
     cases = itertools.product(counts, options.parse_values(p, "p"), sizes)
     return [read_program(kind, *case) for case in cases]
 

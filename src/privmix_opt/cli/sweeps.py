@@ -9,7 +9,7 @@ from privmix_opt.cli import options
 from privmix_opt.cli.output import Output, note
 from privmix_opt.errors import InputError
 from privmix_opt.files import is_stream
-from privmix_opt.model.inputs import as_kappa
+from privmix_opt.model.inputs import as_kappa, require_few
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.report.journal import Journal
 from privmix_opt.report.sweep import Case, in_order, sweep
@@ -35,7 +35,7 @@ class Sweep:
         self, K: str, p: str, kappa: str | None, destination: Output, resume: bool
     ) -> None:
         counts, frequencies = options.parse_counts(K, "K"), options.parse_frequencies(p)
-        options.require_few(len(counts), len(frequencies))
+        require_few(len(counts), len(frequencies))
         self.cases: list[Case] = [(count, x) for count in counts for x in frequencies]
         self.kappa = None if kappa is None else as_kappa(kappa)
         self._settings = {"K": counts, "p": frequencies, "kappa": self.kappa}
@@ -50,6 +50,7 @@ class Sweep:
         self,
         command: str,
         settings: Row,
+        columns: Sequence[str],
         compute: Callable[[int, float, Workers], tuple[Row, list[str]]],
         views: Callable[[Sequence[Row]], Sequence[View]],
         *,
@@ -60,7 +61,7 @@ class Sweep:
         """Compute the rows that are not saved already, saving each, and write them all."""
         settings = {**self._settings, **settings}
         journal = self._file and Journal(self._file, command, settings)
-        saved = journal.resume() if journal and self._resume else {}
+        saved = journal.resume(columns) if journal and self._resume else {}
         todo = [case for case in dict.fromkeys(self.cases) if case not in saved]
         if self._resume:
             note(f"resuming with {len(saved)} rows saved and {len(todo)} to do")

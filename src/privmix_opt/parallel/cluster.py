@@ -17,6 +17,14 @@ WORKER_SECONDS = 15  # for its first worker to appear
 _T = TypeVar("_T")
 
 
+def _cause(error: BaseException) -> object:
+    """The failure at the bottom of Dask's wrappers."""
+    while error.__cause__ is not None:
+        error = error.__cause__
+    error = getattr(error, "real_error", None) or error
+    return getattr(error, "strerror", None) or str(error) or "no answer"
+
+
 class Cluster:
     """A connection to a scheduler that has workers, all with this release of the package."""
 
@@ -32,13 +40,13 @@ class Cluster:
         self._name = f"the scheduler at {brief(address)}"
         with ExitStack() as undo:
             # The client logs a traceback for each failure, which is raised here in one line.
-            log = logging.getLogger("distributed")
-            undo.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
+            for log in map(logging.getLogger, ("distributed", "distributed.client")):
+                undo.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)
             try:
                 self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError, TypeError, AssertionError) as error:
-                raise InputError(f"cannot reach {self._name}: {error.__cause__ or error}") from None
+                raise InputError(f"cannot reach {self._name}: {_cause(error)}") from None
             undo.callback(self._client.close)
             self.count = self._count_workers()
             self._executor = self._client.get_executor(pure=False)

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from flint import ctx
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from privmix_opt.bounds.balls import working_precision
 from privmix_opt.bounds.solution import Solution
 from privmix_opt.model.inputs import Floats
 from privmix_opt.proof.kkt import Lemma, gradient
@@ -51,7 +51,7 @@ def kkt_checks(lemma: Lemma, solution: Solution, claimed: Sequence[float]) -> It
     yield Check("geometric_optimiser", float(np.abs(log_q - lemma.log_q()).max()), SOLVED)
     yield Check("optimal_value", mismatch(solution.objective, lemma.value()), SOLVED)
 
-    with ctx.workprec(lemma.program.precision):
+    with working_precision(lemma.program.precision):
         log_sides = np.array([float(side.log()) for side in lemma.program.right_sides()])
     violations = np.array([logsumexp(log_q), log_q[0], log_q[-1]]) - log_sides
     yield Check("feasibility", float(np.abs(violations).max()), SOLVED)

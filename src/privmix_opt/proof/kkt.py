@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 
-from privmix_opt.bounds.balls import ball, bits, entropy
+from privmix_opt.bounds.balls import ball, bits, entropy, working_precision
 from privmix_opt.bounds.program import Program
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Floats
@@ -39,31 +39,31 @@ class Lemma:
 
     def multipliers(self) -> tuple[float, float, float]:
         """v₁, v₂ and v₃."""
-        with ctx.workprec(self.program.precision):
+        with working_precision(self.program.precision):
             *_, v2, v3 = self._symbols()
             return bits(-v2 - v3), bits(v2), bits(v3)
 
     def log_q(self) -> Floats:
         """The natural logarithms of the geometric masses q₀ … q_{n+1}."""
-        with ctx.workprec(self.program.precision):
+        with working_precision(self.program.precision):
             beta, t, *_ = self._symbols()
             return float(beta.log()) + float(t.log()) * np.arange(self.program.n + 2.0)
 
     def value(self) -> float:
         """The optimal value U_n."""
-        with ctx.workprec(self.program.precision):
+        with working_precision(self.program.precision):
             return bits(self._value())
 
     def perturbation_bound(self, epsilon: Fraction = Fraction(0)) -> float:
         """H(p) plus the paper's lower bound on V_{n,ε}, or on V_n for ε = 0."""
-        with ctx.workprec(self.program.precision):
+        with working_precision(self.program.precision):
             (beta, t, v2, v3), n = self._symbols(), self.program.n
             shift = (-v2 - v3) * t ** (n + 2) + v3 * (ball(epsilon) - beta * t ** (n + 1))
             return bits(entropy(ball(self.program.p)) + self._value() - shift)
 
     def closed_form(self) -> float:
         """The paper's closed form of I(X; X+G)."""
-        with ctx.workprec(self.program.precision):
+        with working_precision(self.program.precision):
             p, beta = ball(self.program.p), self._symbols()[0]
             seen, hidden = 1 - (1 - p) * beta, (p - 1) * (beta - 1)
             return bits(entropy(p) - hidden * (seen / hidden).log() - p * (seen / p).log())

@@ -10,11 +10,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from privmix_opt.bounds.balls import ball, bits
+from privmix_opt.bounds.balls import ball, bits, working_precision
 from privmix_opt.bounds.closed_forms import beta_and_rest, geometric_bound
 from privmix_opt.bounds.program import Program
 from privmix_opt.bounds.refine import refine
@@ -108,7 +108,7 @@ def closed_form_checks(lemma: Lemma) -> Iterator[Check]:
 
 def _summed(program: Program) -> float:
     """I(X; X+G) in bits, term by term from the joint law."""
-    with ctx.workprec(program.precision):
+    with working_precision(program.precision):
         p = ball(program.p)
         prior, beta = (1 - p, p), (1 - p) ** program.K
 

@@ -62,6 +62,23 @@ class Gap:
     kappa: Fraction | None
     effort: Effort
 
+    @property
+    def columns(self) -> list[str]:
+        bounds = ["geometric", "two_sided", *(["support"] if self.kappa else [])]
+        status = ["status"] if "optimal" in self.methods else []
+        return [
+            "K",
+            "p",
+            *bounds,
+            *self.methods,
+            "lower",
+            "upper",
+            "gap",
+            "ratio",
+            *status,
+            "alpha",
+        ]
+
     def row(self, K: int, p: float, workers: Workers) -> tuple[Row, list[str]]:
         """One row, and the reason for each of its cells that is empty."""
         notes = []
@@ -86,8 +103,9 @@ class Gap:
         proof = found.get("optimal")
         lower = max(bound or 0.0 for bound in (*bounds.values(), proof.lower if proof else None))
         summary = _summary(lower, [result for result in (proof, *found.values()) if result])
-        status = {"status": proof.status if proof else None} if "optimal" in found else {}
-        return {"K": K, "p": p, **bounds, **values, **summary, **status}, notes
+        row = {"K": K, "p": p, **bounds, **values, **summary}
+        row["status"] = proof.status if proof else None
+        return {column: row.get(column) for column in self.columns}, notes
 
     def _search(self, method: str, K: int, p: float, workers: Workers) -> SearchResult:
         if method in _SEARCHES:
@@ -106,7 +124,7 @@ class Gap:
 def _summary(lower: float, results: list[SearchResult]) -> Row:
     """The last columns of a row. Of mixtures that tie, the first is shown."""
     if not results:
-        return {"lower": lower} | dict.fromkeys(("upper", "gap", "ratio", "alpha"))
+        return {"lower": lower}
     upper = min(result.leakage for result in results)
     best = next(result for result in results if result.leakage <= upper * (1 + TIE))
     if abs(upper - lower) <= TIE * upper:  # they differ by rounding alone
@@ -165,6 +183,7 @@ def gap_table(
     0  0.10    0.03134  0.03207  1.02317
     1  0.25    0.00418  0.00484  1.15716
     """
+    require_few(*(len(given) if isinstance(given, range) else 1 for given in (K, p)))
     counts, values = (np.array(given, dtype=object).ravel() for given in (K, p))
     if not (len(counts) and len(values)):
         raise InputError(f"{'p' if len(counts) else 'K'} is empty: give at least one value")

@@ -5,7 +5,7 @@ A line counts once its newline is there, so a kill costs at most the row being w
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ class Journal:
         self._head = {"format_version": FORMAT_VERSION, "command": command, "settings": settings}
         self._started = False
 
-    def resume(self) -> dict[Case, Row]:
+    def resume(self, columns: Sequence[str]) -> dict[Case, Row]:
         """The rows that an earlier run finished: from its journal, or else its JSON output."""
         source = self.path if self.path.exists() else self.output
         if not source.exists():
@@ -38,6 +38,8 @@ class Journal:
                 head = json.loads(data)
                 rows = head["rows"]
             self._require_same(head, source)
+            if not all(row.keys() >= set(columns) for row in rows):
+                raise KeyError
             finished = {case_of(row): row for row in rows if row.get("stopped_by") != "interrupt"}
         except InputError:
             raise
@@ -50,7 +52,7 @@ class Journal:
         return finished
 
     def _require_same(self, head: Any, source: Path) -> None:
-        ours, theirs = ({**h["settings"], **h, "settings": None} for h in (plain(self._head), head))
+        ours, theirs = ({**h, **h["settings"], "settings": None} for h in (plain(self._head), head))
         for name, value in ours.items():
             if theirs.get(name) != value:
                 raise InputError(f"cannot resume: {source} is from other settings ({name} differs)")

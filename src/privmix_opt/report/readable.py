@@ -19,6 +19,7 @@ from privmix_opt.report.table import View, columns_of
 _LONG = 32  # a text column wider than this may be wrapped
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _GAP = "  "
+_PAGE = 80  # characters of a table that LaTeX sets within a page with inch margins
 
 
 def _length(text: str) -> int:
@@ -86,6 +87,12 @@ def _columns(view: View) -> list[_Column]:
     return columns
 
 
+def _keys_and_others(view: View) -> tuple[list[_Column], list[_Column]]:
+    columns = _columns(view)
+    keys = [column for column in columns if column.name in view.keys]
+    return keys, [column for column in columns if column not in keys]
+
+
 def _blocks(keys: list[_Column], others: list[_Column], width: int) -> list[list[_Column]]:
     """Cut a table that is too wide into several, each of which starts with the keys."""
     blocks = [list(keys)]
@@ -135,9 +142,7 @@ def _aligned(block: list[_Column], width: int, console: Console) -> Iterator[str
 
 def terminal_lines(view: View, width: int) -> Iterator[str]:
     """Aligned plain text, at most ``width`` columns wide. Nothing is cut off."""
-    columns = _columns(view)
-    keys = [column for column in columns if column.name in view.keys]
-    others = [column for column in columns if column.name not in view.keys]
+    keys, others = _keys_and_others(view)
     fixed = [key for key in keys if others and len(set(key.texts)) == 1]
     title = ", ".join(filter(None, [view.title, *(f"{c.name} = {c.texts[0]}" for c in fixed)]))
     console = Console(width=width, force_jupyter=False)
@@ -198,12 +203,7 @@ def _latex_number(text: str) -> str:
     return f"${text}$" if text.startswith("-") else text
 
 
-def latex_lines(view: View, *, titled: bool = False) -> Iterator[str]:
-    """A ``tabular`` that needs only the booktabs package.
-
-    A lone table will get its user's caption, so the title is a comment unless ``titled``.
-    """
-    columns = _columns(view)
+def _tabular(columns: list[_Column]) -> Iterator[str]:
     wrapped = sum(column.wraps for column in columns)
     share = min(0.3, 0.6 / wrapped) if wrapped else 0
     layout = "".join(
@@ -216,9 +216,20 @@ def latex_lines(view: View, *, titled: bool = False) -> Iterator[str]:
         for c in columns
     )
     rows = _lines(cells, "", " & ", r" \\")
-    title = _latex_text(_text(view.title, ""))
-    yield f"\\medskip\\noindent {title}\n\n\\smallskip\\noindent\n" if titled else f"% {title}\n"
     yield f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n"
     yield next(rows) + "\\midrule\n"
     yield from rows
     yield "\\bottomrule\n\\end{tabular}\n"
+
+
+def latex_lines(view: View, *, titled: bool = False) -> Iterator[str]:
+    """A ``tabular`` that needs only the booktabs package, or several if one is too wide for a page.
+
+    A lone table will get its user's caption, so the title is a comment unless ``titled``.
+    """
+    title = _latex_text(_text(view.title, ""))
+    yield f"\\medskip\\noindent {title}\n\n\\smallskip\\noindent\n" if titled else f"% {title}\n"
+    for index, block in enumerate(_blocks(*_keys_and_others(view), _PAGE)):
+        if index:
+            yield "\n\\medskip\n"
+        yield from _tabular(block)

@@ -1,0 +1,200 @@
+"""``gap`` and ``optimize``, and the saving and resuming that they share."""
+
+import csv
+import io
+import json
+
+import pytest
+from oracles import close
+
+import privmix_opt as pm
+from privmix_opt.report.gap import Gap
+
+GAP = "gap -K 4,6 --p 0.1:0.3:0.1"
+
+
+def test_gap_as_json_and_csv(privmix):
+    rows = privmix(f"{GAP} --format json").rows
+    table = pm.gap_table([4, 6], [0.1, 0.2, 0.3])
+    assert [row | {"alpha": tuple(row["alpha"])} for row in rows] == table.to_dict("records")
+    lines = csv.DictReader(io.StringIO(privmix(f"{GAP} --format csv").out))
+    assert [float(line["upper"]) for line in lines] == table.upper.tolist()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "gap -K 15",
+        "gap -K 7,30 --p 0,0.5 --kappa 0.05 --methods uniform,binary,blu,exhaustive,optimal",
+        "optimize -K 1,15 --p 0.01,0.5",
+    ],
+)
+def test_tables_fit_a_terminal(privmix, line):
+    outcome = privmix(line)
+    assert outcome.code == 0
+    assert 40 < max(map(len, outcome.out.splitlines())) <= 80
+
+
+def test_a_method_past_its_limit_leaves_a_cell_empty(privmix):
+    outcome = privmix("gap -K 40 --p 0.1,0.2 --format json")
+    assert outcome.code == 0
+    assert [(row["greedy"], row["upper"] == row["blu"]) for row in outcome.rows] == [
+        (None, True)
+    ] * 2
+    assert outcome.err == "note: greedy is left empty: K is limited to 22 for greedy, not 40\n"
+
+
+def test_columns_make_one_table_for_a_paper(privmix):
+    assert privmix(f"{GAP} --format latex").out.count(r"\toprule") == 2
+    chosen = privmix(f"{GAP} --format latex --columns K,p,greedy,ratio").out
+    assert chosen.count(r"\toprule") == 1
+    assert r"K & p & greedy & ratio \\" in chosen
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")]
+)
+def test_plot(privmix, tmp_path, name, start):
+    assert privmix(f"{GAP} --plot", tmp_path / name).code == 0
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_optimize(privmix):
+    (row,) = privmix("optimize -K 15 --p 0.75 --format json").rows
+    assert " ".join(row) == "K p alpha upper lower ratio status nodes seconds stopped_by"
+    assert (row["p"], row["status"], row["ratio"]) == (0.25, "optimal", 1)
+    assert row["upper"] == row["lower"] == close(0.00478778920459, rel=1e-11)
+
+
+def test_optimize_says_what_it_did_not_prove(privmix):
+    outcome = privmix("optimize -K 15 --p 0.49 --time-limit 0 --format json")
+    assert (outcome.code, outcome.rows[0]["status"]) == (0, "stopped")
+    assert "time limit" in outcome.err
+    outcome = privmix("optimize -K 8 --p 0.5 --kappa 1/20 --format json")
+    assert outcome.rows[0]["status"] == "integer_optimal"
+    assert "stray branch" in outcome.err
+    (row,) = privmix("optimize -K 15 --p 0.49 --ratio 1.5 --time-limit inf --format json").rows
+    assert (row["stopped_by"], row["ratio"]) == ("ratio", close(1.5, rel=1e-8))
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("gap", "-K"),
+        ("gap -K -1", "K must be"),
+        ("gap -K 2.5", "K must be"),
+        ("gap -K 3 --p nan", "p must be"),
+        ("gap -K 3 --p 1.5", "p must be"),
+        ("gap -K 3 --p 0.5:0.1:0.1", "is empty"),
+        ("gap -K 3 --p 0:1:1e-9", "limited to 100,000"),
+        ("gap -K 1:1000 --p 0:0.5:0.001", "limited to 100,000"),
+        ("gap -K 3 --methods blu,magic", "unknown method 'magic'"),
+        ("gap -K 3 --columns p,support", "unknown column 'support'"),
+        ("gap -K 3 --kappa 0", "kappa must be"),
+        ("gap -K 3 --format yaml", "unknown format"),
+        ("gap -K 3 -o no/such/folder.csv", "cannot write"),
+        ("gap -K 3 --plot figure.gif", "must end in"),
+        ("gap -K 3 --time-limit nan", "time_limit must be"),
+        ("gap -K 3 --jobs 0", "jobs must be"),
+        ("gap -K 3 --resume", "--resume needs"),
+        ("optimize -K 3", "--p"),
+        ("optimize -K 3,23 --p 0.1", "limited to 22"),
+        ("optimize -K 3 --p 0.1 --ratio 0.5", "ratio must be"),
+        ("optimize -K 3 --p 0.1 --time-limit soon", "--time-limit"),
+    ],
+)
+def test_bad_input(privmix, line, cause):
+    assert privmix(line).refused(cause)
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The cases that ``gap`` computes. Ctrl-C comes during the fourth, once."""
+    cases, row = [], Gap.row
+
+    def spy(self, K, p, workers):
+        cases.append((K, p))
+        if len(cases) == 4:
+            raise KeyboardInterrupt
+        return row(self, K, p, workers)
+
+    monkeypatch.setattr(Gap, "row", spy)
+    return cases
+
+
+def test_ctrl_c_keeps_the_finished_rows(privmix, computed):
+    outcome = privmix(f"{GAP} --format json")
+    assert (outcome.code, len(outcome.rows)) == (130, 3)
+    assert json.loads(outcome.out)["complete"] is False
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.json", "a.tex", "a.md", "a.txt"])
+def test_resume_redoes_no_row(privmix, computed, tmp_path, name):
+    file, journal = tmp_path / name, tmp_path / f"{name}.partial"
+    assert privmix(f"{GAP} -o", file).code == 130
+    with journal.open("a") as torn:
+        torn.write('{"K": 6, "p": 0.1, "geometr')
+    assert privmix(f"{GAP} --resume -o", file).code == 0
+    assert computed[4:] == [(6, 0.1), (6, 0.2), (6, 0.3)]
+    assert not journal.exists()
+    resumed = file.read_text()
+    assert privmix(f"{GAP} -o", file).code == 0
+    assert file.read_text() == resumed
+
+
+def test_json_output_is_enough_to_resume(privmix, computed, tmp_path):
+    privmix(f"{GAP} -o", tmp_path / "a.json")
+    (tmp_path / "a.json.partial").unlink()
+    for _ in range(2):
+        assert privmix(f"{GAP} --resume -o", tmp_path / "a.json").code == 0
+    assert len(computed) == 7
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("gap -K 4,7 --p 0.1:0.3:0.1", "K differs"),
+        ("gap -K 4,6 --p 0.1:0.4:0.1", "p differs"),
+        (f"{GAP} --kappa 0.1", "kappa differs"),
+        (f"{GAP} --methods blu", "methods differs"),
+        (f"{GAP} --time-limit 1", "time_limit differs"),
+        ("optimize -K 4,6 --p 0.1:0.3:0.1", "command differs"),
+    ],
+)
+def test_resume_refuses_other_settings(privmix, computed, tmp_path, line, cause):
+    privmix(f"{GAP} -o", tmp_path / "a.csv")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    assert privmix(f"{line} --resume -o", tmp_path / "a.csv").refused(cause)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("damage", [b"[1]\n", b"\xff\xfe\n", b'{"K": 6, "p": 0.1}\n', b"3\n"])
+def test_resume_refuses_a_damaged_journal(privmix, computed, tmp_path, damage):
+    privmix(f"{GAP} -o", tmp_path / "a.csv")
+    with (tmp_path / "a.csv.partial").open("ab") as journal:
+        journal.write(damage)
+    assert privmix(f"{GAP} --resume -o", tmp_path / "a.csv").refused("is damaged")
+
+
+def test_resume_does_not_replace_a_file_that_it_cannot_check(privmix, tmp_path):
+    assert privmix(f"{GAP} --resume -o", tmp_path / "a.csv").code == 0
+    assert privmix(f"{GAP} --resume -o", tmp_path / "a.csv").refused("no a.csv.partial")
+
+
+def test_a_fresh_run_keeps_an_older_journal(privmix, computed, tmp_path):
+    privmix(f"{GAP} -o", tmp_path / "a.csv")
+    saved = (tmp_path / "a.csv.partial").read_text()
+    assert "a.csv.partial.bak" in privmix("gap -K 2 --p 0.1 -o", tmp_path / "a.csv").err
+    assert (tmp_path / "a.csv.partial.bak").read_text() == saved
+
+
+def test_a_journal_of_format_1_resumes(privmix, tmp_path):
+    (tmp_path / "a.json.partial").write_text(
+        '{"format_version": 1, "command": "optimize", "settings": {"K": [1, 2], "p": [0.5], '
+        '"kappa": null, "time_limit": 10.0, "ratio": 1.0}}\n'
+        '{"K": 1, "p": 0.5, "alpha": [1, 1], "upper": 0.5, "lower": 0.5, "ratio": 1.0, '
+        '"status": "optimal", "nodes": 1, "seconds": 77.0, "stopped_by": null}\n'
+    )
+    assert privmix("optimize -K 1,2 --p 0.5 --resume -o", tmp_path / "a.json").code == 0
+    first, second = json.loads((tmp_path / "a.json").read_text())["rows"]
+    assert (first["seconds"], second["upper"]) == (77, close(0.25))
