@@ -1,6 +1,9 @@
 """Plain NumPy versions of the searches, and the clock. Every speed is a ratio to one of these."""
 
+import os
 import platform
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -15,6 +18,21 @@ def timed(work):
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
+
+
+def fastest(work, repeats=5):
+    """The least time of several calls, for work too short to time once."""
+    return min(timed(work)[0] for _ in range(repeats))
+
+
+def run_command(*arguments):
+    """(seconds, peak megabytes) of a whole ``privmix`` process. Needs a POSIX system."""
+    command = [sys.executable, "-m", "privmix_opt", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
+    if status:
+        sys.exit("the command failed")
+    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def hardware():

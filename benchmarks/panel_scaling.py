@@ -6,14 +6,12 @@ Exits 1 if a target is missed. Needs a POSIX system, and the vcf extra for the l
 
 import itertools
 import json
-import os
 import random
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from baselines import greedy_curve_seconds, hardware, show, timed
+from baselines import greedy_curve_seconds, hardware, run_command, show
 
 PLINK = "CHR SNP A1 A2 MAF NCHROBS\n", "1 site{0} A G {1:.9f} 5000\n"
 VCF = (
@@ -36,12 +34,10 @@ def measure(format, sites):
     with tempfile.TemporaryDirectory() as folder:
         source, result = Path(folder, "panel"), Path(folder, "result.json")
         write_panel(source, format, sites)
-        command = [sys.executable, "-m", "privmix_opt", "panel", source, "-K", "15", "-o", result]
-        with subprocess.Popen(command) as process:
-            seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
-        if status or json.loads(result.read_text())["rows"][0]["sites"] != sites:
-            sys.exit("the command failed")
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+        figures = run_command("panel", source, "-K", "15", "-o", result)
+        if json.loads(result.read_text())["rows"][0]["sites"] != sites:
+            sys.exit("the command missed some sites")
+    return figures
 
 
 def main():

@@ -17,7 +17,6 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privmix_opt.bounds.balls import working_precision
 from privmix_opt.model.cell import LN2, cells
 from privmix_opt.model.inputs import Floats, as_count, as_frequencies, shaped_like
 
@@ -95,6 +94,8 @@ def entropy_bound(K: int, p: ArrayLike) -> float | Floats:
     array([0.     , 0.03125])
     """
     from flint import arb
+
+    from privmix_opt.bounds.balls import working_precision
 
     K, p = _read(K, p)
 

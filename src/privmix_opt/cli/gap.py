@@ -11,6 +11,7 @@ from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import brief
 from privmix_opt.report.style import require_figure_path, save_figure
 from privmix_opt.report.table import View
+from privmix_opt.search.result import Effort
 
 
 def gap(
@@ -46,7 +47,6 @@ def gap(
         require_figure_path(plot)
 
     from privmix_opt.report.gap import Gap, as_methods, data_frame
-    from privmix_opt.search.optimal import Effort
 
     table = Gap(as_methods(methods), sweep.kappa, Effort(time_limit))
     shown = table.columns if columns is None else [name.strip() for name in columns.split(",")]

@@ -66,6 +66,7 @@ def _interrupt_again(lost: Any) -> None:
 
 def main() -> None:
     """The ``privmix`` command."""
+    gc.set_threshold(100_000)  # at the default, collections take a tenth of Numba's start-up
     sys.unraisablehook = _interrupt_again
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

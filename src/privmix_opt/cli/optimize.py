@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -11,9 +11,7 @@ from privmix_opt.cli import options, sweeps
 from privmix_opt.cli.output import Output
 from privmix_opt.parallel.workers import Workers
 from privmix_opt.report.table import Row, View
-
-if TYPE_CHECKING:
-    from privmix_opt.search.optimal import Effort
+from privmix_opt.search.result import Effort
 
 _KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
 _MEANING = {
@@ -40,7 +38,7 @@ def optimize(
     """The mixture that leaks least over all real weights, with a proof."""
     sweep = sweeps.Sweep(K, p, kappa, Output(format, output), resume)
 
-    from privmix_opt.search.optimal import Effort, require_in_reach
+    from privmix_opt.search.optimal import require_in_reach
 
     effort = Effort(time_limit, ratio)
     for case in sweep.cases:
@@ -59,7 +57,7 @@ def optimize(
 
 
 def _row(
-    kappa: Fraction | None, effort: "Effort", K: int, p: float, workers: Workers
+    kappa: Fraction | None, effort: Effort, K: int, p: float, workers: Workers
 ) -> tuple[Row, list[str]]:
     from privmix_opt.search.optimal import solve
 

@@ -27,8 +27,7 @@ from privmix_opt.report.table import Row
 from privmix_opt.search.blu import blu
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
-from privmix_opt.search.optimal import Effort, require_in_reach, solve
-from privmix_opt.search.result import TIE, SearchResult, ratio_of
+from privmix_opt.search.result import TIE, Effort, SearchResult, ratio_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,6 +110,8 @@ class Gap:
         if method in _SEARCHES:
             return _SEARCHES[method](K, p, kappa=self.kappa)
         if method == "optimal":
+            from privmix_opt.search.optimal import require_in_reach, solve  # it loads Arb
+
             result = solve(*require_in_reach(K, p, self.kappa), self.kappa, self.effort, workers)
             if result.stopped_by == "interrupt":
                 raise KeyboardInterrupt

@@ -5,41 +5,24 @@
 """
 
 import math
-import numbers
 import time
-from dataclasses import dataclass
 from functools import cache
 
 from privmix_opt.bounds.closed_forms import two_sided_bound
-from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_frequency, brief
+from privmix_opt.errors import LimitError
+from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_frequency
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.confirm import confirm
 from privmix_opt.search.greedy import MAX_K, choose, improve
 from privmix_opt.search.halves import three_classes_bound
 from privmix_opt.search.passes import Proof
-from privmix_opt.search.result import SearchResult, Status, Stop, donors_and_budget
+from privmix_opt.search.result import Effort, SearchResult, Status, Stop, donors_and_budget
 from privmix_opt.search.scoring import score_one
 from privmix_opt.search.subtree import Subtree
 from privmix_opt.search.tree import ABOVE
 
 MIN_P = 1e-100  # below this, the terms of a bound come near the end of the doubles' range
-
-
-@dataclass(frozen=True)
-class Effort:
-    """When a search may stop short of a proof."""
-
-    time_limit: float
-    ratio: float = 1
-
-    def __post_init__(self) -> None:
-        for name, least in (("time_limit", 0), ("ratio", 1)):
-            value = getattr(self, name)
-            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-            if not (is_number and value >= least):
-                raise InputError(f"{name} must be a number, at least {least}, not {brief(value)}")
 
 
 def optimal(

@@ -1,11 +1,12 @@
 """What every search returns, and the arguments that every search takes."""
 
 import math
+import numbers
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from privmix_opt.errors import LimitError
-from privmix_opt.model.inputs import Exact, as_count, noise_budget
+from privmix_opt.errors import InputError, LimitError
+from privmix_opt.model.inputs import Exact, as_count, brief, noise_budget
 
 Status: TypeAlias = Literal["heuristic", "enumerated", "optimal", "integer_optimal", "stopped"]
 Stop: TypeAlias = Literal["time_limit", "ratio", "interrupt"]
@@ -62,6 +63,21 @@ class SearchResult:
     def __repr__(self) -> str:
         known = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
         return f"SearchResult({', '.join(known)})"
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When :func:`optimal` may stop short of a proof."""
+
+    time_limit: float
+    ratio: float = 1
+
+    def __post_init__(self) -> None:
+        for name, least in (("time_limit", 0), ("ratio", 1)):
+            value = getattr(self, name)
+            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+            if not (is_number and value >= least):
+                raise InputError(f"{name} must be a number, at least {least}, not {brief(value)}")
 
 
 def ratio_of(upper: float, lower: float) -> float:
