@@ -1,6 +1,5 @@
 """``privmix gap``"""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -27,10 +26,7 @@ def gap(
     ] = "blu,greedy",
     kappa: options.Kappa = None,
     time_limit: sweeps.TimeLimit = 10,
-    plot: Annotated[
-        Path | None,
-        Option("--plot", metavar="FILE", readable=False, help="Draw to .png, .svg or .pdf."),
-    ] = None,
+    plot: options.Plot = None,
     columns: Annotated[
         str | None,
         Option("--columns", metavar="LIST", help="Show only these; CSV and JSON keep them all."),

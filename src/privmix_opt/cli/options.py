@@ -19,6 +19,10 @@ Frequencies = Annotated[
 Kappa = Annotated[
     str | None, Option("--kappa", metavar="KAPPA", help="The owner's least share, in (0, 1].")
 ]
+Plot = Annotated[
+    Path | None,
+    Option("--plot", metavar="FILE", readable=False, help="Draw to .png, .svg or .pdf."),
+]
 Format = Annotated[
     str | None, Option("--format", metavar="NAME", help="table, csv, json, markdown or latex.")
 ]

@@ -83,10 +83,7 @@ def panel(
             help="Write a row for each site; the format follows the extension, or is CSV.",
         ),
     ] = None,
-    plot: Annotated[
-        Path | None,
-        Option("--plot", metavar="FILE", readable=False, help="Draw to .png, .svg or .pdf."),
-    ] = None,
+    plot: options.Plot = None,
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
