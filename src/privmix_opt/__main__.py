@@ -1,6 +1,46 @@
-"""``python -m privmix_opt`` is the ``privmix`` command."""
+"""The ``privmix`` process, which is also ``python -m privmix_opt``."""
 
-from privmix_opt.cli.main import main
+import gc
+import io
+import signal
+import sys
+import threading
+from typing import Any
+
+
+def _interrupt_again(lost: Any) -> None:
+    """Ctrl-C is dropped if it lands in a callback from C, as while Numba compiles: resend it."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Whether this is Ctrl-C, or what a library made of one that came during its import."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def main() -> None:
+    gc.set_threshold(100_000)  # at the default, collections take a tenth of Numba's start-up
+    sys.unraisablehook = _interrupt_again
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        from privmix_opt.cli.main import run
+
+        code = run(sys.argv[1:])
+    except BaseException as error:
+        if not _is_interrupt(error):
+            raise
+        code = 130
+    if code == 130:
+        print("interrupted", file=sys.stderr)
+    gc.freeze()  # collecting Numba's and CVXPY's objects would delay the exit by up to a second
+    sys.exit(code)
+
 
 if __name__ == "__main__":
     main()

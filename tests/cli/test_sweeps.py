@@ -9,6 +9,7 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.report.gap import Gap
+from privmix_opt.search.passes import Proof
 
 GAP = "gap -K 4,6 --p 0.1:0.3:0.1"
 
@@ -84,6 +85,7 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K -1", "K must be"),
         ("gap -K 2.5", "K must be"),
         ("gap -K 3 --p nan", "p must be"),
+        ("gap -K 3 --p 1e-400", "range of a float"),
         ("gap -K 3 --p 1.5", "p must be"),
         ("gap -K 3 --p 0.5:0.1:0.1", "is empty"),
         ("gap -K 3 --p 0:1:1e-9", "limited to 100,000"),
@@ -140,6 +142,19 @@ def test_resume_redoes_no_row(privmix, computed, tmp_path, name):
     resumed = file.read_text()
     assert privmix(f"{GAP} -o", file).code == 0
     assert file.read_text() == resumed
+
+
+def test_resume_redoes_a_first_case_that_was_cut_short(privmix, monkeypatch, tmp_path):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    line, file = "optimize -K 8 --p 0.3,0.4 --resume -o", tmp_path / "a.csv"
+    with monkeypatch.context() as patch:
+        patch.setattr(Proof, "deepen", interrupt)
+        assert privmix(line, file).code == 130
+    assert file.read_text().count(",stopped,") == 1
+    assert privmix(line, file).code == 0
+    assert file.read_text().count(",optimal,") == 2
 
 
 def test_json_output_is_enough_to_resume(privmix, computed, tmp_path):

@@ -84,7 +84,7 @@ def test_bad_input(privmix, more, cause):
 
 
 def test_without_ecos_clarabel_answers():
-    script = "import sys; sys.modules['ecos'] = None; from privmix_opt.cli.main import main; main()"
+    script = "import sys; sys.modules['ecos'] = None; from privmix_opt.__main__ import main; main()"
     command = [sys.executable, "-c", script, *CASE.split(), "--format", "json"]
     done = subprocess.run(command, capture_output=True, text=True)
     [row] = json.loads(done.stdout)["rows"]

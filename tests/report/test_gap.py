@@ -50,8 +50,8 @@ def test_an_empty_cell_has_its_reason():
     assert table[["binary", "greedy"]].isna().to_numpy().tolist() == [[False] * 2, [True] * 2]
     assert table.upper[1] == table.blu[1]
     assert table.attrs["notes"] == [
-        "binary is left empty: at K = 30 it gives the owner a share below kappa",
-        "greedy is left empty: K is limited to 22 for greedy, not 30",
+        "binary is left empty: it gives the owner a share below kappa",
+        "greedy is left empty: K is limited to 22 for greedy, not 30 (kappa leaves room for 30)",
     ]
 
 
@@ -59,6 +59,12 @@ def test_a_row_with_no_mixture_keeps_its_bounds():
     row = pm.gap_table(300, 0.1, methods="greedy,optimal").iloc[0]
     assert row.lower == pm.two_sided_bound(300, 0.1)
     assert row[["upper", "gap", "ratio", "alpha", "status"]].isna().all()
+
+
+def test_bounds_that_underflow_have_no_ratio():
+    table = pm.gap_table(2000, 0.5, methods="binary")
+    assert math.isnan(table.ratio[0])
+    assert "range of a float" in table.attrs["notes"][0]
 
 
 def test_cases_keep_their_order_and_p_is_folded():

@@ -1,15 +1,11 @@
-"""The entry point: the list of commands, and the exit codes.
+"""The list of commands, and the exit codes.
 
 0 done · 1 a check failed · 2 bad input, or input past a limit · 130 interrupted
 """
 
-import gc
-import io
-import signal
 import sys
-import threading
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -54,24 +50,3 @@ def run(arguments: Sequence[str]) -> int:
         return 130
     print("error:", *message.splitlines(), file=sys.stderr)
     return code
-
-
-def _interrupt_again(lost: Any) -> None:
-    """Ctrl-C is dropped if it lands in a callback from C, as while Numba compiles: resend it."""
-    if lost.exc_type is KeyboardInterrupt:
-        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
-    else:
-        sys.__unraisablehook__(lost)
-
-
-def main() -> None:
-    """The ``privmix`` command."""
-    gc.set_threshold(100_000)  # at the default, collections take a tenth of Numba's start-up
-    sys.unraisablehook = _interrupt_again
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    code = run(sys.argv[1:])
-    if code == 130:
-        print("interrupted", file=sys.stderr)
-    gc.freeze()  # collecting Numba's and CVXPY's objects would delay the exit by up to a second
-    sys.exit(code)

@@ -17,7 +17,7 @@ _KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stop
 _MEANING = {
     "integer_optimal": "integer_optimal: a stray branch stayed open, so other weights may leak "
     "less, but not less than lower",
-    "time_limit": "stopped at the time limit: lower is proven, and rises with --time-limit",
+    "time_limit": "stopped at the time limit: the optimum is proven to lie between lower and upper",
 }
 
 
@@ -35,7 +35,7 @@ def optimize(
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
-    """The mixture that leaks least over all real weights, with a proof."""
+    """Prove which mixture leaks least, over all real weights."""
     sweep = sweeps.Sweep(K, p, kappa, Output(format, output), resume)
 
     from privmix_opt.search.optimal import require_in_reach
@@ -68,8 +68,13 @@ def _row(
 
 
 def _views(title: str, rows: Sequence[Row]) -> list[View]:
-    keys = ("K", "p", "upper", "lower", "ratio", "status", "nodes", "seconds", "alpha")
+    keys = ("K", "p", "upper", "lower", "ratio", "status", "nodes")
     shown = [
-        {key: row[key] for key in keys} | {"seconds": f"{row['seconds']:7.2f}"} for row in rows
+        {
+            **{key: row[key] for key in keys},
+            "ms": round(1e3 * row["seconds"]),
+            "alpha": row["alpha"],
+        }
+        for row in rows
     ]
     return [View(title, shown, ("K", "p"), digits=6)]

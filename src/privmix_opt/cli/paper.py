@@ -29,7 +29,7 @@ def paper(
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
-    """Recompute every checkable statement of the paper, and show its errata."""
+    """Recompute the paper's statements, and show its errata."""
     if figures is not None:
         with explained("create", figures):
             figures.mkdir(parents=True, exist_ok=True)

@@ -12,7 +12,7 @@ from privmix_opt.files import is_stream
 from privmix_opt.model.inputs import as_kappa, require_few
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.report.journal import Journal
-from privmix_opt.report.sweep import Case, in_order, sweep
+from privmix_opt.report.sweep import Case, in_order, sweep, was_interrupted
 from privmix_opt.report.table import Row, View
 
 TimeLimit = Annotated[
@@ -69,15 +69,14 @@ class Sweep:
         def rows(workers: Workers) -> Iterator[Row]:
             told = set()
             for row, notes in sweep(compute, todo, workers, divisible=divisible):
-                interrupted = row.get("stopped_by") == "interrupt"
-                if journal and not interrupted:
+                if journal:
                     journal.add(row)
                 for text in notes:
                     if text not in told:
                         told.add(text)
                         note(text)
                 yield row
-                if interrupted:
+                if was_interrupted(row):
                     raise KeyboardInterrupt
 
         with open_workers(jobs, scheduler) as workers:

@@ -33,7 +33,7 @@ def verify(
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
-    """Check the KKT lemma and every other link of the proof of Theorem 2."""
+    """Check the KKT lemma and every other link of Theorem 2."""
     destination = Output(format, output)
     cases = programs.read_grid("perturbed", K, p, n)
     programs.require_certifiable(certificate, len(cases), output)

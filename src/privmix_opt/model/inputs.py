@@ -99,7 +99,10 @@ def fold_decimal(p: object) -> float:
     exact = as_fraction(p, "p")
     if not 0 <= exact <= 1:
         raise InputError(f"p must be a number from 0 to 1, not {brief(p)}")
-    return float(min(exact, 1 - exact))
+    folded = min(exact, 1 - exact)
+    if folded and not float(folded):
+        raise LimitError("p is limited to the range of a float, and this one would count as 0 or 1")
+    return float(folded)
 
 
 def shaped_like(p: Floats, values: Floats) -> float | Floats:

@@ -1,5 +1,6 @@
 """The gap table: bounds from below beside mixtures from above, for each K and p."""
 
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -103,6 +104,9 @@ class Gap:
         lower = max(bound or 0.0 for bound in (*bounds.values(), proof.lower if proof else None))
         summary = _summary(lower, [result for result in (proof, *found.values()) if result])
         row = {"K": K, "p": p, **bounds, **values, **summary}
+        if p and lower < sys.float_info.min:
+            row["ratio"] = None
+            notes.append("ratio is left empty: the bounds are below the range of a float")
         row["status"] = proof.status if proof else None
         return {column: row.get(column) for column in self.columns}, notes
 
@@ -118,7 +122,7 @@ class Gap:
             return result
         alpha = scheme_weights(method, K)
         if self.kappa is not None and sum(alpha[1:]) > noise_budget(self.kappa):
-            raise LimitError(f"at K = {K} it gives the owner a share below kappa")
+            raise LimitError("it gives the owner a share below kappa")
         return SearchResult(tuple(alpha), scheme_leakage(method, K, p), "heuristic")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from privmix_opt.errors import InputError
 from privmix_opt.files import explained, write_text
 from privmix_opt.report.formats import FORMAT_VERSION, plain
-from privmix_opt.report.sweep import Case, case_of
+from privmix_opt.report.sweep import Case, case_of, was_interrupted
 from privmix_opt.report.table import Row
 
 
@@ -40,7 +40,7 @@ class Journal:
             self._require_same(head, source)
             if not all(row.keys() >= set(columns) for row in rows):
                 raise KeyError
-            finished = {case_of(row): row for row in rows if row.get("stopped_by") != "interrupt"}
+            finished = {case_of(row): row for row in rows if not was_interrupted(row)}
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -71,9 +71,11 @@ class Journal:
         self._started = True
 
     def add(self, row: Row) -> None:
-        """Save a finished row."""
+        """Save a row, unless Ctrl-C cut it short."""
         if not self._started:
             self._start([])
+        if was_interrupted(row):
+            return
         with explained("write", self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(plain(row)) + "\n")
 

@@ -17,6 +17,10 @@ def case_of(row: Row) -> Case:
     return row["K"], row["p"]
 
 
+def was_interrupted(row: Row) -> bool:
+    return row.get("stopped_by") == "interrupt"
+
+
 def sweep(
     compute: Callable[[int, float, Workers], _T],
     cases: Iterable[Case],

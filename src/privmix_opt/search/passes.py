@@ -74,7 +74,7 @@ class Proof:
             # Once a stray holds the lower bound down, only the integers are left to settle.
             held = self.strays < (threshold if self.constrained else self.integers)
             goal = self.upper / (1 if held else ratio) * ABOVE
-            last = held or rise <= 0 or threshold * math.exp(2 * rise) >= goal
+            last = held or rise < MARGIN or threshold * math.exp(2 * rise) >= goal
             threshold = goal if last else threshold * math.exp(rise)
             before, steps = steps, self._pass(threshold, workers, deadline)
             rise *= math.log(GROWTH) / math.log(max(steps / before, math.sqrt(GROWTH)))

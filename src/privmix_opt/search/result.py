@@ -94,6 +94,7 @@ def donors_and_budget(K: int, kappa: Exact | None, most: int, search: str) -> tu
     budget = None if kappa is None else noise_budget(kappa)
     usable = K if budget is None else min(K, budget)
     if usable > most:
-        raise LimitError(f"K is limited to {most} for {search}, not {K}")
+        room = "" if kappa is None else f" (kappa leaves room for {usable})"
+        raise LimitError(f"K is limited to {most} for {search}, not {K}{room}")
     unbounded = 2**usable + 2**40  # more than any search would spend
     return usable, unbounded if budget is None else min(budget, unbounded)
