@@ -88,5 +88,19 @@ def greedy_curve():
 
 
 def greedy_curve_seconds():
-    """The unit T: the time of the plain K=15 greedy curve."""
-    return timed(greedy_curve)[0]
+    """The unit T: the time of the plain K=15 greedy curve, in a fresh process."""
+    return float(subprocess.run([sys.executable, __file__], capture_output=True, check=True).stdout)
+
+
+def warm_greedy_curve():
+    """(seconds, mixtures) of the same curve at its best: the stricter unit W.
+
+    A fresh process spends most of T on page faults, as glibc hands each array back to the system.
+    Once it has freed one large array it keeps them.
+    """
+    np.ones(2**21)
+    return timed(greedy_curve)
+
+
+if __name__ == "__main__":
+    print(timed(greedy_curve)[0])

@@ -9,7 +9,16 @@ import sys
 import dit
 import numpy as np
 import qif
-from baselines import GRID, add_donor, fastest, greedy_curve, hardware, run_command, show, timed
+from baselines import (
+    GRID,
+    add_donor,
+    fastest,
+    greedy_curve_seconds,
+    hardware,
+    run_command,
+    show,
+    warm_greedy_curve,
+)
 
 import privmix_opt as pm
 
@@ -45,19 +54,16 @@ def our_leakage():
 def main():
     # The first command compiles. A child's peak memory starts at its parent's, so this goes first.
     _, (process, peak) = (run_command("gap", "-K", "15") for _ in range(2))
-    T, plain = timed(greedy_curve)
+    T, (W, plain) = greedy_curve_seconds(), warm_greedy_curve()
     if our_greedy() != plain:
         sys.exit("the two greedy searches disagree")
-    print(f"{hardware()}\nT = {T:.1f} s, the plain NumPy K=15 greedy curve\n")
-    seconds = fastest(our_greedy)
-    met = [
-        show(
-            "greedy, K=15, 50 points",
-            "100 times faster",
-            f"{T / seconds:.0f} times",
-            100 * seconds < T,
-        )
-    ]
+    print(
+        f"{hardware()}\nThe plain NumPy K=15 greedy curve: T = {T:.1f} s, or warm W = {W:.1f} s\n"
+    )
+    seconds, met = fastest(our_greedy), []
+    for name, unit in ("T", T), ("W", W):
+        case, factor = f"greedy, 50 points, against {name}", unit / seconds
+        met.append(show(case, "100 times faster", f"{factor:.0f} times", factor >= 100))
     for name, theirs in (("qif", with_qif), ("dit", with_dit)):
         np.testing.assert_allclose(theirs(), our_leakage(), rtol=1e-4)
         factor = fastest(theirs) / fastest(our_leakage)
@@ -65,7 +71,7 @@ def main():
             show(f"leakage, 50 points, against {name}", "faster", f"{factor:.1f} times", factor > 1)
         )
     case = "privmix gap -K 15, whole process"
-    met.append(show(case, "0.2 T", f"{process / T:.3f} T, {process:.1f} s", process <= T / 5))
+    met.append(show(case, "0.2 T", f"{process / T:.2f} T, {process / W:.2f} W", process <= T / 5))
     met.append(show(case, "500 MB", f"{peak:.0f} MB", peak < 500))
     return 0 if all(met) else 1
 

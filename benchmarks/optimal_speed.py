@@ -2,7 +2,7 @@
 
 import sys
 
-from baselines import GRID, enumerate_best, fastest, greedy_curve_seconds, hardware, show, timed
+from baselines import GRID, enumerate_best, fastest, hardware, show, timed, warm_greedy_curve
 
 import privmix_opt as pm
 
@@ -15,8 +15,8 @@ def proven(case, K, grid, units, T):
 
 def main():
     pm.optimal(3, 0.3)  # compile
-    T = greedy_curve_seconds()
-    print(f"{hardware()}\nT = {T:.1f} s, the plain NumPy K=15 greedy curve\n")
+    T, _ = warm_greedy_curve()
+    print(f"{hardware()}\nT = {T:.1f} s, the plain NumPy K=15 greedy curve at its best (W)\n")
     met = [
         proven("K=10, all 50 points", 10, GRID, 0.1, T),
         proven("K=12, all 50 points", 12, GRID, 4, T),
