@@ -53,10 +53,12 @@ def test_ctrl_c_keeps_the_finished_rows(privmix, monkeypatch):
 def test_the_figures_go_to_a_new_folder(privmix, monkeypatch, tmp_path):
     asked = []
     monkeypatch.setattr(audit, "STATEMENTS", [TRUE])
-    monkeypatch.setattr(paper_figures, "write_figures", lambda to: asked.append(to) or [])
+    monkeypatch.setattr(
+        paper_figures, "write_figures", lambda to, time_limit: asked.append((to, time_limit)) or []
+    )
     folder = tmp_path / "new" / "figures"
-    assert privmix("paper --figures", folder, "-o", folder / "audit.md").code == 0
-    assert asked == [folder]
+    assert privmix("paper --time-limit 3 --figures", folder, "-o", folder / "audit.md").code == 0
+    assert asked == [(folder, 3)]
     assert "One is one" in (folder / "audit.md").read_text()
 
 

@@ -11,6 +11,7 @@ from privmix_opt.cli import options
 from privmix_opt.cli.output import Output, note, progress
 from privmix_opt.files import explained, require_writable
 from privmix_opt.report.table import Row, View
+from privmix_opt.search.result import Effort
 
 _TITLES = {
     "confirmed": "Verdict: confirmed",
@@ -26,10 +27,15 @@ def paper(
         Path | None,
         Option("--figures", metavar="DIR", readable=False, help="Redraw the paper's plots here."),
     ] = None,
+    time_limit: Annotated[
+        float,
+        Option("--time-limit", metavar="S", help="Seconds for each p in the figure of our gap."),
+    ] = 1,
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
     """Recompute the paper's statements, and show its errata."""
+    effort = Effort(time_limit)
     if figures is not None:
         with explained("create", figures):
             figures.mkdir(parents=True, exist_ok=True)
@@ -47,7 +53,7 @@ def paper(
         from privmix_opt.report.paper_figures import write_figures
 
         with progress("figures"):
-            written = write_figures(figures)
+            written = write_figures(figures, time_limit=effort.time_limit)
         note(f"wrote {len(written)} files in {figures}")
     if verdicts["failed"]:
         raise Exit(1)

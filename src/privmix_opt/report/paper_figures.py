@@ -19,12 +19,11 @@ from privmix_opt.report.style import BLUE, COLUMN_WIDTH, VERMILION, save_figure,
 from privmix_opt.report.table import Report
 from privmix_opt.search.greedy import greedy
 
-TIME_LIMIT = 1.0  # seconds of search at each p, so that all the figures take about a minute
 _SCHEMES = ["uniform", "linear", "binary", "blu", "greedy"]
 _LEGEND = 3  # columns
 
 
-def write_figures(directory: Path, *, time_limit: float = TIME_LIMIT) -> list[Path]:
+def write_figures(directory: Path, *, time_limit: float) -> list[Path]:
     """Write each figure as PNG and PDF, and its data as CSV, into a folder that exists."""
     written = []
     with style():
