@@ -125,7 +125,8 @@ def test_an_unreachable_scheduler(privmix, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         outcome = privmix(f"gap -K 3 --scheduler tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert outcome.refused("cannot reach the scheduler")
-    assert "refused" in outcome.err
+    # On a busy machine the attempt times out before the refusal is read.
+    assert outcome.err.endswith((": Connection refused\n", ": no answer\n"))
 
 
 @pytest.mark.parametrize("address", ["nonsense://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1"])

@@ -11,7 +11,7 @@ from privmix_opt import __version__
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import brief
 
-CONNECT_SECONDS = 3  # for the scheduler to answer
+CONNECT_SECONDS = 5  # for the scheduler to answer
 WORKER_SECONDS = 15  # for its first worker to appear
 
 _T = TypeVar("_T")

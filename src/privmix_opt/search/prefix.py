@@ -33,8 +33,8 @@ def prefix_bound(q: Floats, K: int, m: int, a: int, stray: bool, p: float) -> fl
         total += high * cell(q[top - y], q[top - y - 1], q[top - y] - q[top - y - 1], p)
     # The rest is added up from its parts, because 1 minus the ends would cancel for small p.
     between = -math.expm1(m * math.log1p(-p)) - high if m > 1 else 0.0
-    given_0 = between + low * q[a + 1 :].sum() + high * q[: top - a + 1].sum()
-    given_1 = between + low * q[a:].sum() + high * q[: top - a].sum()
+    given_0 = float(between + low * q[a + 1 :].sum() + high * q[: top - a + 1].sum())
+    given_1 = float(between + low * q[a:].sum() + high * q[: top - a].sum())
     difference = high * q[top - a] - low * q[a]
     if stray:
         reveals_0, reveals_1 = p * r ** (K - 1), r * p ** (K - 1)
