@@ -20,7 +20,14 @@ from flint import arb
 
 from privmix_opt.bounds.balls import ball, precision, working_precision
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_fraction, brief
+from privmix_opt.model.inputs import (
+    MAX_DONORS,
+    Exact,
+    as_count,
+    as_fraction,
+    brief,
+    exact_frequency,
+)
 
 PROGRAMS = ("support", "at_most", "epsilon", "perturbed")
 MAX_N = 10_000
@@ -55,14 +62,6 @@ class Program:
         if self.kind == "perturbed":
             return 1 - (1 - beta) ** (self.n + 2), beta, beta * (1 - beta) ** (self.n + 1)
         return arb(1), beta, ball(self.epsilon)
-
-
-def exact_frequency(p: Exact) -> Fraction:
-    """Read p exactly, a float as the decimal that it prints as, and fold it into [0, ½]."""
-    exact = as_fraction(p, "p")
-    if not 0 <= exact <= 1:
-        raise InputError(f"p must be a number from 0 to 1, not {brief(p)}")
-    return min(exact, 1 - exact)
 
 
 def read_program(kind: str, K: int, p: Exact, n: int, epsilon: Exact | None = None) -> Program:

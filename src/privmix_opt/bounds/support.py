@@ -11,9 +11,9 @@ from fractions import Fraction
 from privmix_opt.bounds.balls import ball, bits_below, entropy, precision, working_precision
 from privmix_opt.bounds.certificate import proven_bound
 from privmix_opt.bounds.certificate_file import Certificate
-from privmix_opt.bounds.program import MAX_N, Program, exact_frequency
+from privmix_opt.bounds.program import MAX_N, Program
 from privmix_opt.bounds.refine import refine
-from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, noise_budget
+from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, exact_frequency, noise_budget
 
 _NEGLIGIBLE = math.log(1e-20)
 # Where the bound is attained, a leakage computed in doubles could otherwise round to below it.

@@ -94,12 +94,17 @@ def as_frequency(p: float, name: str = "p") -> float:
     return float(values)
 
 
-def fold_decimal(p: object) -> float:
-    """Fold a frequency that will be shown: 0.7 gives 0.3, not 0.30000000000000004."""
+def exact_frequency(p: object) -> Fraction:
+    """Read p exactly, a float as the decimal that it prints as, and fold it into [0, ½]."""
     exact = as_fraction(p, "p")
     if not 0 <= exact <= 1:
         raise InputError(f"p must be a number from 0 to 1, not {brief(p)}")
-    folded = min(exact, 1 - exact)
+    return min(exact, 1 - exact)
+
+
+def fold_decimal(p: object) -> float:
+    """Fold a frequency that will be shown: 0.7 gives 0.3, not 0.30000000000000004."""
+    folded = exact_frequency(p)
     if folded and not float(folded):
         raise LimitError("p is limited to the range of a float, and this one would count as 0 or 1")
     return float(folded)

@@ -17,7 +17,7 @@ from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.exhaustive import has_at_most, vectors
 from privmix_opt.search.greedy import choose
 from privmix_opt.search.result import TIE
-from privmix_opt.search.scoring import score
+from privmix_opt.search.scoring import best_of, score
 
 MAX_VECTORS = 100_000  # every K up to 7, and more under kappa
 _BINS = 32
@@ -39,13 +39,6 @@ def _cost(mixtures: Ints, frequencies: int) -> int:
     return frequencies * int(mixtures.sum() + 2 * len(mixtures))
 
 
-def _best(mixtures: Ints, p: Floats, mass: Floats) -> tuple[Ints, float]:
-    """The row that leaks least, or the first of those that tie."""
-    values = score(mixtures, p, mass)
-    first = int(np.argmax(values <= values.min() * (1 + TIE)))
-    return mixtures[first], float(values[first])
-
-
 def _enumerate(p: Floats, mass: Floats, K: int, budget: int) -> tuple[Ints, bool]:
     """The best vector, and whether every other was ruled out at the exact frequencies."""
     alive = np.concatenate(list(vectors(K, budget)))
@@ -55,9 +48,9 @@ def _enumerate(p: Floats, mass: Floats, K: int, budget: int) -> tuple[Ints, bool
         if len(alive) == 1 or len(p) <= count:
             break
         bounds = Pooled(p, mass, K, count).bound(alive)
-        rival, _ = _best(alive[np.argsort(bounds, kind="stable")[:64]], *bins)
+        rival, _ = best_of(alive[np.argsort(bounds, kind="stable")[:64]], *bins)
         if least == math.inf or (rival != incumbent).any():
-            _, value = _best(rival[np.newaxis], p, mass)
+            _, value = best_of(rival[np.newaxis], p, mass)
             if value < least:
                 incumbent, least = rival, value
         alive = alive[bounds <= least * (1 + _SLACK)]
@@ -65,7 +58,7 @@ def _enumerate(p: Floats, mass: Floats, K: int, budget: int) -> tuple[Ints, bool
         return alive[0], True
     # With only very rare alleles, many mixtures agree to more digits than the bound can resolve.
     exact = _cost(alive, len(p)) <= _MAX_CELLS
-    return _best(alive, *((p, mass) if exact else bins))[0], exact
+    return best_of(alive, *((p, mass) if exact else bins))[0], exact
 
 
 def _moves(donors: Ints) -> Iterator[Ints]:
@@ -89,7 +82,7 @@ def _descend(
         effort -= _cost(near, len(bins[0]))
         if effort < 0:
             return donors, least
-        rival, value = _best(near, *bins)
+        rival, value = best_of(near, *bins)
         if value >= least * (1 - TIE):
             return donors, least
         donors, least = rival, value

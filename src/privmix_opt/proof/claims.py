@@ -23,7 +23,7 @@ from privmix_opt.search.blu import blu
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
 from privmix_opt.search.optimal import optimal
-from privmix_opt.search.result import SearchResult
+from privmix_opt.search.result import SearchResult, unless_interrupted
 
 Finding: TypeAlias = tuple[bool, str]
 
@@ -110,10 +110,7 @@ def lemma_7() -> Finding:
 
 def _best(K: int, p: float) -> SearchResult:
     """The search answers Ctrl-C with its best so far, which must not be read as a verdict."""
-    found = optimal(K, p)
-    if found.stopped_by == "interrupt":
-        raise KeyboardInterrupt
-    return found
+    return unless_interrupted(optimal(K, p))
 
 
 def _uniform_is_optimal(K: int, p: float) -> bool:

@@ -28,7 +28,7 @@ from privmix_opt.report.table import Row
 from privmix_opt.search.blu import blu
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
-from privmix_opt.search.result import TIE, Effort, SearchResult, ratio_of
+from privmix_opt.search.result import TIE, Effort, SearchResult, ratio_of, unless_interrupted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,9 +117,7 @@ class Gap:
             from privmix_opt.search.optimal import require_in_reach, solve  # it loads Arb
 
             result = solve(*require_in_reach(K, p, self.kappa), self.kappa, self.effort, workers)
-            if result.stopped_by == "interrupt":
-                raise KeyboardInterrupt
-            return result
+            return unless_interrupted(result)
         alpha = scheme_weights(method, K)
         if self.kappa is not None and sum(alpha[1:]) > noise_budget(self.kappa):
             raise LimitError("it gives the owner a share below kappa")

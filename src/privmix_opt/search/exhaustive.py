@@ -8,7 +8,7 @@ from privmix_opt.errors import LimitError
 from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Exact, Ints, as_count, as_frequency
 from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
-from privmix_opt.search.scoring import score
+from privmix_opt.search.scoring import best_of
 
 MAX_K = 40
 MAX_WEIGHT = 1_000
@@ -98,8 +98,7 @@ def exhaustive(
         )
     best, least = [], np.inf
     for batch in vectors(K, budget, max_weight):
-        values = score(batch, frequency, np.ones(1))
-        first = int(np.argmax(values <= values.min() * (1 + TIE)))
-        if values[first] < least * (1 - TIE):
-            best, least = batch[first].tolist(), float(values[first])
+        donors, value = best_of(batch, frequency, np.ones(1))
+        if value < least * (1 - TIE):
+            best, least = donors.tolist(), value
     return SearchResult((1, *filter(None, best)), least, "enumerated")

@@ -80,6 +80,13 @@ class Effort:
                 raise InputError(f"{name} must be a number, at least {least}, not {brief(value)}")
 
 
+def unless_interrupted(result: SearchResult) -> SearchResult:
+    """Raise again the Ctrl-C that a search answered with its best so far."""
+    if result.stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    return result
+
+
 def ratio_of(upper: float, lower: float) -> float:
     """How many times apart two bounds are. Bounds that meet at 0 are not apart."""
     return upper / lower if lower else math.inf if upper else 1.0

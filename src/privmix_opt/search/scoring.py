@@ -11,6 +11,7 @@ import numpy as np
 from privmix_opt.model.cell import LN2, sum_cells
 from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.search.result import TIE
 
 _CELLS_PER_CALL = 2**22
 
@@ -57,6 +58,13 @@ def score(mixtures: Ints, p: Floats, mass: Floats) -> Floats:
             these, at = slice(row, row + rows), slice(site, site + sites)
             _score(mixtures[these], p[at], mass[at], out[these])
     return out / LN2
+
+
+def best_of(mixtures: Ints, p: Floats, mass: Floats) -> tuple[Ints, float]:
+    """The row that leaks least, or the first of those that tie."""
+    values = score(mixtures, p, mass)
+    first = int(np.argmax(values <= values.min() * (1 + TIE)))
+    return mixtures[first], float(values[first])
 
 
 def score_one(donors: Sequence[int], p: float) -> float:
