@@ -16,19 +16,34 @@ def entropy(probabilities):
     return -mp.fsum(x * mp.log(x, 2) for x in probabilities if x)
 
 
-def noise(weights, p):
+def real(value):
+    """A number as the package reads it: a float is the decimal that it prints as."""
+    exact = Fraction(str(value))
+    return mp.mpf(exact.numerator) / exact.denominator
+
+
+def genotypes(p, ploidy=1):
+    return [mp.binomial(ploidy, x) * p**x * (1 - p) ** (ploidy - x) for x in range(ploidy + 1)]
+
+
+def add_person(pmf, weight, law):
+    grown = defaultdict(mp.mpf)
+    for value, mass in pmf.items():
+        for copies, chance in enumerate(law):
+            grown[value + copies * Fraction(weight)] += chance * mass
+    return grown
+
+
+def noise(weights, p, ploidy=1):
     pmf = {Fraction(0): mp.mpf(1)}
     for weight in weights:
-        grown = defaultdict(mp.mpf)
-        for value, mass in pmf.items():
-            grown[value] += (1 - p) * mass
-            grown[value + Fraction(weight)] += p * mass
-        pmf = grown
+        pmf = add_person(pmf, weight, genotypes(p, ploidy))
     return pmf
 
 
 @mp.workdps(150)
-def leakage(alpha, p):
+def leakage(alpha, p, ploidy=1, donor_p=None):
     """I(X;Y) = H(Y) − H(noise), in bits."""
-    p = mp.mpf(p)
-    return float(entropy(noise(alpha, p).values()) - entropy(noise(alpha[1:], p).values()))
+    hidden = noise(alpha[1:], real(p if donor_p is None else donor_p), ploidy)
+    seen = add_person(hidden, alpha[0], genotypes(real(p), ploidy))
+    return float(entropy(seen.values()) - entropy(hidden.values()))

@@ -13,8 +13,8 @@ import privmix_opt
 PACKAGE = Path(privmix_opt.__file__).parent
 # A layer may import only those before it. So the solver in `bounds` cannot read the answer in
 # `proof` that it is checked against.
-LAYERS = ["errors", "files", "model", "parallel", "bounds", "search", "proof", "panel"]
-LAYERS += ["report", "plot", "cli"]
+LAYERS = ["errors", "files", "model", "tables", "certificates", "parallel", "bounds", "search"]
+LAYERS += ["proof", "panel", "sweeps", "figures", "plot", "cli"]
 HEAVY = {"cvxpy", "numba", "pandas", "matplotlib"}
 
 
@@ -63,6 +63,6 @@ def test_help_loads_nothing_heavy():
 
 
 def test_the_checker_loads_no_solver():
-    loaded = modules_loaded_by("check", Path(__file__).parent / "bounds/certificates/v1-all.json")
+    loaded = modules_loaded_by("check", Path(__file__).parent / "certificates/stored/v1-all.json")
     assert "flint" in loaded
     assert not loaded & (HEAVY | {"ecos", "clarabel", "scs", "scipy", "privmix_opt.bounds.refine"})

@@ -11,11 +11,11 @@ from .model.schemes import scheme_leakage as scheme_leakage
 from .model.schemes import scheme_weights as scheme_weights
 
 __version__: str
-from .bounds.certificate import CertificateCheck as CertificateCheck
-from .bounds.certificate import check_certificate as check_certificate
 from .bounds.relaxation import Relaxation as Relaxation
 from .bounds.relaxation import Solution as Solution
 from .bounds.support import support_bound as support_bound
+from .certificates.check import CertificateCheck as CertificateCheck
+from .certificates.check import check_certificate as check_certificate
 from .errors import SolveError as SolveError
 from .model.depth import depth_leakage as depth_leakage
 from .model.depth import recovery_error as recovery_error
@@ -24,9 +24,9 @@ from .panel.mixture import PanelResult as PanelResult
 from .panel.mixture import panel_mixture as panel_mixture
 from .proof.verification import Verification as Verification
 from .proof.verification import verify as verify
-from .report.gap import gap_table as gap_table
 from .search.blu import blu as blu
+from .search.branch.optimal import optimal as optimal
 from .search.exhaustive import exhaustive as exhaustive
 from .search.greedy import greedy as greedy
-from .search.optimal import optimal as optimal
 from .search.result import SearchResult as SearchResult
+from .sweeps.gap import gap_table as gap_table

@@ -4,8 +4,8 @@ Each function draws on the Matplotlib axes ``ax``, or on a new figure one journa
 returns the axes. ``plt.style.use(pm.plot.STYLE)`` gives your own figures the same look.
 """
 
-from privmix_opt.report.curves import curves, ratios
-from privmix_opt.report.masses import channel, pmf
-from privmix_opt.report.style import STYLE
+from privmix_opt.figures.curves import curves, ratios
+from privmix_opt.figures.masses import channel, pmf
+from privmix_opt.figures.style import STYLE
 
 __all__ = ["STYLE", "channel", "curves", "pmf", "ratios"]

@@ -145,7 +145,7 @@ def test_ctrl_c_keeps_the_finished_rows(privmix, monkeypatch):
     from privmix_opt.model.channel import Channel
 
     def interrupted(channel, p, leakage=Channel.leakage):
-        if p[0] > 0.25:
+        if p.owner[1] > 0.25:
             raise KeyboardInterrupt
         return leakage(channel, p)
 

@@ -14,8 +14,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.report import panel as report
-from privmix_opt.report.panel_figure import panel_figure
+from privmix_opt.figures.panel import panel_figure
+from privmix_opt.panel import report
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "synthetic_panel.csv"
 SMALL = 'SNP,ALT,MAF\n=1+1,G,0.25\na_b&c,G,0.75\nx,G,NA\n[red],G,0\ny,"G,T",0.1\n007,G,0.5\n'

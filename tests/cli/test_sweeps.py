@@ -8,8 +8,8 @@ import pytest
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.report.gap import Gap
-from privmix_opt.search.passes import Proof
+from privmix_opt.search.branch.passes import Proof
+from privmix_opt.sweeps.gap import Gap
 
 GAP = "gap -K 4,6 --p 0.1:0.3:0.1"
 

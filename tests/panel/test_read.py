@@ -14,14 +14,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import privmix_opt as pm
-from privmix_opt.panel import sites as sites_module
-from privmix_opt.panel import text as text_module
-from privmix_opt.panel import vcf as vcf_module
-from privmix_opt.panel.read import read_sites
-from privmix_opt.panel.sites import ReadingNote
+from privmix_opt.panel.readers import sites as sites_module
+from privmix_opt.panel.readers import text as text_module
+from privmix_opt.panel.readers import vcf as vcf_module
+from privmix_opt.panel.readers.read import read_sites
+from privmix_opt.panel.readers.sites import ReadingNote
 
 # A note that a test does not ask for is a failure.
-pytestmark = pytest.mark.filterwarnings("error::privmix_opt.panel.sites.ReadingNote")
+pytestmark = pytest.mark.filterwarnings("error::privmix_opt.panel.readers.sites.ReadingNote")
 
 PLINK1 = """\
  CHR   SNP   A1   A2          MAF  NCHROBS

@@ -18,7 +18,7 @@ import privmix_opt as pm
 from privmix_opt.parallel import cluster as remote
 from privmix_opt.parallel.processes import Processes
 from privmix_opt.parallel.workers import open_workers
-from privmix_opt.search import passes
+from privmix_opt.search.branch import passes
 
 
 @contextmanager

@@ -119,7 +119,7 @@ FAULTS = {
     "stationarity": optimum("duals", lambda v: v | {"last": off(v["last"])}),
     "kkt_lemma": (Lemma, "log_q", lambda x, _: off(x)),
     "strong_duality": claim(0),
-    "integer_support": (links, "noise_leakage", lambda bits, *_: off(bits)),
+    "integer_support": (links, "noise_information", lambda bits, *_: off(bits)),
     "objective": (relaxation.cp, "rel_entr", lambda term, x, y: term - x + y),  # kl_div
     "gradient": (links, "gradient", lambda slopes, *_: off(slopes)),
     "perturbation": value_of("epsilon", lambda bits, n: bits * 0.99),

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.model.cell import cell
+from privmix_opt.model.cell import pair_cell as cell
 from privmix_opt.search import blu, greedy
 from privmix_opt.search.screen import bulk, screen
 

@@ -11,9 +11,9 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.parallel.workers import Workers
-from privmix_opt.search import optimal, passes
-from privmix_opt.search.confirm import confirm
-from privmix_opt.search.subtree import Subtree
+from privmix_opt.search.branch import optimal, passes
+from privmix_opt.search.branch.confirm import confirm
+from privmix_opt.search.branch.subtree import Subtree
 
 GRID = [i / 100 for i in range(1, 51)]
 

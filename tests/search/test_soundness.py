@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.search.halves import halves_bound, three_classes_bound
-from privmix_opt.search.prefix import prefix_bound
+from privmix_opt.search.branch.halves import halves_bound, three_classes_bound
+from privmix_opt.search.branch.prefix import prefix_bound
+from privmix_opt.search.branch.subtree import Subtree
+from privmix_opt.search.branch.tree import ABOVE
 from privmix_opt.search.scoring import padded_pmf
-from privmix_opt.search.subtree import Subtree
-from privmix_opt.search.tree import ABOVE
 
 frequencies = st.floats(0.01, 0.5) | st.sampled_from([1e-12, 1e-5, 0.49, 0.5])
 ROUNDING = 1 + 1e-12

@@ -1,77 +1,103 @@
 """Lower bounds in closed form. Each holds for every mixture of K donors, with real weights.
 
 Whatever the weights, Y = 0 needs X = 0 and no donor with the allele, and the largest Y needs
-X = 1 and every donor with it. Keep those outputs apart, merge the rest, and the leakage can only
-fall (see :mod:`privmix_opt.model.cell`). With r = 1−p and β = r^K:
+every allele in the tube to be that one. Keep those outputs apart, merge the rest, and the leakage
+can only fall (see :mod:`privmix_opt.model.cell`). In the paper's model, with β = (1−p)^K:
 
 ===========  ==============================================
 zero output  cell(β, 0)
 geometric    cell(β, 0) + cell(1−β, 1)
 two-sided    cell(β, 0) + cell(0, p^K) + cell(1−β, 1−p^K)
 ===========  ==============================================
+
+For any marker, β is the chance that no donor has the allele, and p^K that all have only it.
 """
 
-from collections.abc import Sequence
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from privmix_opt.model.cell import LN2, cells
-from privmix_opt.model.inputs import Floats, as_count, as_frequencies, shaped_like
+from privmix_opt.model.inputs import Exact, Floats, Several, as_count, as_frequencies, shaped_like
+from privmix_opt.model.marker import Markers, read_markers
 
 MAX_K = 10**9
 
 
-def _read(K: int, p: ArrayLike) -> tuple[int, Floats]:
-    return as_count(K, "K", most=MAX_K, limit_of="the closed forms"), as_frequencies(p)
+def _read(K: int) -> int:
+    return as_count(K, "K", most=MAX_K, limit_of="the closed forms")
 
 
-def beta_and_rest(K: int, p: float | Floats) -> tuple[Floats, Floats]:
-    """β = (1−p)^K and 1−β, each to full relative accuracy."""
-    log_beta = K * np.log1p(-p)
-    return np.exp(log_beta), np.abs(np.expm1(log_beta))
+def all_alike(K: int, donor: ArrayLike, genotype: int = 0) -> tuple[Floats, Floats]:
+    """The chance that K donors all have this genotype, and 1 minus it, to full relative accuracy.
+
+    For the genotype 0 these are β and 1−β.
+    """
+    chance, others = np.asarray(donor)[genotype], np.delete(donor, genotype, axis=0).sum(axis=0)
+    log_all = K * np.log1p(-np.minimum(others, 0.5))
+    return (
+        np.where(others <= 0.5, np.exp(log_all), chance**K),
+        np.where(others <= 0.5, np.abs(np.expm1(log_all)), 1 - chance**K),
+    )
+
+
+def geometric(K: int, markers: Markers) -> Floats:
+    """Theorem 2 in bits for each marker. It is the least over all noise only for a ploidy of 1."""
+    beta, rest = all_alike(K, markers.donor)
+    return (cells([beta, 0], markers.owner) + cells([rest, 1], markers.owner, [-beta, 0])) / LN2
+
+
+def two_sided(K: int, markers: Markers) -> Floats:
+    """The two-sided bound in bits for each marker."""
+    bottom, above_bottom = all_alike(K, markers.donor, 0)
+    top, below_top = all_alike(K, markers.donor, -1)
+    d, owner = markers.ploidy, markers.owner
+    lowest, highest = cells([bottom, *[0] * d], owner), cells([*[0] * d, top], owner)
+    merged = cells(
+        [above_bottom, *[1] * (d - 1), below_top], owner, [-bottom, *[0] * (d - 1), -top]
+    )
+    return (lowest + highest + merged) / LN2
 
 
 @overload
-def geometric_bound(K: int, p: float) -> float: ...
+def geometric_bound(K: int, p: Exact) -> float: ...
 @overload
-def geometric_bound(K: int, p: Sequence[float] | Floats) -> Floats: ...
-def geometric_bound(K: int, p: ArrayLike) -> float | Floats:
+def geometric_bound(K: int, p: Several) -> Floats: ...
+def geometric_bound(K: int, p: Any) -> Any:
     """Theorem 2, in bits: I(X; X+G) for geometric noise G with P(G=0) = (1−p)^K.
 
     >>> print(f"{geometric_bound(15, 0.25):.6g}  {geometric_bound(60, 0.5):.6g}")
     0.0041841  4.33681e-19
     """
-    K, p = _read(K, p)
-    beta, rest = beta_and_rest(K, p)
-    return shaped_like(p, (cells(beta, 0, p) + cells(rest, 1, p, -beta)) / LN2)
+    return shaped_like(p, geometric(_read(K), read_markers(p)))
 
 
 @overload
-def two_sided_bound(K: int, p: float) -> float: ...
+def two_sided_bound(
+    K: int, p: Exact, *, ploidy: int = 1, donor_p: Exact | None = None
+) -> float: ...
 @overload
-def two_sided_bound(K: int, p: Sequence[float] | Floats) -> Floats: ...
-def two_sided_bound(K: int, p: ArrayLike) -> float | Floats:
+def two_sided_bound(
+    K: int, p: Several, *, ploidy: int = 1, donor_p: Exact | None = None
+) -> Floats: ...
+def two_sided_bound(K: int, p: Any, *, ploidy: int = 1, donor_p: Exact | None = None) -> Any:
     """The bound, in bits, that keeps both extreme outputs apart. It is not in the paper.
 
-    It is never weaker than Theorem 2, and is attained at K = 1 and at p = ½.
+    In the paper's model it is never weaker than Theorem 2, and is attained at K = 1 and at p = ½.
+    ``ploidy`` and ``donor_p`` are as for :func:`leakage`.
 
     >>> round(two_sided_bound(5, 0.5), 12)
     0.03125
     """
-    K, p = _read(K, p)
-    beta, rest = beta_and_rest(K, p)
-    top = p**K
-    middle = cells(rest, 1 - top, p, top - beta)
-    return shaped_like(p, (cells(beta, 0, p) + cells(0, top, p) + middle) / LN2)
+    return shaped_like(p, two_sided(_read(K), read_markers(p, ploidy, donor_p)))
 
 
 @overload
-def zero_output_bound(K: int, p: float) -> float: ...
+def zero_output_bound(K: int, p: Exact) -> float: ...
 @overload
-def zero_output_bound(K: int, p: Sequence[float] | Floats) -> Floats: ...
-def zero_output_bound(K: int, p: ArrayLike) -> float | Floats:
+def zero_output_bound(K: int, p: Several) -> Floats: ...
+def zero_output_bound(K: int, p: Any) -> Any:
     """The bound of Appendix A, corrected, in bits: (1−p)^(K+1)·log(1/(1−p)).
 
     The paper prints the exponent K, which is too strong: P(Y=0) needs X = 0 as well.
@@ -79,15 +105,15 @@ def zero_output_bound(K: int, p: ArrayLike) -> float | Floats:
     >>> round(zero_output_bound(5, 0.5), 12)
     0.015625
     """
-    K, p = _read(K, p)
-    return shaped_like(p, cells(beta_and_rest(K, p)[0], 0, p) / LN2)
+    K, markers = _read(K), read_markers(p)
+    return shaped_like(p, cells([all_alike(K, markers.donor)[0], 0], markers.owner) / LN2)
 
 
 @overload
-def entropy_bound(K: int, p: float) -> float: ...
+def entropy_bound(K: int, p: Exact) -> float: ...
 @overload
-def entropy_bound(K: int, p: Sequence[float] | Floats) -> Floats: ...
-def entropy_bound(K: int, p: ArrayLike) -> float | Floats:
+def entropy_bound(K: int, p: Several) -> Floats: ...
+def entropy_bound(K: int, p: Any) -> Any:
     """Lemma 5, in bits: H(p) − 1 + p^(K+1) + (1−p)^(K+1), or 0 where that is negative.
 
     >>> entropy_bound(5, [0.25, 0.5])
@@ -95,9 +121,9 @@ def entropy_bound(K: int, p: ArrayLike) -> float | Floats:
     """
     from flint import arb
 
-    from privmix_opt.bounds.balls import working_precision
+    from privmix_opt.certificates.balls import working_precision
 
-    K, p = _read(K, p)
+    K, (folded, _) = _read(K), as_frequencies(p)
 
     def bound(x: arb) -> float:
         entropy = -(x * x.log() + (1 - x) * (1 - x).log()) / arb(2).log()
@@ -106,4 +132,4 @@ def entropy_bound(K: int, p: ArrayLike) -> float | Floats:
     # The formula changes sign, so no rearrangement avoids cancellation. Outspend it instead:
     # this precision resolves any difference that a double can hold.
     with working_precision(1200):
-        return shaped_like(p, np.array([bound(arb(x)) if x else 0.0 for x in p.ravel().tolist()]))
+        return shaped_like(p, np.array([bound(arb(x)) if x else 0.0 for x in folded.tolist()]))

@@ -18,7 +18,7 @@ from fractions import Fraction
 
 from flint import arb
 
-from privmix_opt.bounds.balls import ball, precision, working_precision
+from privmix_opt.certificates.balls import ball, precision, working_precision
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import (
     MAX_DONORS,
@@ -26,8 +26,8 @@ from privmix_opt.model.inputs import (
     as_count,
     as_fraction,
     brief,
-    exact_frequency,
 )
+from privmix_opt.model.marker import read_marker
 
 PROGRAMS = ("support", "at_most", "epsilon", "perturbed")
 MAX_N = 10_000
@@ -73,7 +73,7 @@ def read_program(kind: str, K: int, p: Exact, n: int, epsilon: Exact | None = No
     program = Program(
         kind,
         as_count(K, "K", least=1, most=MAX_DONORS, limit_of="the relaxation"),
-        exact_frequency(p),
+        read_marker(p).p,
         as_count(n, "n", least=1, most=MAX_N, limit_of="the relaxation"),
         Fraction(0) if epsilon is None else as_fraction(epsilon, "epsilon"),
     )

@@ -28,8 +28,8 @@ from scipy.linalg import solve_banded
 from scipy.optimize import isotonic_regression
 from scipy.special import expit, logsumexp, softmax
 
-from privmix_opt.bounds.balls import ball, bits, entropy, working_precision
 from privmix_opt.bounds.program import Program
+from privmix_opt.certificates.balls import ball, bits, entropy, working_precision
 from privmix_opt.errors import SolveError
 from privmix_opt.model.inputs import Floats
 

@@ -12,13 +12,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from privmix_opt.bounds.balls import ball, bits, entropy, working_precision
-from privmix_opt.bounds.certificate import with_proven_claim
-from privmix_opt.bounds.certificate_file import Certificate
 from privmix_opt.bounds.program import read_program
 from privmix_opt.bounds.refine import refine, start_from
 from privmix_opt.bounds.solution import Solution
 from privmix_opt.bounds.solvers import Attempt, attempt, choose_solvers
+from privmix_opt.certificates.balls import ball, bits, entropy, working_precision
+from privmix_opt.certificates.relaxation import with_proven_claim
+from privmix_opt.certificates.relaxation_file import Certificate
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.inputs import Exact, Floats, brief
 

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from privmix_opt.bounds.certificate_file import Certificate
+from privmix_opt.certificates.relaxation_file import Certificate
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import Floats
 

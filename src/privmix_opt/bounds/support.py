@@ -8,12 +8,13 @@ mixture that meets the constraint, with real weights and with donors left unused
 import math
 from fractions import Fraction
 
-from privmix_opt.bounds.balls import ball, bits_below, entropy, precision, working_precision
-from privmix_opt.bounds.certificate import proven_bound
-from privmix_opt.bounds.certificate_file import Certificate
 from privmix_opt.bounds.program import MAX_N, Program
 from privmix_opt.bounds.refine import refine
-from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, exact_frequency, noise_budget
+from privmix_opt.certificates.balls import ball, bits_below, entropy, precision, working_precision
+from privmix_opt.certificates.relaxation import proven_bound
+from privmix_opt.certificates.relaxation_file import Certificate
+from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, noise_budget
+from privmix_opt.model.marker import read_marker
 
 _NEGLIGIBLE = math.log(1e-20)
 # Where the bound is attained, a leakage computed in doubles could otherwise round to below it.
@@ -41,7 +42,7 @@ def support_bound(K: int, p: Exact, kappa: Exact) -> float:
     0.014761598
     """
     K = as_count(K, "K", most=MAX_DONORS, limit_of="the support bound")
-    return _proven(K, exact_frequency(p), noise_budget(kappa)) * (1 - _MARGIN)
+    return _proven(K, read_marker(p).p, noise_budget(kappa)) * (1 - _MARGIN)
 
 
 def _proven(K: int, p: Fraction, n: int) -> float:

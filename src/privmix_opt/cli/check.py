@@ -9,7 +9,7 @@ from typer import Argument, Exit
 from privmix_opt.cli import options
 from privmix_opt.cli.output import Output, note
 from privmix_opt.errors import InputError
-from privmix_opt.report.table import Report, View
+from privmix_opt.tables.table import Report, View
 
 
 def check(
@@ -25,7 +25,7 @@ def check(
     if output is not None and output.exists() and file.exists() and output.samefile(file):
         raise InputError("-o would overwrite the certificate")
 
-    from privmix_opt.bounds.certificate import check_certificate
+    from privmix_opt.certificates.check import check_certificate
 
     checked = check_certificate(file)
     # As text, so that no digit is rounded up for display.

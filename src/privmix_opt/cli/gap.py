@@ -7,10 +7,10 @@ from typer import Option
 from privmix_opt.cli import options, sweeps
 from privmix_opt.cli.output import Output
 from privmix_opt.errors import InputError
+from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.model.inputs import brief
-from privmix_opt.report.style import require_figure_path, save_figure
-from privmix_opt.report.table import View
 from privmix_opt.search.result import Effort
+from privmix_opt.tables.table import View
 
 
 def gap(
@@ -42,7 +42,7 @@ def gap(
     if plot is not None:
         require_figure_path(plot)
 
-    from privmix_opt.report.gap import Gap, as_methods, data_frame
+    from privmix_opt.sweeps.gap import Gap, as_methods, data_frame
 
     table = Gap(as_methods(methods), sweep.kappa, Effort(time_limit))
     shown = table.columns if columns is None else [name.strip() for name in columns.split(",")]
@@ -63,6 +63,6 @@ def gap(
         divisible="optimal" in table.methods,
     )
     if plot is not None:
-        from privmix_opt.report.gap_figure import gap_figure
+        from privmix_opt.figures.gap import gap_figure
 
         save_figure(gap_figure(data_frame(rows)), plot)

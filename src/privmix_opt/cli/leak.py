@@ -11,7 +11,8 @@ from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Output
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import as_weights, require_few
-from privmix_opt.report.table import Row, View
+from privmix_opt.model.marker import read_marker
+from privmix_opt.tables.table import Row, View
 
 Weights: TypeAlias = Sequence[int | Fraction]
 
@@ -21,7 +22,11 @@ def _of_weights(weights: Weights, frequencies: list[float]) -> Iterator[Row]:
 
     channel = Channel(as_weights(weights))
     for p in frequencies:
-        yield {"alpha": weights, "p": p, "leakage": channel.leakage(np.array([p])).item()}
+        yield {
+            "alpha": weights,
+            "p": p,
+            "leakage": channel.leakage(read_marker(p).as_batch()).item(),
+        }
 
 
 def _of_scheme(name: str, counts: list[int], frequencies: list[float]) -> Iterator[Row]:

@@ -10,8 +10,8 @@ from typer import Option
 from privmix_opt.cli import options, sweeps
 from privmix_opt.cli.output import Output
 from privmix_opt.parallel.workers import Workers
-from privmix_opt.report.table import Row, View
 from privmix_opt.search.result import Effort
+from privmix_opt.tables.table import Row, View
 
 _KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
 _MEANING = {
@@ -38,7 +38,7 @@ def optimize(
     """Prove which mixture leaks least, over all real weights."""
     sweep = sweeps.Sweep(K, p, kappa, Output(format, output), resume)
 
-    from privmix_opt.search.optimal import require_in_reach
+    from privmix_opt.search.branch.optimal import require_in_reach
 
     effort = Effort(time_limit, ratio)
     for case in sweep.cases:
@@ -59,7 +59,7 @@ def optimize(
 def _row(
     kappa: Fraction | None, effort: Effort, K: int, p: float, workers: Workers
 ) -> tuple[Row, list[str]]:
-    from privmix_opt.search.optimal import solve
+    from privmix_opt.search.branch.optimal import solve
 
     found = solve(K, p, kappa, effort, workers)
     meaning = _MEANING.get(found.stopped_by or found.status)

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from privmix_opt.files import explained, require_writable, write_text
-from privmix_opt.report.formats import choose_format, render
-from privmix_opt.report.table import Report, Row, View
+from privmix_opt.tables.formats import choose_format, render
+from privmix_opt.tables.table import Report, Row, View
 
 _LOG_EVERY = 5.0  # seconds between lines of progress when stderr is not a terminal
 

@@ -11,9 +11,9 @@ from typer import Argument, Option
 from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Output, note, progress
 from privmix_opt.errors import InputError
+from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.files import require_writable
-from privmix_opt.report.formats import format_of, save
-from privmix_opt.report.style import require_figure_path, save_figure
+from privmix_opt.tables.formats import format_of, save
 
 
 def _one_count(text: str | None, name: str) -> int | None:
@@ -104,8 +104,8 @@ def panel(
 
     from privmix_opt.model.depth import as_error_rate
     from privmix_opt.panel.mixture import panel_mixture
-    from privmix_opt.panel.sites import ReadingNote
-    from privmix_opt.report.panel import panel_report, sites_report
+    from privmix_opt.panel.readers.sites import ReadingNote
+    from privmix_opt.panel.report import panel_report, sites_report
     from privmix_opt.search.result import donors_and_budget
 
     rate = 0.0 if error_rate is None else as_error_rate(error_rate)
@@ -132,7 +132,7 @@ def panel(
             )
         equal, _ = donors_and_budget(donors, kappa, donors, "panel")
         if plot is not None:
-            from privmix_opt.report.panel_figure import panel_figure
+            from privmix_opt.figures.panel import panel_figure
 
             save_figure(panel_figure(result, donors, equal, rate), plot)
         if sites is not None:

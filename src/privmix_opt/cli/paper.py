@@ -10,8 +10,8 @@ from typer import Exit, Option
 from privmix_opt.cli import options
 from privmix_opt.cli.output import Output, note, progress
 from privmix_opt.files import explained, require_writable
-from privmix_opt.report.table import Row, View
 from privmix_opt.search.result import Effort
+from privmix_opt.tables.table import Row, View
 
 _TITLES = {
     "confirmed": "Verdict: confirmed",
@@ -50,7 +50,7 @@ def paper(
     verdicts = Counter(row["verdict"] for row in done)
     note(", ".join(f"{verdict}: {count}" for verdict, count in verdicts.items()))
     if figures is not None:
-        from privmix_opt.report.paper_figures import write_figures
+        from privmix_opt.figures.paper import write_figures
 
         with progress("figures"):
             written = write_figures(figures, time_limit=effort.time_limit)

@@ -13,7 +13,7 @@ from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError
 from privmix_opt.files import require_writable, write_text
 from privmix_opt.model.inputs import require_few
-from privmix_opt.report.table import Row
+from privmix_opt.tables.table import Row
 
 if TYPE_CHECKING:
     from privmix_opt.bounds.program import Program

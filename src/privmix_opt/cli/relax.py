@@ -9,7 +9,7 @@ from typer import Exit, Option
 from privmix_opt.cli import options, programs
 from privmix_opt.cli.output import Output
 from privmix_opt.errors import SolveError
-from privmix_opt.report.table import Row, View
+from privmix_opt.tables.table import Row, View
 
 _DIGITS = 12
 

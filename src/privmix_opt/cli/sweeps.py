@@ -11,9 +11,9 @@ from privmix_opt.errors import InputError
 from privmix_opt.files import is_stream
 from privmix_opt.model.inputs import as_kappa, require_few
 from privmix_opt.parallel.workers import Workers, open_workers
-from privmix_opt.report.journal import Journal
-from privmix_opt.report.sweep import Case, in_order, sweep, was_interrupted
-from privmix_opt.report.table import Row, View
+from privmix_opt.sweeps.journal import Journal
+from privmix_opt.sweeps.sweep import Case, in_order, sweep, was_interrupted
+from privmix_opt.tables.table import Row, View
 
 TimeLimit = Annotated[
     float,

@@ -10,7 +10,7 @@ from privmix_opt.cli import options, programs
 from privmix_opt.cli.output import Output
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.inputs import as_fraction, brief
-from privmix_opt.report.table import Row, View
+from privmix_opt.tables.table import Row, View
 
 
 def verify(

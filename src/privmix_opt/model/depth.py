@@ -33,6 +33,7 @@ from privmix_opt.model.inputs import (
     brief,
     shaped_like,
 )
+from privmix_opt.model.marker import Markers
 
 MAX_DEPTH = 10**7
 MAX_OUTPUTS = 2**18
@@ -124,14 +125,17 @@ class Reads:
         means, reach = depth * self._theta, _reach(depth)
         for row in range(0, len(p) if depth else 0, self._rows):
             rows = slice(row, row + self._rows)
-            a, b = self.channel.laws(p[rows])
+            markers = Markers.at(p[rows])
+            a, b = self.channel.laws(markers)
             step = max(1, min(_BLOCK // max(a.shape), int(reach)))
             for first in range(0, depth + 1, step):
                 counts = np.arange(first, min(first + step, depth + 1))
                 near = slice(*np.searchsorted(means, [first - reach, counts[-1] + reach]))
                 if near.start < near.stop:
                     given_y = binom.pmf(counts, depth, self._theta[near, np.newaxis])
-                    out[rows] += information(a[:, near] @ given_y, b[:, near] @ given_y, p[rows])
+                    out[rows] += information(
+                        [a[:, near] @ given_y, b[:, near] @ given_y], markers.owner
+                    )
         return out
 
     def recovery_error(self, p: Floats, depth: int) -> Floats:
@@ -141,7 +145,7 @@ class Reads:
         order = np.argsort(p)[np.count_nonzero(p == 0) :]
         for batch in self.channel.batches(len(order) if depth else 0):
             x = p[order[batch]]
-            q, total = self.channel.noise(x), np.zeros(len(x))
+            q, total = self.channel.noise(Markers.at(x)), np.zeros(len(x))
             for first in range(0, q.shape[1], _TAILS):
                 z = slice(first, first + _TAILS)
                 total += (q[:, z] * self._error_given_noise(x[:, np.newaxis], depth, z)).sum(axis=1)
@@ -214,7 +218,7 @@ def depth_leakage(
 ) -> Floats: ...
 def depth_leakage(
     alpha: Iterable[Exact], p: ArrayLike, depth: int, *, error_rate: Exact = 0
-) -> float | Floats:
+) -> Any:
     """The leakage in bits when the lab sees a count of reads, and not Y itself.
 
     It is at most :func:`leakage`. The lower bounds are for exact observation, and do not hold here.
@@ -235,8 +239,8 @@ def depth_leakage(
     >>> round(depth_leakage([1, 1, 1, 2, 3, 4], 0.25, 30, error_rate=0.001), 10)
     0.0661037924
     """
-    p, depth = as_frequencies(p), as_depth(depth)
-    return shaped_like(p, _reads(alpha, error_rate).leakage(p.ravel(), depth))
+    (flat, _), depth = as_frequencies(p), as_depth(depth)
+    return shaped_like(p, _reads(alpha, error_rate).leakage(flat, depth))
 
 
 @overload
@@ -249,7 +253,7 @@ def recovery_error(
 ) -> Floats: ...
 def recovery_error(
     alpha: Iterable[Exact], p: ArrayLike, depth: int, *, error_rate: Exact = 0
-) -> float | Floats:
+) -> Any:
     """The probability that the owner's best guess at her own allele is wrong.
 
     She sees the count of reads and knows her donors' alleles. With no reads the error is
@@ -263,8 +267,8 @@ def recovery_error(
     0.001282
     3.807e-18
     """
-    p, depth = as_frequencies(p), as_depth(depth)
-    return shaped_like(p, _reads(alpha, error_rate).recovery_error(p.ravel(), depth))
+    (flat, _), depth = as_frequencies(p), as_depth(depth)
+    return shaped_like(p, _reads(alpha, error_rate).recovery_error(flat, depth))
 
 
 @overload
@@ -277,7 +281,7 @@ def required_depth(
 ) -> Ints: ...
 def required_depth(
     alpha: Iterable[Exact], p: ArrayLike, target: Exact, *, error_rate: Exact = 0
-) -> int | Ints:
+) -> Any:
     """The least number of reads at which :func:`recovery_error` is at most ``target``, for each p.
 
     Every greater depth reaches the target too. The answer is 0 where min(p, 1−p) ≤ ``target``,
@@ -293,6 +297,6 @@ def required_depth(
     >>> required_depth([1, 1, 1, 2, 3, 4], 0.25, 0.001)
     1060
     """
-    p, target, reads = as_frequencies(p), as_target(target), _reads(alpha, error_rate)
-    depths = [reads.required_depth(x, np.ones(1), target) for x in p.reshape(-1, 1)]
-    return np.array(depths, dtype=np.int64).reshape(p.shape) if p.ndim else depths[0]
+    (flat, _), target, reads = as_frequencies(p), as_target(target), _reads(alpha, error_rate)
+    depths = [reads.required_depth(x, np.ones(1), target) for x in flat.reshape(-1, 1)]
+    return shaped_like(p, np.array(depths, dtype=np.int64))

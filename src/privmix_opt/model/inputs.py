@@ -3,9 +3,9 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Set
-from decimal import Decimal, InvalidOperation
+from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,8 @@ from privmix_opt.errors import InputError, LimitError
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Exact: TypeAlias = int | float | str | Fraction | Decimal
+# Not any sequence, since text is one too, and "1/3" is one number.
+Several: TypeAlias = list[Any] | tuple[Exact, ...] | range | Floats
 
 MAX_DONORS = 10_000
 MAX_DIGITS = 4_000
@@ -29,20 +31,34 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def _decimal_text(value: Any) -> str:
+    """A number as it prints, from whichever library it comes. Anything else is a TypeError."""
+    if isinstance(value, str | float | np.floating | Decimal):
+        return str(value)
+    if isinstance(value, bool | np.bool_ | np.complexfloating | bytes) or np.ndim(value):
+        raise TypeError
+    double = float(value)
+    # SymPy and mpmath print a double with fewer digits than it has, and their own floats with all.
+    has_own_digits = value != double and isinstance(value, numbers.Number)
+    return str(value) if has_own_digits else str(double)
+
+
 def as_fraction(value: object, name: str) -> Fraction:
     """Read a number exactly. A float stands for the decimal that it prints as.
 
     >>> as_fraction(0.1, "kappa"), as_fraction("1/3", "kappa")
     (Fraction(1, 10), Fraction(1, 3))
     """
+    if isinstance(value, np.ndarray) and value.ndim == 0 and not np.ma.is_masked(value):
+        value = value[()]
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return Fraction(int(value.numerator), int(value.denominator))
     problem = InputError(f"{name} must be a finite number such as 0.1 or 1/3, not {brief(value)}")
-    if not isinstance(value, str | float | np.floating | Decimal):
+    if np.ma.is_masked(value):
         raise problem
     try:
-        parts = [Decimal(part) for part in str(value).split("/", 1)]
-    except InvalidOperation:
+        parts = [Decimal(part) for part in _decimal_text(value).split("/", 1)]
+    except (InvalidOperation, TypeError, ValueError):
         raise problem from None
     if not all(part.is_finite() for part in parts) or 0 in parts[1:]:
         raise problem
@@ -68,51 +84,60 @@ def as_count(value: object, name: str, *, least: int = 0, most: int, limit_of: s
     return count
 
 
-def as_frequencies(p: ArrayLike, name: str = "p") -> Floats:
-    """Read allele frequencies of any shape, folded into [0, ½].
+def as_frequency(p: object, name: str = "p") -> Fraction:
+    """Read one allele frequency exactly. Every p is read by this rule."""
+    if isinstance(p, list | tuple) or getattr(p, "ndim", 0) != 0:
+        raise InputError(f"{name} must be one number from 0 to 1 here, not an array")
+    try:
+        exact = as_fraction(p, name)
+    except LimitError:
+        raise
+    except InputError:
+        exact = None
+    if exact is None or not 0 <= exact <= 1:
+        raise InputError(f"{name} must be a number from 0 to 1, not {brief(p)}")
+    return exact
 
-    Swapping the names of the two alleles turns p into 1−p and changes no leakage.
+
+def as_frequencies(p: ArrayLike, name: str = "p") -> tuple[Floats, NDArray[np.bool_]]:
+    """Read an array of frequencies: flat, folded into [0, ½], and with which ones were folded.
+
+    Each is folded as a decimal, and only then rounded. A masked entry is read as 0.
+
+    >>> as_frequencies([0.3, 0.7, "2/3"])[0].tolist()
+    [0.3, 0.3, 0.3333333333333333]
     """
     try:
-        given = np.asarray(p)
-        if given.dtype.kind not in "iufO" or p is None:
-            raise TypeError
-        values = given.astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
+        given = np.ravel(p.filled(0) if isinstance(p, np.ma.MaskedArray) else np.asarray(p))
+    except (TypeError, ValueError):
         raise InputError(f"{name} must be a number from 0 to 1, not {brief(p)}") from None
-    bad = ~((values >= 0) & (values <= 1))
-    if bad.any():
-        raise InputError(f"{name} must be a number from 0 to 1, not {values[bad].flat[0]}")
-    return np.asarray(np.abs(np.minimum(values, 1 - values)))  # abs turns -0.0 into 0.0
-
-
-def as_frequency(p: float, name: str = "p") -> float:
-    """Read one allele frequency, folded into [0, ½]."""
-    values = as_frequencies(p, name)
-    if values.ndim:
-        raise InputError(f"{name} must be one number from 0 to 1 here, not an array")
-    return float(values)
-
-
-def exact_frequency(p: object) -> Fraction:
-    """Read p exactly, a float as the decimal that it prints as, and fold it into [0, ½]."""
-    exact = as_fraction(p, "p")
-    if not 0 <= exact <= 1:
-        raise InputError(f"p must be a number from 0 to 1, not {brief(p)}")
-    return min(exact, 1 - exact)
+    if given.dtype.kind == "f" and given.itemsize < 8:
+        given = given.astype(str).astype(np.float64)
+    if given.dtype == np.float64 and ((given >= 0) & (given <= 1)).all():
+        # The same rule as below, without the cost of a Fraction for each of a million sites.
+        folded, swapped = np.abs(given), given > 0.5  # abs turns -0.0 into 0.0
+        subtract = Context(prec=20).subtract
+        folded[swapped] = [float(subtract(1, Decimal(str(x)))) for x in given[swapped].tolist()]
+        return folded, swapped
+    exact = [as_frequency(x, name) for x in (given.tolist() if given.dtype.kind == "U" else given)]
+    swapped = np.array([2 * x > 1 for x in exact], dtype=bool)
+    return np.array([float(min(x, 1 - x)) for x in exact]), swapped
 
 
 def fold_decimal(p: object) -> float:
     """Fold a frequency that will be shown: 0.7 gives 0.3, not 0.30000000000000004."""
-    folded = exact_frequency(p)
+    exact = as_frequency(p)
+    folded = min(exact, 1 - exact)
     if folded and not float(folded):
         raise LimitError("p is limited to the range of a float, and this one would count as 0 or 1")
     return float(folded)
 
 
-def shaped_like(p: Floats, values: Floats) -> float | Floats:
-    """Return a float for one frequency, and an array of the same shape for an array of them."""
-    return values.reshape(p.shape) if p.ndim else float(values.item())
+def shaped_like(p: Any, values: NDArray[Any]) -> Any:
+    """A value for each p that was given: a number for a number, or else its shape and its mask."""
+    if np.ma.is_masked(p) or (np.ma.isMaskedArray(p) and np.ndim(p)):
+        return np.ma.masked_array(values.reshape(np.shape(p)), np.ma.getmaskarray(p).copy())
+    return values.reshape(np.shape(p)) if np.ndim(p) else values.item()
 
 
 def as_weights(alpha: Iterable[Exact]) -> tuple[Fraction, ...]:

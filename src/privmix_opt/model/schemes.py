@@ -10,24 +10,26 @@ The lemmas give H(p) minus a sum, which loses small leakages to rounding. Here t
 are summed as cells.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError
 from privmix_opt.model.cell import LN2, cells
 from privmix_opt.model.channel import Channel
 from privmix_opt.model.inputs import (
     MAX_DONORS,
+    Exact,
     Floats,
+    Several,
     as_count,
     as_frequencies,
     brief,
     shaped_like,
 )
+from privmix_opt.model.marker import Markers
 
 _WEIGHT: dict[str, Callable[[int], int]] = {
     "uniform": lambda i: 1,
@@ -50,10 +52,10 @@ def scheme_weights(scheme: str, K: int) -> list[int]:
 
 
 @overload
-def scheme_leakage(scheme: str, K: int, p: float) -> float: ...
+def scheme_leakage(scheme: str, K: int, p: Exact) -> float: ...
 @overload
-def scheme_leakage(scheme: str, K: int, p: Sequence[float] | Floats) -> Floats: ...
-def scheme_leakage(scheme: str, K: int, p: ArrayLike) -> float | Floats:
+def scheme_leakage(scheme: str, K: int, p: Several) -> Floats: ...
+def scheme_leakage(scheme: str, K: int, p: Any) -> Any:
     """The leakage in bits of a named scheme with K donors, for one p or an array.
 
     The uniform and binary schemes use the closed forms of Lemmas 8 and 6, and need no pmf.
@@ -61,13 +63,12 @@ def scheme_leakage(scheme: str, K: int, p: ArrayLike) -> float | Floats:
     >>> round(scheme_leakage("binary", 200, 0.5) * 2**200, 10)
     1.0
     """
-    weights, frequencies = scheme_weights(scheme, K), as_frequencies(p)
-    flat = frequencies.ravel()
+    weights, (flat, _) = scheme_weights(scheme, K), as_frequencies(p)
     if scheme == "linear":
-        return shaped_like(frequencies, Channel([Fraction(w) for w in weights]).leakage(flat))
+        return shaped_like(p, Channel([Fraction(w) for w in weights]).leakage(Markers.at(flat)))
     closed_form = _uniform if scheme == "uniform" else _binary
     nats = [closed_form(len(weights) - 1, x) if x else 0.0 for x in flat.tolist()]
-    return shaped_like(frequencies, np.array(nats) / LN2)
+    return shaped_like(p, np.array(nats) / LN2)
 
 
 def _uniform(K: int, p: float) -> float:
@@ -77,7 +78,7 @@ def _uniform(K: int, p: float) -> float:
     # Outwards from the mode, so that nothing that matters underflows.
     below = np.cumprod(1 / growth[growth > 1][::-1])[::-1]
     q = np.concatenate([[0], below, [1], np.cumprod(growth[growth <= 1]), [0]])
-    return float(cells(q[1:], q[:-1], p).sum() / q.sum())
+    return float(cells([q[1:], q[:-1]], (1 - p, p)).sum() / q.sum())
 
 
 def _binary(K: int, p: float) -> float:
@@ -88,5 +89,5 @@ def _binary(K: int, p: float) -> float:
     difference = a - b
     if p > 0.25:  # b/a = (p/r)^(zeros−1) comes close to 1
         difference = -a * np.expm1((1 - zeros) * np.log1p((1 - 2 * p) / p))
-    ends = cells([np.exp(K * log_r), 0], [0, p**K], p)
-    return float(cells(a, b, p, difference).sum() + ends.sum())
+    ends = cells([[np.exp(K * log_r), 0], [0, p**K]], (1 - p, p))
+    return float(cells([a, b], (1 - p, p), [difference, 0]).sum() + ends.sum())

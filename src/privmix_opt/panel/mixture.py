@@ -27,9 +27,10 @@ from privmix_opt.model.inputs import (
     as_weights,
     brief,
 )
-from privmix_opt.panel.read import read_sites
+from privmix_opt.model.marker import Markers
+from privmix_opt.panel.readers.read import read_sites
+from privmix_opt.panel.readers.sites import Sites, collect, require_few_sites
 from privmix_opt.panel.search import best_mixture
-from privmix_opt.panel.sites import Sites, collect, require_few_sites
 from privmix_opt.search.greedy import MAX_K
 from privmix_opt.search.result import donors_and_budget, ratio_of
 
@@ -108,7 +109,7 @@ def _sites(source: object, column: str | None) -> Sites:
         raise InputError(f"frequencies must be a path or a flat array, not {brief(source)}")
     require_few_sites(len(given))
     p = np.full(len(given), np.nan)
-    p[~missing] = as_frequencies(given[~missing], "each frequency")
+    p[~missing] = as_frequencies(given[~missing], "each frequency")[0]
     return collect((("", x) for x in p.tolist()), None)
 
 
@@ -215,7 +216,7 @@ def panel_mixture(
     if target is not None:
         depth = Reads(channels[0], rate).required_depth(p, mass, target)
     if depth is None:
-        own, equal = (channel.leakage(p) for channel in channels)
+        own, equal = (channel.leakage(Markers.at(p)) for channel in channels)
     else:
         reads = [Reads(channel, rate) for channel in channels]
         own, equal = (each.leakage(p, depth) for each in reads)

@@ -18,6 +18,7 @@ from scipy.special import entr, xlog1py
 from privmix_opt.model.cell import LN2, information
 from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.model.marker import Markers
 
 _CELLS_PER_CALL = 2**20
 
@@ -74,6 +75,7 @@ class Pooled:
             _subsets(rows, subsets)
             a, b = self._without @ subsets, self._with @ np.roll(subsets, 1, axis=2)
             flat = (len(rows) * count, -1)
-            bits = information(a.reshape(flat), b.reshape(flat), np.tile(self._mean, len(rows)))
+            owner = Markers.at(np.tile(self._mean, len(rows))).owner
+            bits = information([a.reshape(flat), b.reshape(flat)], owner)
             out[first : first + step] = bits.reshape(-1, count) @ self._sites
         return out - self._correction

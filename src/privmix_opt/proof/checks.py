@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from privmix_opt.bounds.balls import working_precision
 from privmix_opt.bounds.solution import Solution
+from privmix_opt.certificates.balls import working_precision
 from privmix_opt.model.inputs import Floats
 from privmix_opt.proof.kkt import Lemma, gradient
 

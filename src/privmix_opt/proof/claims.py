@@ -20,9 +20,9 @@ from privmix_opt.proof import printed
 from privmix_opt.proof.checks import IDENTICAL, SOLVED, excess, mismatch
 from privmix_opt.proof.verification import Verification, verify
 from privmix_opt.search.blu import blu
+from privmix_opt.search.branch.optimal import optimal
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
-from privmix_opt.search.optimal import optimal
 from privmix_opt.search.result import SearchResult, unless_interrupted
 
 Finding: TypeAlias = tuple[bool, str]

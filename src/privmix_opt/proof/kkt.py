@@ -13,8 +13,8 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from privmix_opt.bounds.balls import ball, bits, entropy, working_precision
 from privmix_opt.bounds.program import Program
+from privmix_opt.certificates.balls import ball, bits, entropy, working_precision
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Floats
 

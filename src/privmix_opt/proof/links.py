@@ -11,16 +11,16 @@ from fractions import Fraction
 
 import numpy as np
 from flint import arb
-from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from privmix_opt.bounds.balls import ball, bits, working_precision
-from privmix_opt.bounds.closed_forms import beta_and_rest, geometric_bound
+from privmix_opt.bounds.closed_forms import all_alike, geometric_bound
 from privmix_opt.bounds.program import Program
 from privmix_opt.bounds.refine import refine
 from privmix_opt.bounds.relaxation import Relaxation
-from privmix_opt.model.cell import LN2, cells
+from privmix_opt.certificates.balls import ball, bits, working_precision
+from privmix_opt.model.cell import LN2, cells, noise_information
 from privmix_opt.model.channel import Channel
+from privmix_opt.model.marker import Markers
 from privmix_opt.proof.checks import IDENTICAL, SOLVED, Check, excess, mismatch
 from privmix_opt.proof.kkt import Lemma, gradient
 
@@ -35,16 +35,13 @@ def integer_support(K: int, p: float) -> Check:
     rounded, original = [], []
     for _ in range(_SAMPLES):
         donors = [Fraction(draw(1, 12), draw(1, 4)) for _ in range(min(K, _SAMPLE_DONORS))]
-        channel, frequency = Channel([Fraction(1), *donors]), np.array([p])
+        channel, frequency = Channel([Fraction(1), *donors]), Markers.at(np.array([p]))
         for places in (channel.sums // channel.owner, -(-channel.sums // channel.owner)):
-            rounded.append(noise_leakage(np.bincount(places, channel.noise(frequency)[0]), p))
+            rounded.append(
+                noise_information(np.bincount(places, channel.noise(frequency)[0]), (1 - p, p))
+            )
             original.append(channel.leakage(frequency).item())
     return Check("integer_support", excess(rounded, original), IDENTICAL)
-
-
-def noise_leakage(q: ArrayLike, p: float) -> float:
-    """I(X; X+Q) in bits, for the pmf of an integer noise Q."""
-    return float(cells(np.append(q, 0), np.append(0, q), p).sum()) / LN2
 
 
 def model_checks(model: Relaxation, p: float) -> Iterator[Check]:
@@ -69,7 +66,7 @@ def limit_checks(lemma: Lemma) -> Iterator[Check]:
     support = {m: refine(Program("support", K, p, m)).leakage for m in sizes}
     values = list(support.values())
 
-    rest = float(beta_and_rest(K, float(p))[1])
+    rest = float(all_alike(K, (float(1 - p), float(p)))[1])
     epsilons = [Fraction(share * rest) for share in _EPSILONS]
     near = [refine(Program("epsilon", K, p, n, epsilon)).leakage for epsilon in epsilons]
     bounds = [lemma.perturbation_bound(epsilon) for epsilon in epsilons]
@@ -91,10 +88,10 @@ def limit_checks(lemma: Lemma) -> Iterator[Check]:
 
 def capped_geometric(K: int, p: float, n: int) -> float:
     """The leakage in bits of the noise min(G, n), which is feasible in the support program."""
-    beta, t = map(float, beta_and_rest(K, p))
+    beta, t = map(float, all_alike(K, (1 - p, p)))
     log_tail = (n - 1) * (math.log(t) if t < 0.5 else math.log1p(-beta))
     weights = [1, -math.expm1(log_tail), math.exp(log_tail), math.exp(log_tail)]
-    shares = cells([beta, t, t, 0], [0, 1, beta, t], p, [beta, -beta, t - beta, -t])
+    shares = cells([[beta, t, t, 0], [0, 1, beta, t]], (1 - p, p), [[beta, -beta, t - beta, -t], 0])
     return float(shares @ weights) / LN2
 
 

@@ -14,9 +14,10 @@ import math
 
 import numpy as np
 
-from privmix_opt.model.cell import LN2, cell
+from privmix_opt.model.cell import LN2, pair_cell
 from privmix_opt.model.compiled import kernel
-from privmix_opt.model.inputs import Exact, Floats, as_frequency
+from privmix_opt.model.inputs import Exact, Floats
+from privmix_opt.model.marker import read_marker
 from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor
 
@@ -27,7 +28,7 @@ MAX_K = 200
 def _cells(q: Floats, d: Floats, start: int, stop: int, p: float, enough: float) -> float:
     total = 0.0
     for y in range(start, stop):
-        total += cell(q[y + 1], q[y], d[y], p)
+        total += pair_cell(q[y + 1], q[y], d[y], p)
         if total > enough:
             break
     return total
@@ -52,7 +53,7 @@ def _with_doubling(q: Floats, d: Floats, N: int, p: float, enough: float) -> flo
         u, v = r * high, p * low
         for y in range(end):
             a, b = u * q[top + y + 1] + v * q[y + 1], u * q[top + y] + v * q[y]
-            middle += cell(a, b, u * d[top + y] + v * d[y], p)
+            middle += pair_cell(a, b, u * d[top + y] + v * d[y], p)
         low, high = r * low, p * high
     ends = low * _cells(q, d, 0, end, p, math.inf) + high * _cells(q, d, top, len(d), p, math.inf)
     return middle + ends
@@ -108,6 +109,6 @@ def blu(K: int, p: float, *, kappa: Exact | None = None) -> SearchResult:
     >>> found.alpha, found.L, found.U
     ((1, 1, 1, 2, 2, 3, 4, 5, 6), 6, 0)
     """
-    p = as_frequency(p)
+    p = float(read_marker(p).p)
     K, budget = donors_and_budget(K, kappa, MAX_K, "blu")
     return best_scheme(K, p, budget)

@@ -6,7 +6,8 @@ import numpy as np
 
 from privmix_opt.errors import LimitError
 from privmix_opt.model.compiled import kernel
-from privmix_opt.model.inputs import Exact, Ints, as_count, as_frequency
+from privmix_opt.model.inputs import Exact, Ints, as_count
+from privmix_opt.model.marker import read_marker
 from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
 from privmix_opt.search.scoring import best_of
 
@@ -87,7 +88,7 @@ def exhaustive(
     >>> exhaustive(5, 0.25).alpha
     (1, 1, 1, 2, 3, 4)
     """
-    frequency = np.array([as_frequency(p)])
+    frequency = np.array([float(read_marker(p).p)])
     if max_weight is not None:
         max_weight = as_count(max_weight, "max_weight", least=1, most=MAX_WEIGHT)
     K, budget = donors_and_budget(K, kappa, MAX_K, "exhaustive (8 in the default space)")

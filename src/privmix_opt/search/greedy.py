@@ -11,9 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from privmix_opt.model.cell import cell
+from privmix_opt.model.cell import pair_cell
 from privmix_opt.model.compiled import kernel, vector_kernel
-from privmix_opt.model.inputs import Exact, Floats, as_frequency
+from privmix_opt.model.inputs import Exact, Floats
+from privmix_opt.model.marker import read_marker
 from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor, padded_pmf, score_one
 from privmix_opt.search.screen import MARGIN, bulk, screen
@@ -31,7 +32,7 @@ def _tabulate(q: Floats, p: float) -> Floats:
     for y in range(size):
         table[0, y] = q[y + 1] - q[y]
         table[1, y] = bulk(q[y + 1], q[y], p)
-        table[3, y] = cell(q[y + 1], q[y], table[0, y], p)
+        table[3, y] = pair_cell(q[y + 1], q[y], table[0, y], p)
         table[2, y + 1] = table[2, y] + table[3, y]
     for y in range(size - 1, -1, -1):
         table[3, y] += table[3, y + 1]
@@ -66,7 +67,7 @@ def _scan(
             continue
         for y in range(w, size):
             a, b = r * q[y + 1] + p * q[y + 1 - w], r * q[y] + p * q[y - w]
-            total += cell(a, b, r * d[y] + p * d[y - w], p)
+            total += pair_cell(a, b, r * d[y] + p * d[y - w], p)
         if total <= least * (1 + TIE):  # the smaller weight takes a tie
             best, least = w, min(total, least)
     return best, least
@@ -120,7 +121,7 @@ def greedy(K: int, p: float, *, kappa: Exact | None = None) -> SearchResult:
     >>> greedy(5, 0.25).alpha
     (1, 1, 2, 1, 3, 4)
     """
-    p = as_frequency(p)
+    p = float(read_marker(p).p)
     K, budget = donors_and_budget(K, kappa, MAX_K, "greedy")
     donors = choose(K, p, budget)
     return SearchResult((1, *donors), score_one(donors, p), "heuristic")

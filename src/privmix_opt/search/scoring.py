@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from privmix_opt.model.cell import LN2, sum_cells
+from privmix_opt.model.cell import LN2, pair_cell
 from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.search.result import TIE
@@ -37,6 +37,18 @@ def padded_pmf(donors: Ints, p: float) -> Floats:
         if weight:
             q = add_donor(q, weight, p)
     return q
+
+
+@kernel
+def sum_cells(a: Floats, b: Floats, p: float) -> float:
+    """Σ cell(a[y], b[y]) in nats, compensated so that the error does not grow with the length."""
+    total = lost = 0.0
+    for y in range(len(a)):
+        term = pair_cell(a[y], b[y], a[y] - b[y], p) - lost
+        grown = total + term
+        lost = (grown - total) - term
+        total = grown
+    return total
 
 
 @kernel

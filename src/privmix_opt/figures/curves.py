@@ -1,0 +1,243 @@
+"""The columns of a gap table as curves. A column keeps its colour and dashes in every figure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from privmix_opt.errors import InputError
+from privmix_opt.figures.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    given_or_new,
+    style,
+)
+from privmix_opt.model.inputs import brief
+
+# Each column's label, colour, dashes and marker. Dashes and markers survive printing in grey.
+_BOUNDS: dict[str, tuple[str, str, Any, str]] = {
+    "geometric": ("geometric bound", BLACK, ":", "1"),
+    "two_sided": ("two-sided bound", GREY, "--", "2"),
+    "support": ("support bound", BLACK, "-.", "3"),
+    "lower": ("best lower bound", BLACK, "--", "_"),
+}
+_MIXTURES: dict[str, tuple[str, str, Any, str]] = {
+    "uniform": ("uniform", ORANGE, "--", "s"),
+    "linear": ("linear", PURPLE, "-.", "D"),
+    "binary": ("binary", SKY, (0, (6, 1.5)), "^"),
+    "blu": ("BLU", GREEN, (0, (3, 1, 1, 1, 1, 1)), "v"),
+    "greedy": ("greedy", VERMILION, "-", "x"),
+    "exhaustive": ("exhaustive", BLUE, "-", "+"),
+    "optimal": ("optimal", BLUE, "-", "o"),
+    "upper": ("best mixture", BLACK, "-", "o"),
+}
+_LOOKS = _BOUNDS | _MIXTURES
+_AXES = {"p": "allele frequency $p$", "K": "donors $K$"}
+_MARKED = 12  # a curve with more points than this has no markers
+_NAMED = 6  # the most curves of a family that the legend names
+
+
+def curves(
+    table: pd.DataFrame,
+    *,
+    columns: Sequence[str] | None = None,
+    log: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a gap table's bounds and leakages against p or K, whichever takes more values.
+
+    If both vary, each value of the other gets a colour. An ``optimal`` value that the table's
+    ``status`` does not call optimal is ringed. Empty cells leave gaps.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From :func:`~privmix_opt.gap_table`, or any table with the columns ``K`` and ``p``.
+    columns : sequence of str, optional
+        What to draw, in bits. By default every bound and method or, if both K and p vary,
+        ``upper`` and ``lower``.
+    log : bool
+        Whether the vertical axis is logarithmic. It then leaves out the zeros at p = 0.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+    """
+    table = _checked(table)
+    names = _default_columns(table) if columns is None else _names(table, columns, "columns")
+    ax = given_or_new(ax)
+    values = table[names].astype(float)
+    if log and (values > 0).any(axis=None):
+        values = values.where(values > 0)
+        _logarithmic(ax, values)
+    _draw(ax, table, values)
+    ax.set_ylabel("leakage (bits)")
+    return ax
+
+
+def ratios(
+    table: pd.DataFrame,
+    *,
+    columns: Sequence[str] | None = None,
+    to: str = "lower",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw how many times each method's leakage exceeds a bound, which :func:`curves` can hide.
+
+    The axis turns logarithmic if the ratios span more than a factor of 10. Rows whose bound is 0
+    are left out.
+
+    Parameters
+    ----------
+    table, columns, ax
+        As for :func:`curves`. By default every method is drawn or, if both K and p vary, ``upper``.
+    to : str
+        The column to divide by.
+    """
+    table = _checked(table)
+    if columns is None:
+        names = [name for name in _default_columns(table) if name in _MIXTURES]
+    else:
+        names = _names(table, columns, "columns")
+    bound = table[_names(table, [to], "to")[0]].astype(float)
+    ax = given_or_new(ax)
+    values = table[names].astype(float).div(bound.where(bound > 0), axis=0)
+    if _span(values) > 10:
+        values = values.where(values > 0)
+        _logarithmic(ax, values)
+    else:
+        ax.update_datalim([(0, 0.999), (0, 1.001)], updatex=False)  # do not magnify rounding
+    ax.axhline(1, color=GREY, linewidth=0.8, zorder=1)
+    _draw(ax, table, values)
+    ax.set_ylabel(f"ratio to\n{_look(to)[0]}")
+    return ax
+
+
+def _checked(table: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or not {"K", "p"} <= set(table.columns):
+        raise InputError("table must be a DataFrame with the columns K and p, as from gap_table")
+    if table.empty:
+        raise InputError("table has no rows to draw")
+    return table.drop_duplicates(["K", "p"]).sort_values(["K", "p"]).reset_index(drop=True)
+
+
+def _names(table: pd.DataFrame, names: Sequence[str], argument: str) -> list[str]:
+    usable = [str(name) for name in table.select_dtypes("number") if name not in _AXES]
+    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    for name in names:
+        if name not in usable:
+            raise InputError(f"{argument}: choose from {', '.join(usable)}, not {brief(name)}")
+    return names
+
+
+def _default_columns(table: pd.DataFrame) -> list[str]:
+    filled = [name for name in (*_MIXTURES, *_BOUNDS) if name in table and table[name].count()]
+    best = [name for name in filled if name in ("upper", "lower")]
+    named = [name for name in filled if name not in best]
+    if best and (not named or min(table["K"].nunique(), table["p"].nunique()) > 1):
+        return best
+    if not named:
+        raise InputError("table has no bound or method to draw: name its columns with columns=")
+    # A search that stopped early leaves a bound that is in no other column.
+    return [*named, "lower"] if "lower" in best and _unproven(table).any() else named
+
+
+def _unproven(table: pd.DataFrame) -> "pd.Series[bool]":
+    if "status" not in table or "optimal" not in table:
+        return pd.Series(False, table.index)
+    return (table["status"] != "optimal") & table["optimal"].notna()
+
+
+def _look(name: str) -> tuple[str, Any, Any, str]:
+    return _LOOKS.get(name, (name, None, "-", "."))
+
+
+def _span(values: pd.DataFrame) -> float:
+    """The largest positive value over the smallest, capped so that it cannot overflow."""
+    logs = np.log10([x for x in values.to_numpy().ravel() if 0 < x < np.inf] or [1])
+    return float(10 ** min(np.ptp(logs), 100))
+
+
+def _logarithmic(ax: Axes, values: pd.DataFrame) -> None:
+    ax.set_yscale("log")
+    if 3 < _span(values) < 100:  # too few powers of ten to read the axis by
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw(ax: Axes, table: pd.DataFrame, values: pd.DataFrame) -> None:
+    x, other = ("p", "K") if table["p"].nunique() >= table["K"].nunique() else ("K", "p")
+    with style():
+        if len(table) == 1:
+            _draw_row(ax, table, values)
+        else:
+            if table[other].nunique() == 1:
+                _draw_columns(ax, table[x], values)
+            else:
+                _draw_families(ax, table[x], table[other], values)
+            ax.set_xlabel(_AXES[x])
+            if x == "K":
+                ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            if "optimal" in values:
+                _ring(ax, table[x], values["optimal"], _unproven(table))
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(handlelength=2.6)
+
+
+def _ring(ax: Axes, x: Any, y: "pd.Series[float]", unproven: "pd.Series[bool]") -> None:
+    if unproven.any():
+        look: dict[str, Any] = {"color": BLUE, "mfc": "white", "mew": 0.7, "markersize": 3}
+        ax.plot(x[unproven], y[unproven], "o", label="best found, not proven", zorder=4, **look)
+
+
+def _draw_row(ax: Axes, table: pd.DataFrame, values: pd.DataFrame) -> None:
+    """One case has no curve, so its columns stand side by side."""
+    looks = [_look(name) for name in values.columns]
+    for place, (name, (_, colour, _, _)) in enumerate(zip(values.columns, looks, strict=True)):
+        ax.plot([place], values[name], "o", color=colour)
+        if name == "optimal":
+            _ring(ax, pd.Series([place]), values[name], _unproven(table))
+    labels = [look[0] for look in looks]
+    ax.set_xticks(range(len(looks)), labels, rotation=30, ha="right", rotation_mode="anchor")
+    ax.set_xlim(-0.5, max(len(looks), 1) - 0.5)
+
+
+def _line(ax: Axes, x: "pd.Series[Any]", y: "pd.Series[float]", name: str, **changes: Any) -> None:
+    label, colour, dashes, marker = _look(name)
+    # A point between two empty cells has no line to show it.
+    alone = y.notna() & y.shift(1).isna() & y.shift(-1).isna()
+    marked = y.notna() if len(y) <= _MARKED else alone
+    look = {"label": label, "color": colour, "linestyle": dashes, "zorder": 2 + (name in _BOUNDS)}
+    if marked.any():
+        look |= {"marker": marker, "markevery": marked.tolist(), "markersize": 3.5}
+    ax.plot(x, y, **(look | changes))
+
+
+def _draw_columns(ax: Axes, x: "pd.Series[Any]", values: pd.DataFrame) -> None:
+    for name in values.columns:
+        _line(ax, x, values[name], name)
+
+
+def _draw_families(
+    ax: Axes, x: "pd.Series[Any]", by: "pd.Series[Any]", values: pd.DataFrame
+) -> None:
+    """Colour tells the value of ``by``, and dashes tell the column."""
+    levels = sorted(by[values.notna().any(axis=1)].unique())
+    named = np.linspace(0, len(levels) - 1, _NAMED).round()
+    for rank, level in enumerate(levels):
+        colour = colormaps["viridis"](0.85 * rank / max(len(levels) - 1, 1))
+        for name in values.columns:
+            _line(ax, x[by == level], values[name][by == level], name, color=colour, label=None)
+        if rank in named:
+            ax.plot([], [], color=colour, linewidth=3, label=f"${by.name}$ = {level:g}")
+    for name in values.columns:
+        ax.plot([], [], color=BLACK, linestyle=_look(name)[2], label=_look(name)[0])

@@ -1,0 +1,57 @@
+"""Leakage against frequency, over the histogram of a panel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from privmix_opt.bounds.closed_forms import two_sided_bound
+from privmix_opt.figures.style import BLACK, BLUE, COLUMN_WIDTH, VERMILION, style
+from privmix_opt.model.channel import leakage
+from privmix_opt.model.depth import depth_leakage
+from privmix_opt.model.inputs import Exact, Floats
+from privmix_opt.panel.mixture import PanelResult
+
+
+def panel_figure(result: PanelResult, K: int, equal: int, error_rate: float) -> Figure:
+    """The mixture beside equal proportions of ``equal`` donors, and the bound for K if it holds."""
+    p = np.linspace(0, np.sqrt(0.5), 151)[:-1] ** 2  # closest where the curves bend most
+    p = np.append(p, 0.5)
+
+    def curve(alpha: Sequence[Exact]) -> Floats:
+        if result.depth is None:
+            return leakage(alpha, p)
+        return depth_leakage(alpha, p, result.depth, error_rate=error_rate)
+
+    with style():
+        figure = Figure(figsize=(1.5 * COLUMN_WIDTH, 3.2))
+        axes = figure.subplots()
+        behind = axes.twinx()
+        behind.stairs(*np.histogram(result.p, bins=50, range=(0, 0.5)), fill=True, color="#DDDDDD")
+        behind.set_ylabel("sites in each 0.01 of frequency (grey)")
+        behind.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+        behind.spines["right"].set_visible(True)
+        behind.grid(False)
+        axes.set_zorder(behind.get_zorder() + 1)
+        axes.patch.set_visible(False)
+        axes.grid(False)
+
+        def draw(values: Floats, name: str, total: float, colour: str, dashes: str) -> None:
+            bits = f"{total:,.0f}" if total > 1000 else f"{total:.4g}"
+            axes.plot(p, values, color=colour, linestyle=dashes, label=f"{name}: {bits} bits")
+
+        draw(curve(result.alpha), "this mixture", result.leakage, BLUE, "-")
+        draw(curve([1] * (equal + 1)), "equal proportions", result.uniform, VERMILION, "--")
+        if result.lower is not None:
+            draw(two_sided_bound(K, p), "lower bound", result.lower, BLACK, ":")
+        depth = "" if result.depth is None else f", depth {result.depth:,}"
+        axes.set(
+            title=f"{result.sites:,} sites, K = {K}{depth}",
+            xlabel="minor allele frequency",
+            ylabel="leakage of one site (bits)",
+            xlim=(0, 0.5),
+            ylim=(0, None),
+        )
+        figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
+    return figure

@@ -1,0 +1,1 @@
+"""Files of allele frequencies in, sites out."""

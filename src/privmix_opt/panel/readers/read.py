@@ -1,0 +1,75 @@
+"""Any frequency file, told apart by what it holds and never by its name."""
+
+import io
+import os
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain
+from typing import BinaryIO
+
+from privmix_opt.errors import InputError
+from privmix_opt.files import explained
+from privmix_opt.panel.readers.layout import ROW_NUMBERS, find_layout
+from privmix_opt.panel.readers.sites import Sites, remark
+from privmix_opt.panel.readers.tables import read_table, read_vcftools
+from privmix_opt.panel.readers.text import Line, Lines, blocks, contents
+from privmix_opt.panel.readers.vcf import read_bcf, read_vcf
+
+_READERS = {"table": read_table, "vcftools": read_vcftools, "vcf": read_vcf}
+_HEAD_LINES = 200
+_HEAD_SIZE = 2**18
+
+
+def _head(lines: Iterator[Line]) -> list[Line]:
+    """Enough of the top of a file to find its header in."""
+    head, size = [], 0
+    for line in lines:
+        head.append(line)
+        size += len(line[1])
+        if len(head) == _HEAD_LINES or (size > _HEAD_SIZE and len(head) > 2):
+            break
+    return head
+
+
+def _read_text(file: BinaryIO, column: str | None) -> Sites:
+    text = Lines(file)
+    lines = iter(text)
+    head = _head(lines)
+    if not head:
+        raise InputError("the file is empty, or holds only blank and ## lines")
+    layout = find_layout(head, column)
+    if head[0][0] < layout.line:
+        remark(f"the table starts at line {layout.line}: what is above it is taken as a title")
+    if layout.names[0] == ROW_NUMBERS:
+        remark("the rows have one field more than the header: the first is taken as a row number")
+    rows = layout.rows(chain(head, lines))
+    sites = _READERS[layout.kind](layout, rows, column)
+    if text.unfinished:  # cut inside its last number, a file shows no other sign
+        remark("the last line has no line ending: check that the file is not truncated")
+    return sites
+
+
+def _read_file(file: BinaryIO, column: str | None) -> Sites:
+    """A first quick pass finds truncation and the limits, before time is spent on parsing."""
+    if not file.seekable():
+        return _read_text(file, column)
+    is_bcf = next(contents(file), b"").startswith(b"BCF\x02")
+    file.seek(0)
+    deque(contents(file) if is_bcf else blocks(file), maxlen=0)
+    file.seek(0)
+    return read_bcf(file, column) if is_bcf else _read_text(file, column)
+
+
+def read_sites(source: str | os.PathLike[str] | BinaryIO, column: str | None = None) -> Sites:
+    """The sites of a local file, or of a binary stream of text. A refusal names the file."""
+    if isinstance(source, io.TextIOBase):
+        raise InputError("an open file must be in binary mode, so that its encoding can be found")
+    if not isinstance(source, str | os.PathLike):
+        with explained("read", "the input"):
+            return _read_text(source, column)
+    path = os.fspath(source)
+    with explained("read", path), open(path, "rb") as file:
+        try:
+            return _read_file(file, column)
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None

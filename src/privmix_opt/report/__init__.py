@@ -1,1 +1,0 @@
-"""Gap tables, sweeps, output formats and figures."""

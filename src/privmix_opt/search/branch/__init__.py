@@ -1,0 +1,1 @@
+"""The branch and bound. Its steps are those of the proof in the manual."""

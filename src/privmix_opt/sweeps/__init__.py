@@ -1,0 +1,1 @@
+"""A row for each K and p: the gap table, running the cases, and their journal."""

@@ -1,0 +1,85 @@
+"""The rows of an unfinished sweep, saved as they come, so that it can be resumed.
+
+The journal of ``FILE`` is ``FILE.partial``: a line of JSON with the settings, then one a row.
+A line counts once its newline is there, so a kill costs at most the row being written.
+"""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from privmix_opt.errors import InputError
+from privmix_opt.files import explained, write_text
+from privmix_opt.sweeps.sweep import Case, case_of, was_interrupted
+from privmix_opt.tables.formats import FORMAT_VERSION, plain
+from privmix_opt.tables.table import Row
+
+
+class Journal:
+    """The journal beside one output file."""
+
+    def __init__(self, output: Path, command: str, settings: Row) -> None:
+        self.output, self.path = output, output.with_name(output.name + ".partial")
+        self._head = {"format_version": FORMAT_VERSION, "command": command, "settings": settings}
+        self._started = False
+
+    def resume(self, columns: Sequence[str]) -> dict[Case, Row]:
+        """The rows that an earlier run finished: from its journal, or else its JSON output."""
+        source = self.path if self.path.exists() else self.output
+        if not source.exists():
+            return {}
+        with explained("read", source):
+            data = source.read_bytes()
+        try:
+            if source == self.path:
+                head, *rows = map(json.loads, data.split(b"\n")[:-1])
+            else:
+                head = json.loads(data)
+                rows = head["rows"]
+            self._require_same(head, source)
+            if not all(row.keys() >= set(columns) for row in rows):
+                raise KeyError
+            finished = {case_of(row): row for row in rows if not was_interrupted(row)}
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            cause = "is damaged" if source == self.path else f"has no {self.path.name} beside it"
+            raise InputError(
+                f"cannot resume: {source} {cause}; start again without --resume"
+            ) from None
+        self._start(finished.values())
+        return finished
+
+    def _require_same(self, head: Any, source: Path) -> None:
+        ours, theirs = ({**h, **h["settings"], "settings": None} for h in (plain(self._head), head))
+        for name, value in ours.items():
+            if theirs.get(name) != value:
+                raise InputError(f"cannot resume: {source} is from other settings ({name} differs)")
+
+    def set_aside(self) -> Path | None:
+        """Move an earlier run's journal out of the way, and return where to."""
+        if not self.path.exists():
+            return None
+        with explained("move", self.path):
+            return self.path.replace(self.path.with_name(self.path.name + ".bak"))
+
+    def _start(self, rows: Iterable[Row]) -> None:
+        write_text(
+            self.path, "".join(json.dumps(plain(line)) + "\n" for line in (self._head, *rows))
+        )
+        self._started = True
+
+    def add(self, row: Row) -> None:
+        """Save a row, unless Ctrl-C cut it short."""
+        if not self._started:
+            self._start([])
+        if was_interrupted(row):
+            return
+        with explained("write", self.path), self.path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(plain(row)) + "\n")
+
+    def finish(self) -> None:
+        """Remove the journal, once the output holds every row."""
+        with explained("remove", self.path):
+            self.path.unlink(missing_ok=True)

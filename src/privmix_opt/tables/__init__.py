@@ -1,0 +1,1 @@
+"""What a command reports, and the five formats that it is written in."""

@@ -1,0 +1,191 @@
+"""What the table writer writes is read back by other people's parsers."""
+
+import csv
+import io
+import json
+import math
+import shutil
+import subprocess
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+from rich.cells import cell_len
+
+import privmix_opt as pm
+from privmix_opt.tables.formats import FORMATS, choose_format, render, save
+from privmix_opt.tables.table import Report, View
+
+AWKWARD = ["=1+1", "a_b", "_a_", "R&D", "&amp;", "[red]", "[a](b)", "*x*", "a|b", "<b>", "`x`"]
+AWKWARD += ["50%", "#1", "$x$", "{x}", "~~x~~", "x^2", r"\input", "a---b", '"q"', "!`", "007", "é"]
+ROWS = [
+    {"K": 5, "p": 0.25, "bits": 0.1 + 0.2, "alpha": (1, Fraction(1, 3), Fraction(1, 10))},
+    {"K": 5, "p": 0.5, "bits": 2.0**-60, "alpha": (1, 2**70), "passed": True},
+]
+needs_tex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and Poppler"
+)
+
+
+def report(rows, title="Title", keys=()):
+    return Report("test", {"seed": 1}, rows, [View(title, rows, keys=keys)])
+
+
+def of_ids(ids):
+    return report([{"id": name, "n": 1} for name in ids])
+
+
+def from_csv(text):
+    return list(csv.DictReader(io.StringIO(text, newline="")))
+
+
+def from_markdown(text):
+    """The paragraphs and cells, which must hold no markup."""
+    tokens = MarkdownIt("commonmark").enable(["table", "strikethrough"]).parse(text)
+    inlines = [token.children for token in tokens if token.type == "inline"]
+    assert {child.type for children in inlines for child in children} == {"text"}
+    return ["".join(child.content for child in children) for children in inlines]
+
+
+def typeset(table, folder):
+    """The words on the page."""
+    preamble = r"\documentclass{article}\usepackage{booktabs}\pagestyle{empty}\begin{document}"
+    (folder / "a.tex").write_text(f"{preamble}\n{table}\\end{{document}}", encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "a.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    command = ["pdftotext", "-layout", "a.pdf", "-"]
+    return subprocess.check_output(command, cwd=folder, encoding="utf-8").split()
+
+
+def test_json_is_strict_and_exact():
+    odd = {"nan": math.nan, "inf": np.float64("inf"), "n": np.int64(3), "q": np.array([0.5])}
+    read = json.loads(render(report([*ROWS, odd]), "json"), parse_constant=pytest.fail)
+    assert (read["format_version"], read["settings"], read["complete"]) == (1, {"seed": 1}, True)
+    assert read["rows"] == [
+        ROWS[0] | {"alpha": [1, "1/3", 0.1]},
+        ROWS[1] | {"alpha": [1, 2**70]},
+        {"nan": None, "inf": None, "n": 3, "q": [0.5]},
+    ]
+
+
+def test_csv_has_every_column_of_every_row():
+    assert render(report(ROWS), "csv").splitlines() == [
+        "K,p,bits,alpha,passed",
+        "5,0.25,0.30000000000000004,1 1/3 0.1,",
+        "5,0.5,8.673617379884035e-19,1 1180591620717411303424,true",
+    ]
+
+
+def test_csv_gives_nested_values_dotted_names():
+    row = {"v": {"v1": {"claimed": -1.5}}, "checks": [{"name": "gap", "passed": False}]}
+    flat = {"v.v1.claimed": "-1.5", "checks.gap.passed": "false"}
+    assert from_csv(render(report([row]), "csv")) == [flat]
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_json_and_csv_keep_every_digit(x):
+    both = report([{"x": x}, {"x": np.float64(x)}])
+    assert [row["x"] for row in json.loads(render(both, "json"))["rows"]] == [x, x]
+    assert [float(row["x"]) for row in from_csv(render(both, "csv"))] == [x, x]
+
+
+@given(st.text() | st.sampled_from([*AWKWARD, "a\rb", "@x", "-x", " +x", "\t=x"]))
+def test_json_and_csv_keep_any_text_and_csv_marks_a_formula_as_text(text):
+    assert json.loads(render(of_ids([text]), "json"))["rows"][0]["id"] == text
+    mark = "'" if text.lstrip()[:1] in ("=", "+", "-", "@") else ""
+    assert from_csv(render(of_ids([text]), "csv"))[0]["id"] == mark + text
+
+
+def test_the_terminal_table():
+    assert render(report(ROWS, keys=("K", "p")), "table").splitlines() == [
+        "Title, K = 5",
+        "",
+        "   p       bits  alpha                     passed",
+        "-------------------------------------------------",
+        "0.25  3.000e-01  1 1/3 0.1",
+        "0.50  8.674e-19  1 1180591620717411303424  yes",
+    ]
+
+
+def test_a_long_run_of_equal_weights_is_counted():
+    assert "\n1x9 2 2\n" in render(report([{"alpha": [1] * 9 + [2, 2]}]), "table")
+
+
+def test_the_terminal_shows_markup_as_it_is_and_sends_no_control_codes():
+    lines = render(of_ids([*AWKWARD, "a\x1b[2J\nb"]), "table").splitlines()[4:]
+    assert [line[:-1].rstrip() for line in lines] == [*AWKWARD, "a [2J b"]
+
+
+@pytest.mark.parametrize("width", [60, 80])
+def test_a_wide_table_is_cut_and_wrapped_and_loses_nothing(width):
+    numbers = {f"column_{i}": 1000 + i for i in range(20)}
+    rows = [{"p": p, **numbers, "id": "語" * 70 + "Z" * 150} for p in (0.1, 0.2)]
+    text = render(report(rows, "word " * 40, keys=("p",)), "table", width)
+    assert max(map(cell_len, text.splitlines())) <= width
+    assert all(text.count(str(number)) == 2 for number in numbers.values())
+    assert (text.count("語"), text.count("Z"), text.count("word")) == (140, 300, 40)
+    headers = [line for line in text.splitlines() if "column_" in line]
+    assert len(headers) > 1
+    assert all(line.split()[0] == "p" for line in headers)
+
+
+@given(st.text("ab1 _*[]()<>&;#|\\`~$!=", min_size=1).filter(lambda text: text == text.strip()))
+def test_markdown_shows_text_as_it_is(text):
+    cells = from_markdown(render(of_ids([text, *AWKWARD]), "markdown"))
+    assert cells[:3] == ["Title", "id", "n"]
+    assert cells[3::2] == [text, *AWKWARD]
+
+
+def test_latex():
+    assert render(report(ROWS[:1], "50%\nof it"), "latex").splitlines() == [
+        r"% 50\% of it",
+        r"\begin{tabular}{rrrl}",
+        r"\toprule",
+        r"K & p & bits & alpha \\",
+        r"\midrule",
+        r"5 & 0.2500 & 0.3000 & 1 1/3 0.1 \\",
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+
+
+@needs_tex
+def test_latex_sets_text_as_it_is(tmp_path):
+    # TeX draws _ as a rule and ~, ^ and é with accents, which do not come back as characters.
+    ids = [name for name in AWKWARD if not set("_~^é") & set(name)]
+    words = typeset(render(of_ids([*ids, "語"]), "latex"), tmp_path)
+    assert words[2::2] == [*ids, "[U+8A9E]"]
+
+
+@needs_tex
+def test_latex_compiles_with_any_character_and_any_number(tmp_path):
+    every = "".join(map(chr, range(0x180)))
+    rows = [{"a_%": every, "x": x} for x in (-1e-300, 1.5, math.inf, math.nan, None, -3)]
+    views = [View(every, rows[:1]), View("", [{"x": row["x"]} for row in rows]), View("Last", ROWS)]
+    words = typeset(render(Report("test", {}, rows, views), "latex"), tmp_path)
+    assert "8.674×10−19" in "".join(words)
+    assert "Last" in words  # among several tables, each needs its title on the page
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_saved_file_is_the_rendered_text(name, tmp_path):
+    save(of_ids(AWKWARD), name, tmp_path / "a")
+    assert (tmp_path / "a").read_bytes() == render(of_ids(AWKWARD), name).encode()
+
+
+def test_a_report_with_no_rows():
+    assert json.loads(render(report([]), "json"))["rows"] == []
+    assert {render(report([]), name).strip() for name in FORMATS if name != "json"} == {""}
+
+
+def test_the_choice_of_format():
+    assert choose_format(None, None) == choose_format(None, Path("a")) == "table"
+    assert choose_format(None, Path("a.TEX")) == "latex"
+    assert choose_format("CSV", Path("a.xlsx")) == "csv"
+    with pytest.raises(pm.InputError, match="--format"):
+        choose_format(None, Path("a.xlsx"))
