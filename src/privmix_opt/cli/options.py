@@ -8,13 +8,23 @@ from typer import Option
 
 from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import MAX_CASES, as_count, as_fraction, brief, fold_decimal
+from privmix_opt.model.inputs import MAX_CASES, as_count, as_fraction, brief
+from privmix_opt.model.marker import Marker
+from privmix_opt.tables.models import read_listed_marker
 
 Donors = Annotated[
     str, Option("-K", metavar="K", help="Number of donors: a value, a list or start:stop:step.")
 ]
 Frequencies = Annotated[
-    str, Option("--p", metavar="P", help="Allele frequency: a value, a list or start:stop:step.")
+    str,
+    Option("--p", "-p", metavar="P", help="Allele frequency: a value, a list or start:stop:step."),
+]
+Ploidy = Annotated[
+    int, Option("--ploidy", metavar="1|2", help="Alleles a person: 2 for human autosomes.")
+]
+DonorP = Annotated[
+    str | None,
+    Option("--donor-p", metavar="P", help="The donors' allele frequency, if not the owner's p."),
 ]
 Kappa = Annotated[
     str | None, Option("--kappa", metavar="KAPPA", help="The owner's least share, in (0, 1].")
@@ -77,10 +87,18 @@ def parse_counts(text: str, name: str, *, least: int = 0, most: int = 10**9) -> 
     return [as_count(_shown(v), name, least=least, most=most) for v in parse_values(text, name)]
 
 
-def parse_frequencies(text: str) -> list[float]:
-    """Read ``--p``. A value above ½ is folded, with a note."""
-    values = parse_values(text, "p")
-    folded = [fold_decimal(value if 0 <= value <= 1 else _shown(value)) for value in values]
-    if any(2 * value > 1 for value in values):
+def parse_markers(p: str, ploidy: int = 1, donor_p: str | None = None) -> list[Marker]:
+    """Read ``--p``, ``--ploidy`` and ``--donor-p`` exactly, as :func:`read_listed_marker` does.
+
+    A row shows ``float(marker.p)``. If that was folded, a note says so.
+    """
+    values = parse_values(p, "p")
+    markers = [read_listed_marker(x if 0 <= x <= 1 else _shown(x), ploidy, donor_p) for x in values]
+    if any(marker.p != x for marker, x in zip(markers, values, strict=True)):
         note("p above 0.5 is folded to 1-p, which leaks the same")
-    return folded
+    return markers
+
+
+def parse_frequencies(p: str) -> list[float]:
+    """Read ``--p`` in the paper's model, as rows show it."""
+    return [float(marker.p) for marker in parse_markers(p)]
