@@ -109,6 +109,12 @@ def test_sites_come_in_the_files_order_and_add_up(privmix):
     assert sum(float(site["leakage"]) for site in sites) == close(row["leakage"])
 
 
+def test_a_dash_sends_the_sites_to_stdout(privmix):
+    privmix("panel small.csv -K 3 --sites out")
+    assert privmix("panel small.csv -K 3 --sites - -o report.json").out == Path("out").read_text()
+    assert files() == ["example.csv", "out", "report.json", "small.csv"]
+
+
 @pytest.mark.parametrize(
     ("extension", "ids"),
     [
@@ -164,6 +170,7 @@ def test_the_figure_draws_the_mixture_over_every_site(depth):
         ("absent --alpha 1,x", "alpha[1]"),
         ("absent -K 2 --sites no/a.csv", "cannot write"),
         ("absent -K 2 --sites a.xlsx", "names no format"),
+        ("absent -K 2 --sites -", "add -o FILE"),
         ("absent -K 2 --plot a.gif", ".png"),
         ("small.csv -K 2 --sites ./small.csv", "same file as the input"),
         ("small.csv -K 2 --sites a.csv -o a.csv", "same file as -o"),

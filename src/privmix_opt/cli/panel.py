@@ -80,7 +80,8 @@ def panel(
             "--sites",
             metavar="FILE",
             readable=False,
-            help="Write a row for each site; the format follows the extension, or is CSV.",
+            help="Write a row for each site; the format follows the extension, or is CSV. "
+            "With -o, - is stdout.",
         ),
     ] = None,
     plot: options.Plot = None,
@@ -89,6 +90,11 @@ def panel(
 ) -> None:
     """One mixture for a file of allele frequencies."""
     destination = Output(format, output)
+    sites_to_stdout = sites == Path("-")
+    if sites_to_stdout:
+        if output is None:
+            raise InputError("--sites - and the report cannot share standard output: add -o FILE")
+        sites = None
     _require_distinct(file, {"-o": output, "--sites": sites, "--plot": plot})
     if sites is not None:
         require_writable(sites)
@@ -140,3 +146,5 @@ def panel(
     for remark in remarks:
         note(str(remark.message))
     destination.write(panel_report(result, donors, equal, settings))
+    if sites_to_stdout:
+        Output("csv", None).write(sites_report(result, settings))

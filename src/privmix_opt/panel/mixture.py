@@ -4,12 +4,11 @@ The total is the sum of the sites' leakages. That is the information about all o
 alleles together if the sites are independent; linkage between them is not modelled.
 """
 
-import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import BinaryIO, Literal, TypeAlias, cast
+from typing import BinaryIO, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,14 +21,11 @@ from privmix_opt.model.inputs import (
     Exact,
     Floats,
     as_count,
-    as_frequencies,
     as_kappa,
     as_weights,
-    brief,
 )
 from privmix_opt.model.marker import Markers
 from privmix_opt.panel.readers.read import read_sites
-from privmix_opt.panel.readers.sites import Sites, collect, require_few_sites
 from privmix_opt.panel.search import best_mixture
 from privmix_opt.search.greedy import MAX_K
 from privmix_opt.search.result import donors_and_budget, ratio_of
@@ -91,26 +87,6 @@ class PanelResult:
     def ratio(self) -> float | None:
         """``leakage / lower``: no mixture is better than this one by a greater factor."""
         return None if self.lower is None else ratio_of(self.leakage, self.lower)
-
-
-def _sites(source: object, column: str | None) -> Sites:
-    if column is not None and not isinstance(column, str):
-        raise InputError(f"column must be a name, not {brief(column)}")
-    if isinstance(source, str | os.PathLike | io.IOBase):
-        return read_sites(cast(BinaryIO, source), column)
-    if column is not None:
-        raise InputError("column applies to a file, not to an array of frequencies")
-    try:
-        given = np.asanyarray(source)
-        missing = np.ma.getmaskarray(given) | np.asarray(given != given)
-    except (TypeError, ValueError):  # ragged, or with no truth value
-        given = np.empty(())
-    if given.ndim != 1:
-        raise InputError(f"frequencies must be a path or a flat array, not {brief(source)}")
-    require_few_sites(len(given))
-    p = np.full(len(given), np.nan)
-    p[~missing] = as_frequencies(given[~missing], "each frequency")[0]
-    return collect((("", x) for x in p.tolist()), None)
 
 
 def _given(alpha: Iterable[Exact], K: int | None, kappa: Exact | None) -> tuple[Fraction, ...]:
@@ -200,7 +176,7 @@ def panel_mixture(
     if weights is not None:
         _channel(weights, 1)  # past a limit, refuse before the file is read
 
-    sites = _sites(frequencies, column)
+    sites = read_sites(frequencies, column)
     p, place, counts = np.unique(sites.p, return_inverse=True, return_counts=True)
     mass = counts.astype(float)
     mixture: Sequence[int | Fraction]

@@ -5,10 +5,12 @@ import os
 from collections import deque
 from collections.abc import Iterator
 from itertools import chain
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from privmix_opt.errors import InputError
 from privmix_opt.files import explained
+from privmix_opt.model.inputs import brief
+from privmix_opt.panel.readers.arrays import read_array
 from privmix_opt.panel.readers.layout import ROW_NUMBERS, find_layout
 from privmix_opt.panel.readers.sites import Sites, remark
 from privmix_opt.panel.readers.tables import read_table, read_vcftools
@@ -60,13 +62,19 @@ def _read_file(file: BinaryIO, column: str | None) -> Sites:
     return read_bcf(file, column) if is_bcf else _read_text(file, column)
 
 
-def read_sites(source: str | os.PathLike[str] | BinaryIO, column: str | None = None) -> Sites:
-    """The sites of a local file, or of a binary stream of text. A refusal names the file."""
+def read_sites(source: object, column: str | None = None) -> Sites:
+    """The sites of a local file, a binary stream of text, or an array. A refusal names the file."""
+    if column is not None and not isinstance(column, str):
+        raise InputError(f"column must be a name, not {brief(column)}")
     if isinstance(source, io.TextIOBase):
         raise InputError("an open file must be in binary mode, so that its encoding can be found")
-    if not isinstance(source, str | os.PathLike):
+    if isinstance(source, io.IOBase):
         with explained("read", "the input"):
-            return _read_text(source, column)
+            return _read_text(cast(BinaryIO, source), column)
+    if not isinstance(source, str | os.PathLike):
+        if column is not None:
+            raise InputError("column applies to a file, not to an array of frequencies")
+        return read_array(source)
     path = os.fspath(source)
     with explained("read", path), open(path, "rb") as file:
         try:
