@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.model.cell import pair_cell as cell
+from privmix_opt.model.cell import cell
+from privmix_opt.model.marker import read_marker, read_unfolded_marker
 from privmix_opt.search import blu, greedy
-from privmix_opt.search.screen import bulk, screen
+from privmix_opt.search.screen import screen
 
 # From the definitions at 120 digits.
 REFERENCE = [
@@ -95,14 +96,14 @@ def test_greedy_does_not_depend_on_how_its_work_is_cut(monkeypatch):
 
 def test_local_improvement_beats_greedy_where_it_can():
     start = pm.greedy(15, 0.38)
-    better = greedy.improve(start.alpha[1:], 0.38, 10**6, np.inf)
+    better = greedy.improve(start.alpha[1:], read_marker(0.38), 10**6, np.inf)
     assert pm.leakage([1, *better], 0.38) < start.leakage
 
 
-@given(st.floats(0, 1), st.floats(0, 1), frequencies)
-def test_screen_is_below_the_cell(a, b, p):
-    below = screen(a - b, bulk(a, b, p), p)
-    assert 0 <= below <= cell(a, b, a - b, p) * (1 + 1e-13) + 1e-300
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=3), frequencies | st.floats(0.5, 1))
+def test_screen_is_below_the_cell(a, p):
+    a, owner = tuple(a), read_unfolded_marker(p, len(a) - 1).owner
+    assert 0 <= screen(a, owner) <= cell(a, owner) * (1 + 1e-13) + 1e-300
 
 
 @given(st.integers(0, 5), st.integers(0, 5), st.integers(0, 11), frequencies)

@@ -42,7 +42,7 @@ def completions(draw):
 
 
 def bound(prefix, m, a, stray, p):
-    q = padded_pmf(np.array(prefix, dtype=np.int64), p)
+    q = padded_pmf(np.array(prefix, dtype=np.int64), (1 - p, p))
     return prefix_bound(q, len(prefix) + m, m, a, stray, p) / math.log(2)
 
 

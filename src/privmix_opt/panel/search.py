@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.model.marker import Markers, read_marker
 from privmix_opt.panel.pooled import Pooled, groups
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.exhaustive import has_at_most, vectors
@@ -35,30 +36,35 @@ def _binned(p: Floats, mass: Floats, count: int) -> tuple[Floats, Floats]:
     return np.add.reduceat(mass * p, starts) / sites, sites
 
 
-def _cost(mixtures: Ints, frequencies: int) -> int:
-    return frequencies * int(mixtures.sum() + 2 * len(mixtures))
+def _bins(p: Floats, mass: Floats, ploidy: int) -> tuple[Markers, Floats]:
+    means, sites = _binned(p, mass, _BINS)
+    return Markers.at(means, ploidy), sites
 
 
-def _enumerate(p: Floats, mass: Floats, K: int, budget: int) -> tuple[Ints, bool]:
+def _cost(mixtures: Ints, markers: Markers) -> int:
+    return len(markers) * markers.ploidy * int(mixtures.sum() + 2 * len(mixtures))
+
+
+def _enumerate(p: Floats, mass: Floats, K: int, budget: int, ploidy: int) -> tuple[Ints, bool]:
     """The best vector, and whether every other was ruled out at the exact frequencies."""
-    alive = np.concatenate(list(vectors(K, budget)))
-    bins = _binned(p, mass, _BINS)
+    alive = np.concatenate(list(vectors(K, budget, ploidy=ploidy)))
+    markers, bins = Markers.at(p, ploidy), _bins(p, mass, ploidy)
     incumbent, least = alive[0], math.inf
     for count in _POOLS:
         if len(alive) == 1 or len(p) <= count:
             break
-        bounds = Pooled(p, mass, K, count).bound(alive)
+        bounds = Pooled(p, mass, K, count, ploidy).bound(alive)
         rival, _ = best_of(alive[np.argsort(bounds, kind="stable")[:64]], *bins)
         if least == math.inf or (rival != incumbent).any():
-            _, value = best_of(rival[np.newaxis], p, mass)
+            _, value = best_of(rival[np.newaxis], markers, mass)
             if value < least:
                 incumbent, least = rival, value
         alive = alive[bounds <= least * (1 + _SLACK)]
     if len(alive) == 1:
         return alive[0], True
     # With only very rare alleles, many mixtures agree to more digits than the bound can resolve.
-    exact = _cost(alive, len(p)) <= _MAX_CELLS
-    return best_of(alive, *((p, mass) if exact else bins))[0], exact
+    exact = _cost(alive, markers) <= _MAX_CELLS
+    return best_of(alive, *((markers, mass) if exact else bins))[0], exact
 
 
 def _moves(donors: Ints) -> Iterator[Ints]:
@@ -73,13 +79,13 @@ def _moves(donors: Ints) -> Iterator[Ints]:
 
 
 def _descend(
-    donors: Ints, least: float, bins: tuple[Floats, Floats], budget: int, effort: int
+    donors: Ints, least: float, bins: tuple[Markers, Floats], budget: int, effort: int
 ) -> tuple[Ints, float]:
     """Take the best move until none helps or the effort is spent. A weight of 0 is unused."""
     while True:
         near = np.unique(np.sort(donors + np.array(list(_moves(donors))), axis=1), axis=0)
         near = near[(near[:, 0] >= 0) & (near.sum(axis=1) <= budget)]
-        effort -= _cost(near, len(bins[0]))
+        effort -= _cost(near, bins[0])
         if effort < 0:
             return donors, least
         rival, value = best_of(near, *bins)
@@ -88,8 +94,9 @@ def _descend(
         donors, least = rival, value
 
 
-def _starts(bins: tuple[Floats, Floats], K: int, budget: int) -> list[tuple[float, Ints]]:
+def _starts(p: Floats, mass: Floats, K: int, budget: int, ploidy: int) -> list[tuple[float, Ints]]:
     """Equal proportions and the single-frequency mixtures, with their totals, the best first."""
+    bins = _bins(p, mass, ploidy)
     totals: dict[tuple[int, ...], float] = {}
 
     def add(donors: list[int]) -> float:
@@ -99,23 +106,26 @@ def _starts(bins: tuple[Floats, Floats], K: int, budget: int) -> list[tuple[floa
         return totals[row]
 
     add([1] * K)
-    for p in _binned(*bins, _BINS // 2)[0].tolist():
-        greedy = choose(K, p, min(budget, _GREEDY_BUDGET))
-        value = min(add(greedy), add(list(best_scheme(K, p, budget).alpha[1:])))
+    for frequency in _binned(*_binned(p, mass, _BINS), _BINS // 2)[0].tolist():
+        value = add(choose(K, read_marker(frequency, ploidy), min(budget, _GREEDY_BUDGET)))
+        if ploidy == 1:
+            value = min(value, add(list(best_scheme(K, frequency, budget).alpha[1:])))
         if value > 1.5 * min(totals.values()):  # higher frequencies give only longer, worse ones
             break
     return sorted(((value, np.array(row)) for row, value in totals.items()), key=lambda x: x[0])
 
 
-def search_locally(p: Floats, mass: Floats, K: int, budget: int) -> Ints:
+def search_locally(p: Floats, mass: Floats, K: int, budget: int, ploidy: int = 1) -> Ints:
     """The best vector that a descent from each of the four best starts reaches."""
-    bins = _binned(p, mass, _BINS)
-    starts = _starts(bins, K, budget)[:4]
+    bins = _bins(p, mass, ploidy)
+    starts = _starts(p, mass, K, budget, ploidy)[:4]
     ends = [_descend(row, value, bins, budget, _MAX_CELLS // 4) for value, row in starts]
     return min(ends, key=lambda end: end[1])[0]
 
 
-def best_mixture(p: Floats, mass: Floats, K: int, budget: int) -> tuple[tuple[int, ...], bool]:
+def best_mixture(
+    p: Floats, mass: Floats, K: int, budget: int, ploidy: int = 1
+) -> tuple[tuple[int, ...], bool]:
     """The weights, α₀ = 1 first, and whether the whole enumerated space has none better.
 
     The frequencies are distinct and sorted, and are held by ``mass`` sites each.
@@ -124,8 +134,8 @@ def best_mixture(p: Floats, mass: Floats, K: int, budget: int) -> tuple[tuple[in
     p, mass = p[p > 1e-300], mass[p > 1e-300]
     if not len(p) or not K:
         return (1,) * (K + 1), True
-    if has_at_most(MAX_VECTORS, K, budget):
-        donors, exact = _enumerate(p, mass, K, budget)
+    if has_at_most(MAX_VECTORS, K, budget, ploidy=ploidy):
+        donors, exact = _enumerate(p, mass, K, budget, ploidy)
     else:
-        donors, exact = search_locally(p, mass, K, budget), False
+        donors, exact = search_locally(p, mass, K, budget, ploidy), False
     return (1, *filter(None, donors.tolist())), exact

@@ -40,7 +40,7 @@ def _with_doubling(q: Floats, d: Floats, N: int, p: float, enough: float) -> flo
     r, end = 1 - p, len(d) - 1  # end = A + 1
     weight = 1
     while N and weight < end:
-        q, d = add_donor(q, weight, p), add_donor(d, weight, p)
+        q, d = add_donor(q, weight, (1 - p, p)), add_donor(d, weight, (1 - p, p))
         weight, N = 2 * weight, N - 1
     if not N:
         return _cells(q, d, 0, len(d), p, enough)
@@ -63,7 +63,7 @@ def _start(U: int, p: float) -> tuple[Floats, Floats]:
     """The padded pmf of U uniform donors, and its differences."""
     q, d = np.array([0.0, 1.0, 0.0]), np.array([1.0, -1.0])
     for _ in range(U):
-        q, d = add_donor(q, 1, p), add_donor(d, 1, p)
+        q, d = add_donor(q, 1, (1 - p, p)), add_donor(d, 1, (1 - p, p))
     return q, d
 
 
@@ -76,7 +76,7 @@ def blu_leakage(U: int, L: int, N: int, p: float) -> float:
     """The leakage in bits of one scheme, by the recursion."""
     q, d = _start(U, p)
     for weight in range(1, L + 1):
-        q, d = add_donor(q, weight, p), add_donor(d, weight, p)
+        q, d = add_donor(q, weight, (1 - p, p)), add_donor(d, weight, (1 - p, p))
     return _with_doubling(q, d, N, p, math.inf) / LN2
 
 
@@ -90,7 +90,7 @@ def best_scheme(K: int, p: float, budget: int) -> SearchResult:
             if room < 0:
                 break
             if L:
-                q, d = add_donor(q, L, p), add_donor(d, L, p)
+                q, d = add_donor(q, L, (1 - p, p)), add_donor(d, L, (1 - p, p))
             N = min(K - U - L, (room + 1).bit_length() - 1)
             value = _with_doubling(q, d, N, p, least)
             if value < least * (1 - TIE):

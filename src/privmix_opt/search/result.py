@@ -38,6 +38,9 @@ class SearchResult:
         From :func:`optimal`: the prefixes that it entered, and the time that it took.
     L, U : int or None
         From :func:`blu`: the numbers of linear and of uniform donors.
+    doubled : int or None
+        From :func:`greedy`, if it reached its limit of work or memory: the number of last donors
+        whose weights double in place of being chosen.
     """
 
     alpha: tuple[int, ...]
@@ -49,6 +52,7 @@ class SearchResult:
     seconds: float | None = None
     L: int | None = None
     U: int | None = None
+    doubled: int | None = None
 
     @property
     def upper(self) -> float:

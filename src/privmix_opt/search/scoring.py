@@ -1,50 +1,61 @@
 """Scoring integer mixtures with α₀ = 1, in compiled code.
 
-A pmf q on 0…S is held with a zero on each side, so that ``q[1:]`` is the law of Y given X = 0
-and ``q[:-1]`` its law given X = 1.
+With ploidy d, the pmf q of the noise is held *padded*, between d zeros on each side. Output y then
+has the probability ``q[y + d − x]`` given X = x, and there are ``len(q) − d`` outputs.
+
+The kernels take a marker as its two laws, ``owner`` and ``donor``. It need not be folded.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from privmix_opt.model.cell import LN2, pair_cell
+from privmix_opt.model.cell import LN2, cell
 from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.model.marker import Law, Marker, Markers
 from privmix_opt.search.result import TIE
 
 _CELLS_PER_CALL = 2**22
 
 
 @kernel
-def add_donor(q: Floats, weight: int, p: float) -> Floats:
-    """Convolve with one donor: r·q(z) + p·q(z − weight)."""
-    grown = np.zeros(len(q) + weight)
-    for z in range(len(q)):
-        grown[z] = (1 - p) * q[z]
-    shifted = grown[weight:]
-    for z in range(len(q)):
-        shifted[z] += p * q[z]
+def add_donor(q: Floats, weight: int, donor: Law) -> Floats:
+    """Convolve with one donor: Σ D(z)·q(j − z·weight). Any padding is kept."""
+    grown = np.zeros(len(q) + (len(donor) - 1) * weight)
+    for z in range(len(donor)):
+        shifted, chance = grown[z * weight :], donor[z]
+        for j in range(len(q)):
+            shifted[j] += chance * q[j]
     return grown
 
 
 @kernel
-def padded_pmf(donors: Ints, p: float) -> Floats:
-    """The pmf of the noise, between two zeros. A weight of 0 is an unused donor."""
-    q = np.zeros(3)
-    q[1] = 1
+def padded_pmf(donors: Ints, donor: Law) -> Floats:
+    """The padded pmf of the noise. A weight of 0 is an unused donor."""
+    ploidy = len(donor) - 1
+    q = np.zeros(2 * ploidy + 1)
+    q[ploidy] = 1
     for weight in donors:
         if weight:
-            q = add_donor(q, weight, p)
+            q = add_donor(q, weight, donor)
     return q
 
 
 @kernel
-def sum_cells(a: Floats, b: Floats, p: float) -> float:
-    """Σ cell(a[y], b[y]) in nats, compensated so that the error does not grow with the length."""
+def output(q: Floats, y: int, owner: Law) -> Law:
+    """P(Y = y | X = x) for each x, from a padded pmf. Numba keeps only the branch that applies."""
+    if len(owner) == 2:
+        return q[y + 1], q[y]
+    return q[y + 2], q[y + 1], q[y]
+
+
+@kernel
+def sum_cells(q: Floats, owner: Law) -> float:
+    """The leakage in nats of a padded pmf, compensated so that its error does not grow."""
     total = lost = 0.0
-    for y in range(len(a)):
-        term = pair_cell(a[y], b[y], a[y] - b[y], p) - lost
+    for y in range(len(q) - len(owner) + 1):
+        term = cell(output(q, y, owner), owner) - lost
         grown = total + term
         lost = (grown - total) - term
         total = grown
@@ -52,34 +63,46 @@ def sum_cells(a: Floats, b: Floats, p: float) -> float:
 
 
 @kernel
-def _score(mixtures: Ints, p: Floats, mass: Floats, out: Floats) -> None:
+def _law(rows: tuple[Floats, ...], i: int) -> Law:
+    if len(rows) == 2:
+        return rows[0][i], rows[1][i]
+    return rows[0][i], rows[1][i], rows[2][i]
+
+
+@kernel
+def _score(
+    mixtures: Ints, owners: tuple[Floats, ...], donors: tuple[Floats, ...], mass: Floats
+) -> Floats:
+    out = np.zeros(len(mixtures))
     for row in range(len(mixtures)):
-        for i in range(len(p)):
-            q = padded_pmf(mixtures[row], p[i])
-            out[row] += mass[i] * sum_cells(q[1:], q[:-1], p[i])
+        for i in range(len(mass)):
+            q = padded_pmf(mixtures[row], _law(donors, i))
+            out[row] += mass[i] * sum_cells(q, _law(owners, i))
+    return out
 
 
-def score(mixtures: Ints, p: Floats, mass: Floats) -> Floats:
-    """Σᵢ mass[i] × leakage at p[i], in bits, for each row of noise weights."""
+def score(mixtures: Ints, markers: Markers, mass: Floats) -> Floats:
+    """Σᵢ mass[i] × the leakage at the i-th marker, in bits, for each row of noise weights."""
     mixtures = np.ascontiguousarray(mixtures, dtype=np.int64)
     out = np.zeros(len(mixtures))
-    sites = max(1, _CELLS_PER_CALL // (int(mixtures.sum(axis=1).max(initial=0)) + 2))
-    rows = max(1, sites // max(1, len(p)))
-    for row in range(0, len(mixtures), rows):
-        for site in range(0, len(p), sites):
-            these, at = slice(row, row + rows), slice(site, site + sites)
-            _score(mixtures[these], p[at], mass[at], out[these])
+    outputs = markers.ploidy * (int(mixtures.sum(axis=1).max(initial=0)) + 1) + 1
+    sites = max(1, _CELLS_PER_CALL // outputs)
+    rows = max(1, sites // max(1, len(markers)))
+    for site in range(0, len(markers), sites):
+        at = slice(site, site + sites)
+        owners, donors = (tuple(laws[:, at].copy()) for laws in (markers.owner, markers.donor))
+        for row in range(0, len(mixtures), rows):
+            out[row : row + rows] += _score(mixtures[row : row + rows], owners, donors, mass[at])
     return out / LN2
 
 
-def best_of(mixtures: Ints, p: Floats, mass: Floats) -> tuple[Ints, float]:
+def best_of(mixtures: Ints, markers: Markers, mass: Floats) -> tuple[Ints, float]:
     """The row that leaks least, or the first of those that tie."""
-    values = score(mixtures, p, mass)
+    values = score(mixtures, markers, mass)
     first = int(np.argmax(values <= values.min() * (1 + TIE)))
     return mixtures[first], float(values[first])
 
 
-def score_one(donors: Sequence[int], p: float) -> float:
+def score_one(donors: Sequence[int], marker: Marker) -> float:
     """The leakage in bits of one mixture, given its noise weights."""
-    q = padded_pmf(np.array(donors, dtype=np.int64), p)
-    return sum_cells(q[1:], q[:-1], p) / LN2
+    return sum_cells(padded_pmf(np.array(donors, dtype=np.int64), marker.donor), marker.owner) / LN2

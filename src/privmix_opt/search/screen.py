@@ -1,26 +1,39 @@
-"""A lower bound on ``cell`` that needs no logarithm, and so runs in vector instructions.
+"""The *screen*: a lower bound on ``cell`` with no logarithm, which runs in vector instructions.
 
-    cell(a, b) ≥ (3pr/2)·(a − b)²/n,        n = (1+r)·a + (1+p)·b.
+    cell(a) ≥ Σ_x P(x)·(a_x − m)² / (2m + ⅔(a_x − m)).
 
-It follows from (1+x)·log(1+x) − x ≥ x²/(2 + 2x/3) and the convexity of 1/x, and it agrees with the
-cell to third order in a − b. So it is nearly exact where neighbouring probabilities are close, as
-in any good mixture. Both a − b and the *bulk* n are linear in the pmf.
+It follows from (1+u)·log(1+u) − u ≥ u²/(2 + 2u/3), and agrees with the cell to third order in the
+differences of the a_x. So it is nearly exact where neighbouring probabilities are close, as in any
+good mixture. For one allele, Cauchy–Schwarz joins the two terms into one that is as close:
+
+    cell(a, b) ≥ (3pr/2)·(a − b)² / ((1+r)·a + (1+p)·b),        r = 1 − p.
+
+Division is most of the cost, so that form is the one used there.
 """
 
-from privmix_opt.model.compiled import kernel, vector_kernel
+from privmix_opt.model.compiled import vector_kernel
+from privmix_opt.model.marker import Law
 
 # A computed bound may be this much too high, relatively, and still prune nothing wrongly.
 MARGIN = 1e-9
 _TINY = 1e-300  # keeps an impossible output from dividing 0 by 0
 
 
-@kernel
-def bulk(a: float, b: float, p: float) -> float:
-    """The n of an output. Over all outputs it sums to 3."""
-    return (2 - p) * a + (1 + p) * b
+@vector_kernel
+def screen(a: Law, owner: Law) -> float:
+    """At most ``cell(a, owner)``, in nats."""
+    if len(owner) == 2:
+        r, p, difference = owner[0], owner[1], a[0] - a[1]
+        return 1.5 * p * r * difference * (difference / ((1 + r) * a[0] + (1 + p) * a[1] + _TINY))
+    m = owner[0] * a[0] + owner[1] * a[1] + owner[2] * a[2]
+    return (
+        owner[0] * _term(a[0], m, owner[1] * (a[0] - a[1]) + owner[2] * (a[0] - a[2]))
+        + owner[1] * _term(a[1], m, owner[0] * (a[1] - a[0]) + owner[2] * (a[1] - a[2]))
+        + owner[2] * _term(a[2], m, owner[0] * (a[2] - a[0]) + owner[1] * (a[2] - a[1]))
+    )
 
 
 @vector_kernel
-def screen(d: float, n: float, p: float) -> float:
-    """At most the cell with difference d and bulk n, in nats."""
-    return 1.5 * p * (1 - p) * d * (d / (n + _TINY))
+def _term(a: float, m: float, excess: float) -> float:
+    """At most a·log(a/m) − excess, where excess = a − m."""
+    return 1.5 * excess * (excess / (a + 2 * m + _TINY))

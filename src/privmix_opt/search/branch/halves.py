@@ -55,7 +55,7 @@ def halves_bound(K: int, p: float, threshold: float, deadline: float = math.inf)
         bound = min(threshold, ends[-1] + revealed) if m > 1 else threshold
         most = np.searchsorted(ends[:-1], threshold - (0 if has_stray else revealed), side="right")
         for w in range(last, most + 1):
-            bound = min(bound, least(add_donor(q, w, p), m - 1, w, has_stray or w % 2 == 1))
+            bound = min(bound, least(add_donor(q, w, (r, p)), m - 1, w, has_stray or w % 2 == 1))
         return float(bound)
 
     return least(np.ones(1), K, 1, False)

@@ -111,7 +111,7 @@ def solve(K: int, p: float, kappa: Exact | None, effort: Effort, workers: Worker
         status, stopped_by = "stopped", stopped_by or "ratio"
     else:
         status = "optimal" if proof.strays >= proof.upper else "integer_optimal"
-    upper = score_one(proof.donors, p)
+    upper = score_one(proof.donors, read_marker(p))
     confirm(proof.donors, p, upper)
     lower = upper if status == "optimal" else min(proof.lower, upper)
     seconds = time.monotonic() - started
@@ -120,9 +120,10 @@ def solve(K: int, p: float, kappa: Exact | None, effort: Effort, workers: Worker
 
 def _seed(proof: Proof, K: int, p: float, budget: int, deadline: float) -> None:
     """Offer the greedy mixture and the one in hand, each after local improvement."""
-    for start in (choose(K, p, budget, deadline), proof.donors):
-        donors = tuple(improve(start, p, budget, deadline))
-        proof.offer(donors, score_one(donors, p))
+    marker = read_marker(p)
+    for start in (choose(K, marker, budget, deadline), proof.donors):
+        donors = tuple(improve(start, marker, budget, deadline))
+        proof.offer(donors, score_one(donors, marker))
 
 
 def _floor(K: int, p: float, kappa: Exact | None) -> float:
@@ -138,6 +139,6 @@ def _floor(K: int, p: float, kappa: Exact | None) -> float:
 def _compile() -> None:
     """Load or compile every kernel, before a clock starts."""
     best_scheme(2, 0.5, 3)
-    improve(choose(2, 0.5, 3), 0.5, 3, math.inf)
+    improve(choose(2, read_marker(0.5), 3), read_marker(0.5), 3, math.inf)
     Subtree(2, 0.5, 3).visit(1.0, 10)
     three_classes_bound(2, 0.5)

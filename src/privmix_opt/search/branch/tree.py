@@ -19,7 +19,7 @@ from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.search.branch.prefix import prefix_bound
 from privmix_opt.search.result import TIE
 from privmix_opt.search.scoring import padded_pmf, sum_cells
-from privmix_opt.search.screen import MARGIN, bulk, screen
+from privmix_opt.search.screen import MARGIN
 
 # A threshold this far above a leakage proves, despite the margin, that nothing leaks less.
 ABOVE = 1 + 2 * MARGIN
@@ -28,6 +28,18 @@ _BLOCK = 32
 _EXACT = 8  # what an output costs with logarithms, in steps
 _SLACK = 1e-9  # more than the rounding error of 3 minus the bulk of the ends
 _ROUGH = 1e-3  # of the first output's cell: a screen that may lose more gives way to the cell
+
+
+@kernel
+def bulk(a: float, b: float, p: float) -> float:
+    """The denominator of an output's screen. Over all outputs it sums to 3."""
+    return (2 - p) * a + (1 + p) * b
+
+
+@vector_kernel
+def screen(d: float, n: float, p: float) -> float:
+    """The screen for one allele, from a − b and its denominator."""
+    return 1.5 * p * (1 - p) * d * (d / (n + 1e-300))
 
 
 @kernel
@@ -83,13 +95,12 @@ def _screened(
 
 @kernel
 def _stray_bound(path: Ints, k: int, K: int, a: int, p: float) -> float:
-    return prefix_bound(padded_pmf(path[: k + 1], p), K, K - k, a, True, p)
+    return prefix_bound(padded_pmf(path[: k + 1], (1 - p, p)), K, K - k, a, True, p)
 
 
 @kernel
 def _leakage(path: Ints, p: float) -> float:
-    q = padded_pmf(path, p)
-    return sum_cells(q[1:], q[:-1], p)
+    return sum_cells(padded_pmf(path, (1 - p, p)), (1 - p, p))
 
 
 @vector_kernel
