@@ -49,7 +49,7 @@ def test_columns_make_one_table_for_a_paper(privmix):
     assert privmix(f"{GAP} --format latex").out.count(r"\toprule") == 2
     chosen = privmix(f"{GAP} --format latex --columns K,p,greedy,ratio").out
     assert chosen.count(r"\toprule") == 1
-    assert r"K & p & greedy & ratio \\" in chosen
+    assert r"$K$ & $p$ & greedy & ratio \\" in chosen
 
 
 @pytest.mark.parametrize(

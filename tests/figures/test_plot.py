@@ -163,3 +163,9 @@ def test_the_gap_figure_is_saved_without_pyplot(tmp_path, name, start):
     save_figure(gap_figure(pm.gap_table(3, [0.1, 0.5])), tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(start)
     assert plt.get_fignums() == before
+
+
+def test_a_pdf_embeds_no_type_3_font(tmp_path):
+    save_figure(gap_figure(pm.gap_table(3, [0.1, 0.2])), tmp_path / "a.pdf")
+    fonts = (tmp_path / "a.pdf").read_bytes()
+    assert (b"/FontFile2" in fonts, b"/Type3" in fonts) == (True, False)

@@ -4,8 +4,6 @@ import csv
 import io
 import json
 import math
-import shutil
-import subprocess
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,10 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from rich.cells import cell_len
+from tex import needs_tex, typeset
 
 import privmix_opt as pm
 from privmix_opt.tables.formats import FORMATS, choose_format, render, save
-from privmix_opt.tables.table import Report, View
+from privmix_opt.tables.table import Column, Marked, Report, View
 
 AWKWARD = ["=1+1", "a_b", "_a_", "R&D", "&amp;", "[red]", "[a](b)", "*x*", "a|b", "<b>", "`x`"]
 AWKWARD += ["50%", "#1", "$x$", "{x}", "~~x~~", "x^2", r"\input", "a---b", '"q"', "!`", "007", "é"]
@@ -26,9 +25,6 @@ ROWS = [
     {"K": 5, "p": 0.25, "bits": 0.1 + 0.2, "alpha": (1, Fraction(1, 3), Fraction(1, 10))},
     {"K": 5, "p": 0.5, "bits": 2.0**-60, "alpha": (1, 2**70), "passed": True},
 ]
-needs_tex = pytest.mark.skipif(
-    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and Poppler"
-)
 
 
 def report(rows, title="Title", keys=()):
@@ -49,17 +45,6 @@ def from_markdown(text):
     inlines = [token.children for token in tokens if token.type == "inline"]
     assert {child.type for children in inlines for child in children} == {"text"}
     return ["".join(child.content for child in children) for children in inlines]
-
-
-def typeset(table, folder):
-    """The words on the page."""
-    preamble = r"\documentclass{article}\usepackage{booktabs}\pagestyle{empty}\begin{document}"
-    (folder / "a.tex").write_text(f"{preamble}\n{table}\\end{{document}}", encoding="utf-8")
-    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "a.tex"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout
-    command = ["pdftotext", "-layout", "a.pdf", "-"]
-    return subprocess.check_output(command, cwd=folder, encoding="utf-8").split()
 
 
 def test_json_is_strict_and_exact():
@@ -105,15 +90,11 @@ def test_the_terminal_table():
     assert render(report(ROWS, keys=("K", "p")), "table").splitlines() == [
         "Title, K = 5",
         "",
-        "   p       bits  alpha                     passed",
-        "-------------------------------------------------",
+        "   p       bits  alpha      passed",
+        "----------------------------------",
         "0.25  3.000e-01  1 1/3 0.1",
-        "0.50  8.674e-19  1 1180591620717411303424  yes",
+        "0.50  8.674e-19  1 2^70     yes",
     ]
-
-
-def test_a_long_run_of_equal_weights_is_counted():
-    assert "\n1x9 2 2\n" in render(report([{"alpha": [1] * 9 + [2, 2]}]), "table")
 
 
 def test_the_terminal_shows_markup_as_it_is_and_sends_no_control_codes():
@@ -141,35 +122,125 @@ def test_markdown_shows_text_as_it_is(text):
     assert cells[3::2] == [text, *AWKWARD]
 
 
-def test_latex():
-    assert render(report(ROWS[:1], "50%\nof it"), "latex").splitlines() == [
-        r"% 50\% of it",
-        r"\begin{tabular}{rrrl}",
-        r"\toprule",
-        r"K & p & bits & alpha \\",
-        r"\midrule",
-        r"5 & 0.2500 & 0.3000 & 1 1/3 0.1 \\",
-        r"\bottomrule",
-        r"\end{tabular}",
+def explained(count=2):
+    """A view with all that one can declare."""
+    rows = [
+        {"K": 5, "p": (i + 1) / 1000, "low": 0.99999, "best": 1.5, "how": "so"}
+        for i in range(count)
     ]
+    rows[1]["best"] = Marked(12.5, "Not proven: see {low} & more.")
+    columns = {
+        "low": Column("below {best}", r"$I_\mathrm{low}$", "bits", lower_bound=True),
+        "best": Column(digits=3),
+        "how": Column(moves=True),
+        "absent": Column("not in the rows"),
+    }
+    view = View("50% of it", rows, ("K", "p"), columns=columns, closing="So {p} is small.")
+    return Report("test", {}, rows, [view])
+
+
+def test_an_explained_table_in_a_terminal():
+    assert render(explained(), "table").splitlines() == [
+        "50% of it, K = 5, how = so",
+        "",
+        "    p     low   best",
+        "       (bits)",
+        "--------------------",
+        "0.001  0.9999  1.50",
+        "0.002  0.9999  12.5*",
+        "",
+        "low  below best, rounded down",
+        "*    Not proven: see low & more.",
+        "",
+        "So p is small.",
+    ]
+
+
+def test_an_explained_table_in_markdown():
+    assert from_markdown(render(explained(), "markdown")) == [
+        "50% of it, K = 5, how = so",
+        *("p", "low (bits)", "best", "0.001", "0.9999", "1.50", "0.002", "0.9999", "12.5*"),
+        "low: below best, rounded down",
+        "* Not proven: see low & more.",
+        "So p is small.",
+    ]
+
+
+def test_an_explained_table_in_latex():
+    assert render(explained(), "latex").splitlines() == [
+        r"% Needs \usepackage{booktabs}",
+        r"\par\medskip\noindent\begin{minipage}{\linewidth}",
+        r"\small\setlength{\tabcolsep}{0.5em}\centering",
+        r"50\% of it, $K$~=~5, how~=~so\par\smallskip",
+        r"\begin{tabular}{@{}rrr@{}}",
+        r"\toprule",
+        r"$p$ & $I_\mathrm{low}$ & best \\",
+        r" & (bits) &  \\",
+        r"\midrule",
+        r"0.001 & 0.9999 & 1.50 \\",
+        r"0.002 & 0.9999 & 12.5\makebox[0pt][l]{$^{*}$} \\",
+        r"\bottomrule",
+        r"\end{tabular}\par\smallskip",
+        r"\footnotesize\raggedright",
+        r"$I_\mathrm{low}$: below best, rounded down.\par\smallskip",
+        r"$^{*}$Not proven: see $I_\mathrm{low}$ \& more.\par\smallskip",
+        r"So $p$ is small.\par",
+        r"\end{minipage}\par\medskip",
+    ]
+
+
+@given(st.floats(1e-300, 1e300), st.integers(1, 15))
+def test_a_lower_bound_is_never_rounded_up(x, digits):
+    view = View("", [{"x": x}], digits=digits, columns={"x": Column(lower_bound=True)})
+    shown = Fraction(render(Report("test", {}, [], [view]), "table").split()[-1])
+    assert 0 <= 1 - shown / Fraction(repr(x)) < Fraction(10) ** (1 - digits)
+
+
+@needs_tex
+def test_a_short_table_stands_in_its_users_float(tmp_path):
+    around = r"\begin{table}\centering{}\caption{Mine}\end{table}"
+    (page,) = typeset(render(explained(34), "latex"), tmp_path, around=around)
+    assert {"0.034", "Mine"} <= set(page)
+
+
+@needs_tex
+def test_a_long_table_breaks_across_pages_and_takes_no_number(tmp_path):
+    around = r"{}\begin{table}[h]\caption{Mine}\end{table}"
+    pages = typeset(render(explained(100), "latex"), tmp_path, around=around)
+    assert [page.count("(bits)") for page in pages] == [1, 1, 1]
+    assert sum(page.count("0.9999") for page in pages) == 100
+    assert pages[-1][-3:] == ["Table", "1:", "Mine"]
+
+
+@needs_tex
+@pytest.mark.parametrize("size", ["10pt", "11pt", "12pt"])
+def test_a_wide_table_fits_the_page_and_loses_nothing(tmp_path, size):
+    numbers = {f"column_{i}": 1000 + i if i % 2 else -1.5e-300 for i in range(30)}
+    alpha = [1] * 500 + [i * i for i in range(2, 300)] + [99_991 * 2**i for i in range(900)]
+    rows = [{"p": p, **numbers, "id": "W" * 99, "alpha": alpha} for p in (0.1, 0.2)]
+    pages = typeset(render(report(rows, "word " * 20, ("p",)), "latex"), tmp_path, size)
+    text = "".join(word for page in pages for word in page)
+    assert (text.count("W"), text.count("1029"), text.count("−300")) == (198, 2, 30)
+    assert text.count("1×500,") == text.count("99991·2899)") == 2
 
 
 @needs_tex
 def test_latex_sets_text_as_it_is(tmp_path):
     # TeX draws _ as a rule and ~, ^ and é with accents, which do not come back as characters.
     ids = [name for name in AWKWARD if not set("_~^é") & set(name)]
-    words = typeset(render(of_ids([*ids, "語"]), "latex"), tmp_path)
-    assert words[2::2] == [*ids, "[U+8A9E]"]
+    (words,) = typeset(render(of_ids([*ids, "語"]), "latex"), tmp_path)
+    assert words[3::2] == [*ids, "[U+8A9E]"]
 
 
 @needs_tex
 def test_latex_compiles_with_any_character_and_any_number(tmp_path):
     every = "".join(map(chr, range(0x180)))
-    rows = [{"a_%": every, "x": x} for x in (-1e-300, 1.5, math.inf, math.nan, None, -3)]
-    views = [View(every, rows[:1]), View("", [{"x": row["x"]} for row in rows]), View("Last", ROWS)]
-    words = typeset(render(Report("test", {}, rows, views), "latex"), tmp_path)
-    assert "8.674×10−19" in "".join(words)
-    assert "Last" in words  # among several tables, each needs its title on the page
+    numbers = [-1e-300, 1.5, math.inf, math.nan, None, -3, 3**99, Fraction(1, 10**9)]
+    rows = [{"x": x} for x in numbers]
+    views = [View(every, [{"a_%": every}]), View("", rows), View("Last", ROWS)]
+    pages = typeset(render(Report("test", {}, rows, views), "latex"), tmp_path)
+    assert "8.674×10−19" in "".join(pages[-1])
+    assert "Last" in pages[-1]
 
 
 @pytest.mark.parametrize("name", FORMATS)

@@ -40,6 +40,8 @@ STYLE: Mapping[Any, Any] = MappingProxyType(
         "figure.constrained_layout.use": True,
         "figure.figsize": (COLUMN_WIDTH, 2.6),
         "figure.dpi": 130,
+        "pdf.fonttype": 42,  # TrueType: publishers refuse Matplotlib's default, Type 3
+        "ps.fonttype": 42,
     }
 )
 

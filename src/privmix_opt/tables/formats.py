@@ -12,8 +12,11 @@ from typing import Any
 from privmix_opt import __version__
 from privmix_opt.errors import InputError
 from privmix_opt.files import replacing
-from privmix_opt.tables.readable import latex_lines, markdown_lines, terminal_lines
+from privmix_opt.tables.latex import latex_lines
+from privmix_opt.tables.layout import lay_out
+from privmix_opt.tables.markdown import markdown_lines
 from privmix_opt.tables.table import Report, Row
+from privmix_opt.tables.terminal import terminal_lines
 
 FORMAT_VERSION = 1
 FORMATS = ("table", "csv", "json", "markdown", "latex")
@@ -40,20 +43,13 @@ def choose_format(name: str | None, path: Path | None) -> str:
 
 def _pieces(report: Report, name: str, width: int) -> Iterator[str]:
     if name == "json":
-        yield from _json(report)
-    elif name == "csv":
-        yield from _csv(report.rows)
-    else:
-        views = [view for view in report.views if view.rows]
-        for index, view in enumerate(views):
-            if index:
-                yield "\n"
-            if name == "table":
-                yield from terminal_lines(view, width)
-            elif name == "markdown":
-                yield from markdown_lines(view)
-            else:
-                yield from latex_lines(view, titled=len(views) > 1)
+        return _json(report)
+    if name == "csv":
+        return _csv(report.rows)
+    tables = [lay_out(view) for view in report.views if view.rows]
+    if name == "table":
+        return terminal_lines(tables, width)
+    return markdown_lines(tables) if name == "markdown" else latex_lines(tables)
 
 
 def render(report: Report, name: str, width: int = 80) -> str:

@@ -1,0 +1,153 @@
+"""What the three formats for people share: a view turned into text, and cut to fit a width."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal, TypeAlias
+
+from privmix_opt.tables.table import Column, Marked, View, columns_of
+from privmix_opt.tables.values import one_line, rounded, value_text
+
+Kind: TypeAlias = Literal["number", "mixture", "text"]
+
+EIGHT_ONES = "1x8"
+_WRAPPED = 28  # before a table is cut, its text is wrapped to this many characters
+
+
+@dataclass(frozen=True, eq=False)
+class TextColumn:
+    """A column with its values as plain text. ``marks`` maps a row to its footnote's index."""
+
+    name: str
+    declared: Column
+    kind: Kind
+    is_key: bool
+    texts: list[str]
+    marks: Mapping[int, int]
+
+    @property
+    def meaning(self) -> str:
+        """Its words in the legend: those declared, and how to read its values."""
+        words = [self.declared.meaning]
+        if self.declared.lower_bound:
+            words.append("rounded down")
+        if self.kind == "mixture" and any("x" in text for text in self.texts):
+            words.append(f"where {EIGHT_ONES} is eight weights of 1")
+        return ", ".join(words)
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A view as plain text. The ``constants`` are the columns that have moved to the title."""
+
+    view: View
+    constants: list[TextColumn]
+    columns: list[TextColumn]
+    footnotes: list[str]
+
+    @property
+    def title(self) -> str:
+        """The view's title, followed by the constants."""
+        constants = (f"{column.name} = {column.texts[0]}" for column in self.constants)
+        return ", ".join(filter(None, [one_line(self.view.title), *constants]))
+
+    @property
+    def legend(self) -> list[TextColumn]:
+        """The columns that have a meaning to give."""
+        return [column for column in self.constants + self.columns if column.declared.meaning]
+
+
+def with_headers(prose: str, header: Callable[[str], str], escape: Callable[[str], str]) -> str:
+    """Escape a legend's words, and put a column's header for each ``{name}``."""
+    pieces = re.split(r"\{(\w+)\}", one_line(prose))
+    return "".join(header(piece) if i % 2 else escape(piece) for i, piece in enumerate(pieces))
+
+
+def mark(index: int, signs: Sequence[str] = "*+#") -> str:
+    """The sign of a footnote. When the signs run out, they are doubled."""
+    rounds, which = divmod(index, len(signs))
+    return signs[which] * (rounds + 1)
+
+
+def lay_out(view: View) -> TextTable:
+    """Turn each value into text, number the footnotes, and move the constant columns out."""
+    footnotes: dict[str, int] = {}
+    columns = [_text_column(view, name, footnotes) for name in columns_of(view.rows)]
+    constants = [column for column in columns if _is_constant(column)]
+    if len(constants) == len(columns):
+        constants = []
+    return TextTable(view, constants, [c for c in columns if c not in constants], list(footnotes))
+
+
+def _is_constant(column: TextColumn) -> bool:
+    may_move = (column.is_key or column.declared.moves) and not column.marks
+    return may_move and len(set(column.texts)) == 1 and bool(column.texts[0])
+
+
+def _text_column(view: View, name: str, footnotes: dict[str, int]) -> TextColumn:
+    declared = view.columns.get(name, Column())
+    values, marks = [row.get(name) for row in view.rows], {}
+    for index, value in enumerate(values):
+        if isinstance(value, Marked):
+            values[index] = value.value
+            marks[index] = footnotes.setdefault(value.footnote, len(footnotes))
+    digits = declared.digits or view.digits
+    if declared.lower_bound:
+        values = [rounded(x, digits) if isinstance(x, float) else x for x in values]
+    style = _style_as_given(values) if name in view.keys else _style_of_figures(values, digits)
+    texts = [value_text(value, style) for value in values]
+    return TextColumn(one_line(name), declared, _kind(values), name in view.keys, texts, marks)
+
+
+def _kind(values: Sequence[Any]) -> Kind:
+    types = set(map(type, values)) - {type(None)}
+    if all(kind in (int, Fraction) or issubclass(kind, float) for kind in types):
+        return "number"
+    return "mixture" if types <= {list, tuple} else "text"
+
+
+def _style_as_given(values: Sequence[Any]) -> str:
+    """The format of an input: every digit, and as many places in each row if they are few."""
+    given = {repr(float(value)) for value in values if isinstance(value, float)}
+    places = max((len(text.partition(".")[2]) for text in given), default=0)
+    return f".{places}f" if places <= 4 and "e" not in "".join(given) else ""
+
+
+def _style_of_figures(values: Sequence[Any], digits: int) -> str:
+    """The format of results: one notation for a whole column."""
+    if any(isinstance(value, float) and 0 < abs(value) < 1e-3 for value in values):
+        return f".{digits - 1}e"
+    return f"#.{digits}g"
+
+
+def blocks(widths: Mapping[TextColumn, int], room: int, gap: int) -> list[dict[TextColumn, int]]:
+    """Cut a table that is too wide into several, each of which starts with the keys.
+
+    ``widths`` has what each column would like, and each block what its columns get.
+    """
+
+    def least(column: TextColumn) -> int:
+        return widths[column] if column.kind == "number" else min(widths[column], _WRAPPED)
+
+    keys = [column for column in widths if column.is_key]
+    cut = [list(keys)]
+    for column in widths:
+        if column.is_key:
+            continue
+        needed = sum(gap + least(other) for other in cut[-1]) + least(column)
+        if needed > room and len(cut[-1]) > len(keys):
+            cut.append(list(keys))
+        cut[-1].append(column)
+    return [_narrowed({c: widths[c] for c in block}, room - gap * len(block[1:])) for block in cut]
+
+
+def _narrowed(widths: dict[TextColumn, int], room: int) -> dict[TextColumn, int]:
+    """The widths, with the widest text narrowed until they fit."""
+    for most in range(room, 7, -1):
+        fitted = {
+            c: width if c.kind == "number" else min(width, most) for c, width in widths.items()
+        }
+        if sum(fitted.values()) <= room:
+            return fitted
+    return widths
