@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import signal
 import sys
 import threading
@@ -23,11 +24,27 @@ def _is_interrupt(error: BaseException | None) -> bool:
     return error is not None
 
 
+class _Notes(logging.Handler):
+    """Shows what the library logs, such as that it is compiling. Each thing is said once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self._said:
+            self._said.add(text)
+            print(f"note: {text}", file=sys.stderr)
+
+
 def main() -> None:
     gc.set_threshold(100_000)  # at the default, collections take a tenth of Numba's start-up
     sys.unraisablehook = _interrupt_again
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("privmix_opt")
+    log.setLevel(logging.INFO)
+    log.addHandler(_Notes())
     try:
         from privmix_opt.cli.main import run
 

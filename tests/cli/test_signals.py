@@ -40,9 +40,8 @@ def test_ctrl_c(tmp_path, jobs, rows):
         os.killpg(process.pid, signal.SIGINT)
         _, err = process.communicate(timeout=60)
     assert process.returncode == 130
-    assert [line for line in err.splitlines() if not line.startswith("optimize:")] == [
-        "interrupted"
-    ]
+    progress = ("optimize:", "note: compiling")
+    assert [line for line in err.splitlines() if not line.startswith(progress)] == ["interrupted"]
     report = json.loads((tmp_path / "a.json").read_text())
     assert (report["complete"], len(report["rows"])) == (False, rows)
     for row in report["rows"][2:]:

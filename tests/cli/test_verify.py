@@ -88,7 +88,8 @@ def test_without_ecos_clarabel_answers():
     command = [sys.executable, "-c", script, *CASE.split(), "--format", "json"]
     done = subprocess.run(command, capture_output=True, text=True)
     [row] = json.loads(done.stdout)["rows"]
-    assert (done.returncode, row["solver"], row["passed"], done.stderr) == (0, "CLARABEL", True, "")
+    assert (done.returncode, row["solver"], row["passed"]) == (0, "CLARABEL", True)
+    assert all(line.startswith("note: compiling") for line in done.stderr.splitlines())
 
 
 def test_an_absent_solver_says_what_to_install(privmix, monkeypatch):

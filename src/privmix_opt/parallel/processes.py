@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from loky import ProcessPoolExecutor
 
 from privmix_opt.errors import SolveError
+from privmix_opt.parallel.relay import log_to, open_relay
 
 _MAX_STARTS = 4
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -20,7 +21,7 @@ _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _T = TypeVar("_T")
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, relay: Any) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -29,6 +30,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    log_to(relay)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
@@ -53,6 +55,7 @@ class Processes:
     def __init__(self, count: int) -> None:
         self.count, self._starts = count, 0
         self._executor: Any = None
+        self._relay: Any = None
 
     def submit(self, job: Callable[[], _T]) -> Future[_T]:
         while True:
@@ -67,8 +70,9 @@ class Processes:
         if self._starts == _MAX_STARTS:
             raise SolveError(f"a worker process died {_MAX_STARTS} times: memory may be short")
         self._starts += 1
+        self._relay = open_relay()
         self._executor = ProcessPoolExecutor(
-            self.count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+            self.count, initializer=_serve, initargs=(os.getpid(), self._relay), env=_ONE_THREAD
         )
         return self._executor
 
@@ -79,3 +83,4 @@ class Processes:
         if self._executor is not None:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
+            self._relay.close()
