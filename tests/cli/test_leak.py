@@ -1,7 +1,10 @@
 import json
 
+import oracles
 import pytest
 from oracles import close
+
+import privmix_opt as pm
 
 # Computed independently, from the definition, at 120 digits.
 REFERENCE = [
@@ -46,6 +49,47 @@ def test_a_scheme_is_its_weights(privmix, scheme, alpha, depth):
     named = privmix(f"leak --scheme {scheme} -K 3,5 --p 0.3 {depth} --format json").rows[0]
     (given,) = privmix(f"leak --alpha {alpha} --p 0.3 {depth} --format json").rows
     assert (named["alpha"], named["leakage"]) == (given["alpha"], close(given["leakage"]))
+
+
+@pytest.mark.parametrize(
+    ("flags", "model"),
+    [
+        ("--ploidy 2", {"ploidy": 2}),
+        ("--donor-p 0.1", {"ploidy": 1, "donor_p": 0.1}),
+        ("--ploidy 2 --donor-p 1", {"ploidy": 2, "donor_p": 1}),
+    ],
+)
+@pytest.mark.parametrize("weights", ["--alpha 1,1,2,4", "--scheme binary -K 3,4"])
+def test_another_model_is_computed_and_named(privmix, weights, flags, model):
+    done = privmix(f"leak {weights} --p 0.7 {flags} --format json")
+    bits = oracles.leakage([1, 1, 2, 4], 0.7, **model)
+    p = 0.7 if "donor_p" in model else 0.3
+    assert done.rows[0] == {"alpha": [1, 1, 2, 4], "p": p, "leakage": close(bits), **model}
+    assert model.items() <= json.loads(done.out)["settings"].items()
+    assert ("folded" in done.err) == (p == 0.3)
+
+
+def test_the_table_names_another_model(privmix):
+    words = " ".join(privmix("leak --alpha 1,1 --p 0.2 --ploidy 2 --donor-p 0.4").out.split())
+    assert "two alleles a person (Hardy-Weinberg), donors at frequency 0.4" in words
+
+
+def test_depth_follows_the_model(privmix):
+    line = "leak --alpha 1,1,2 --p 0.7 --ploidy 2 --donor-p 0.2 --target-error 0.01 --format json"
+    (row,) = privmix(line).rows
+    case, model = ([1, 1, 2], 0.7), {"ploidy": 2, "donor_p": 0.2}
+    assert row["depth"] == pm.required_depth(*case, 0.01, **model)
+    assert row["leakage"] == close(pm.depth_leakage(*case, row["depth"], **model))
+    assert row["recovery_error"] == close(pm.recovery_error(*case, row["depth"], **model))
+
+
+def test_rounded_percentages_keep_their_answer_and_get_one_note(privmix):
+    alpha = "8.333,8.333,8.333,16.67,25,33.33"
+    done = privmix(f"leak --alpha {alpha} --p 0.1,0.25 --format json")
+    assert done.rows[1]["leakage"] == close(oracles.leakage(alpha.split(","), 0.25))
+    (note,) = done.err.splitlines()
+    assert note.startswith("note: alpha is near the ratio 1:1:1:2:3:4")
+    assert "0.0942663 bits at p = 0.25" in note
 
 
 def test_the_binary_scheme_needs_no_pmf(privmix):
@@ -116,6 +160,10 @@ def test_a_files_format_follows_its_extension(privmix, tmp_path, name, format):
         ("--p 0.1 --scheme binary -K -1", "K must be a whole number"),
         ("--p 0.1 --scheme binary -K 2.5", "K must be a whole number"),
         ("--p 0.1 --scheme linear -K 1,9000", "limited"),
+        ("--p 0.1 --scheme binary -K 1,100 --ploidy 2", "limited"),
+        ("--p 0.1 --scheme binary -K 100 --donor-p 0.2", "limited"),
+        ("--p 0.1 --alpha 1,1 --ploidy 3", "ploidy must be 1 or 2"),
+        ("--p 0.1 --alpha 1,1 --donor-p 1.5", "donor_p must be"),
         ("--p 0.1 --alpha 0,1", "alpha[0]"),
         ("--p 0.1 --alpha 1,-1", "negative"),
         ("--p 0.1 --alpha 1,,2", "alpha[1]"),

@@ -86,6 +86,14 @@ def test_the_channel_shows_the_joint_law(ax):
     assert list(with_.datavalues) == pytest.approx([0, 0, 3 / 16, 9 / 16])
 
 
+def test_the_channel_stacks_three_genotypes(ax):
+    bars = pm.plot.channel([1, 1], 0.5, ax=ax, ploidy=2, donor_p=0.75).containers
+    noise = np.array([1, 6, 9]) / 16
+    for x, chance in enumerate([0.25, 0.5, 0.25]):
+        assert list(bars[x].datavalues) == pytest.approx(np.pad(chance * noise, (x, 2 - x)))
+    assert sum(bar.get_y() + bar.get_height() for bar in bars[2]) == pytest.approx(1)
+
+
 def test_two_pmfs_differ_in_shape(ax):
     pm.plot.pmf([0.5, 0.5], label="one", ax=ax)
     pm.plot.pmf([0.2, 0.8], values=[0, 2.5], label="two", ax=ax)

@@ -79,7 +79,8 @@ def test_sums_meet_exactly_or_not_at_all():
     assert pm.leakage([0.3, 0.1, 0.2], 0.5) == close(0.75)
     assert pm.leakage(np.array([0.3, 0.1, 0.2], dtype=np.float32), 0.5) == close(0.75)
     assert pm.leakage([2**53, 2**53], 0.5) == close(0.5)
-    assert pm.leakage([2**53, 2**53 + 1], 0.5) == close(1)
+    with pytest.warns(UserWarning, match="near the ratio 1:1,"):
+        assert pm.leakage([2**53, 2**53 + 1], 0.5) == close(1)
     assert pm.leakage([1, 2**80, 2**80 + 1], 0.5) == close(0.75)
 
 

@@ -1,3 +1,4 @@
+import math
 from collections import defaultdict
 from fractions import Fraction
 
@@ -11,7 +12,8 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.model.channel import Channel
-from privmix_opt.model.depth import Reads
+from privmix_opt.model.marker import Markers
+from privmix_opt.model.sequencer import Sequencer
 
 BEST, EQUAL = [1, 1, 1, 2, 3, 4], [1] * 6
 # Computed independently, from the definitions.
@@ -36,26 +38,31 @@ mixtures = st.builds(
 )
 frequencies = st.sampled_from([1e-12, 1e-4, 0.5]) | st.floats(0.01, 0.99)
 error_rates = st.sampled_from([0, 0, 1e-9, 0.001, 0.2])
+models = st.fixed_dictionaries(
+    {"ploidy": st.sampled_from([1, 2]), "donor_p": st.sampled_from([None, 0, 1]) | frequencies}
+)
 
 
-@mp.workdps(60)
-def definition(alpha, p, depth, error_rate):
+@mp.workdps(80)
+def definition(alpha, p, depth, error_rate, ploidy=1, donor_p=None):
     """The leakage, and the error of the best guess, from the joint law of X, noise and count."""
-    p, e = mp.mpf(p), mp.mpf(error_rate)
+    owner, e = oracles.genotypes(oracles.real(p), ploidy), mp.mpf(error_rate)
+    noise = oracles.noise(alpha[1:], oracles.real(p if donor_p is None else donor_p), ploidy)
     joint, error = defaultdict(mp.mpf), 0
-    for z, mass in oracles.noise(alpha[1:], p).items():
-        shares = [(z + x * alpha[0]) / sum(alpha) for x in (0, 1)]
-        thetas = [e + (1 - 2 * e) * mp.mpf(s.numerator) / s.denominator for s in shares]
+    for z, mass in noise.items():
+        shares = [(z + x * alpha[0]) / (ploidy * sum(alpha)) for x in range(ploidy + 1)]
+        thetas = [e + (1 - 2 * e) * oracles.real(share) for share in shares]
         for c in range(depth + 1):
-            both = [
-                prior * mass * mp.binomial(depth, c) * theta**c * (1 - theta) ** (depth - c)
-                for prior, theta in zip((1 - p, p), thetas, strict=True)
+            ways = mass * math.comb(depth, c)
+            each = [
+                prior * ways * theta**c * (1 - theta) ** (depth - c)
+                for prior, theta in zip(owner, thetas, strict=True)
             ]
-            error += min(both)
-            joint[0, c] += both[0]
-            joint[1, c] += both[1]
-    counts = [joint[0, c] + joint[1, c] for c in range(depth + 1)]
-    bits = oracles.entropy([p, 1 - p]) + oracles.entropy(counts) - oracles.entropy(joint.values())
+            error += mp.fsum(sorted(each)[:-1])
+            for x, chance in enumerate(each):
+                joint[x, c] += chance
+    counts = [mp.fsum(joint[x, c] for x in range(ploidy + 1)) for c in range(depth + 1)]
+    bits = oracles.entropy(owner) + oracles.entropy(counts) - oracles.entropy(joint.values())
     return float(bits), float(error)
 
 
@@ -65,12 +72,20 @@ def test_reference_values(alpha, p, depth, rate, leakage, error):
     assert pm.recovery_error(alpha, p, depth, error_rate=rate) == close(error, 1e-10)
 
 
-@settings(max_examples=60)
-@given(mixtures, frequencies, st.integers(1, 40), error_rates)
-def test_agrees_with_the_definition(alpha, p, depth, rate):
-    leakage, error = definition(alpha, p, depth, rate)
-    assert pm.depth_leakage(alpha, p, depth, error_rate=rate) == close(leakage, 1e-11)
-    assert pm.recovery_error(alpha, p, depth, error_rate=rate) == close(error, 1e-11)
+@settings(max_examples=150)
+@given(mixtures, frequencies, st.integers(1, 40), error_rates, models)
+def test_agrees_with_the_definition(alpha, p, depth, rate, model):
+    leakage, error = definition(alpha, p, depth, rate, **model)
+    assert pm.depth_leakage(alpha, p, depth, error_rate=rate, **model) == close(leakage, 1e-11)
+    assert pm.recovery_error(alpha, p, depth, error_rate=rate, **model) == close(error, 1e-11)
+
+
+@pytest.mark.parametrize("alpha", [[1], [1, 1], [1, 9]])
+@pytest.mark.parametrize("p", [1e-170, 1e-9, 0.3, "1/3", 0.34, 0.5])
+@pytest.mark.parametrize("depth", [1, 2, 3, 400])
+def test_three_genotypes_where_one_is_never_guessed_or_one_read_rules_one_out(alpha, p, depth):
+    _, error = definition([Fraction(w) for w in alpha], p, depth, 0, ploidy=2)
+    assert pm.recovery_error(alpha, p, depth, ploidy=2) == close(error, 1e-11)
 
 
 def test_counts_far_from_their_mean_are_left_out_harmlessly():
@@ -80,13 +95,13 @@ def test_counts_far_from_their_mean_are_left_out_harmlessly():
     assert pm.recovery_error(alpha, 0.3, 2500, error_rate=0.01) == close(error, 1e-11)
 
 
-@given(mixtures, frequencies, st.integers(0, 300), error_rates)
-def test_one_more_read_tells_both_sides_no_less(alpha, p, depth, rate):
-    leaks = [pm.depth_leakage(alpha, p, n, error_rate=rate) for n in (depth, depth + 1)]
-    errors = [pm.recovery_error(alpha, p, n, error_rate=rate) for n in (depth, depth + 1)]
+@given(mixtures, frequencies, st.integers(0, 300), error_rates, models)
+def test_one_more_read_tells_both_sides_no_less(alpha, p, depth, rate, model):
+    leaks = [pm.depth_leakage(alpha, p, n, error_rate=rate, **model) for n in (depth, depth + 1)]
+    errors = [pm.recovery_error(alpha, p, n, error_rate=rate, **model) for n in (depth, depth + 1)]
     slack = 1 + 1e-11
     assert leaks[0] <= leaks[1] * slack
-    assert leaks[1] <= pm.leakage(alpha, p) * slack
+    assert leaks[1] <= pm.leakage(alpha, p, **model) * slack
     assert errors[1] <= errors[0] * slack
 
 
@@ -97,6 +112,7 @@ def test_the_greatest_depth_is_exact_observation():
 def test_no_reads_and_no_variation():
     assert pm.depth_leakage(BEST, [0, 0.25], 0).tolist() == [0, 0]
     assert pm.recovery_error(BEST, [0, 0.25, 0.75], 0).tolist() == [0, 0.25, 0.25]
+    assert pm.recovery_error(BEST, [0, 0.25, 0.5], 0, ploidy=2).tolist() == [0, 7 / 16, 0.5]
     assert pm.depth_leakage(BEST, [0, 1], 50).tolist() == [0, 0]
     assert pm.recovery_error(BEST, [0, 1], 50).tolist() == [0, 0]
 
@@ -115,10 +131,11 @@ def test_weights_beyond_64_bits_change_nothing_that_a_read_can_see():
 
 @pytest.mark.parametrize("target", [0.3, 0.2, 0.05, 0.01])
 @pytest.mark.parametrize("rate", [0, 0.05])
-def test_required_depth_is_the_first_that_a_scan_finds(target, rate):
-    errors = (pm.recovery_error([1, 1, 2], 0.25, n, error_rate=rate) for n in range(500))
+@pytest.mark.parametrize("model", [{}, {"ploidy": 2, "donor_p": 0.6}])
+def test_required_depth_is_the_first_that_a_scan_finds(target, rate, model):
+    errors = (pm.recovery_error([1, 1, 2], 0.25, n, error_rate=rate, **model) for n in range(999))
     first = next(n for n, error in enumerate(errors) if error <= target)
-    assert pm.required_depth([1, 1, 2], 0.25, target, error_rate=rate) == first
+    assert pm.required_depth([1, 1, 2], 0.25, target, error_rate=rate, **model) == first
 
 
 def test_required_depth_of_an_array_is_for_each_frequency():
@@ -129,7 +146,7 @@ def test_required_depth_of_an_array_is_for_each_frequency():
 def test_required_depth_of_many_sites_is_exact_after_its_guess_from_a_sample():
     rng = np.random.default_rng(1)
     p, mass = np.sort(rng.random(3000) / 2), rng.integers(1, 5, 3000).astype(float)
-    depth = Reads(Channel([Fraction(w) for w in BEST]), 0).required_depth(p, mass, 1e-6)
+    depth = Sequencer(Channel(BEST), 0).required_depth(Markers.at(p), mass, 1e-6)
     before, at = (
         np.average(pm.recovery_error(BEST, p, n), weights=mass) for n in (depth - 1, depth)
     )

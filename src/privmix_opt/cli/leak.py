@@ -8,66 +8,81 @@ import numpy as np
 from typer import Option
 
 from privmix_opt.cli import options, reads
-from privmix_opt.cli.output import Output
+from privmix_opt.cli.output import Output, note
 from privmix_opt.errors import InputError
-from privmix_opt.model.inputs import as_weights, require_few
-from privmix_opt.model.marker import read_marker
+from privmix_opt.model.inputs import require_few
+from privmix_opt.model.marker import Marker
+from privmix_opt.model.weights import as_weights
+from privmix_opt.tables.models import model_settings, model_title
 from privmix_opt.tables.table import Row, View
 
 Weights: TypeAlias = Sequence[int | Fraction]
 
 
-def _of_weights(weights: Weights, frequencies: list[float]) -> Iterator[Row]:
+def _exactly(mixtures: Iterable[Weights], largest: Weights, markers: list[Marker]) -> Iterator[Row]:
+    """Rows for a lab that sees Y itself."""
     from privmix_opt.model.channel import Channel
 
-    channel = Channel(as_weights(weights))
-    for p in frequencies:
-        yield {
-            "alpha": weights,
-            "p": p,
-            "leakage": channel.leakage(read_marker(p).as_batch()).item(),
-        }
+    ploidy = markers[0].ploidy
+    last = Channel(largest, ploidy)  # past a limit, refuse before the first row
+    for weights in mixtures:
+        channel = last if len(weights) == len(largest) else Channel(weights, ploidy)
+        for marker in markers:
+            bits = channel.leakage(marker.as_batch()).item()
+            yield {"alpha": weights, "p": float(marker.p), "leakage": bits}
 
 
-def _of_scheme(name: str, counts: list[int], frequencies: list[float]) -> Iterator[Row]:
+def _by_the_lemmas(name: str, counts: list[int], markers: list[Marker]) -> Iterator[Row]:
+    """The same for a named scheme in the paper's model, where Lemmas 6 and 8 need no pmf."""
     from privmix_opt.model.schemes import scheme_leakage, scheme_weights
 
     scheme_leakage(name, max(counts), [])  # past a limit, refuse before the first row
     for K in counts:
         weights = scheme_weights(name, K)
-        for p in frequencies:
-            yield {"alpha": weights, "p": p, "leakage": scheme_leakage(name, K, p)}
+        for p in (marker.p for marker in markers):
+            yield {"alpha": weights, "p": float(p), "leakage": scheme_leakage(name, K, p)}
 
 
 def _at_depth(
     mixtures: Iterable[Weights],
     largest: Weights,
-    frequencies: list[float],
+    markers: list[Marker],
     depths: list[int],
     error_rate: str | None,
     target_error: str | None,
 ) -> Iterator[Row]:
     from privmix_opt.model import depth as model
     from privmix_opt.model.channel import Channel
+    from privmix_opt.model.sequencer import Sequencer
 
     rate = 0.0 if error_rate is None else model.as_error_rate(error_rate)
     target = None if target_error is None else model.as_target(target_error)
     model.require_one_depth(depths or None, target, rate)
-    deepest = model.as_depth(max(depths, default=0))
-    model.Reads(Channel(as_weights(largest)), rate).require_affordable(1, deepest)
+    deepest, ploidy = model.as_depth(max(depths, default=0)), markers[0].ploidy
+    Sequencer(Channel(largest, ploidy), rate).require_affordable(1, deepest)
     for weights in mixtures:
-        sequencer = model.Reads(Channel(as_weights(weights)), rate)
-        for p in np.array(frequencies)[:, np.newaxis]:
-            found = depths if target is None else [sequencer.required_depth(p, np.ones(1), target)]
-            for depth in found:
+        sequencer = Sequencer(Channel(weights, ploidy), rate)
+        for marker in markers:
+            site = marker.folded().as_batch()
+            if target is not None:
+                depths = [sequencer.required_depth(site, np.ones(1), target)]
+            for depth in depths:
                 yield {
                     "alpha": weights,
-                    "p": p.item(),
+                    "p": float(marker.p),
                     "depth": depth,
                     "error_rate": rate,
-                    "leakage": sequencer.leakage(p, depth).item(),
-                    "recovery_error": sequencer.recovery_error(p, depth).item(),
+                    "leakage": sequencer.leakage(site, depth).item(),
+                    "recovery_error": sequencer.recovery_error(site, depth).item(),
                 }
+
+
+def _note_a_near_miss(weights: Weights, markers: list[Marker]) -> None:
+    from privmix_opt.model.channel import Channel, near_miss
+
+    commonest = max(markers, key=lambda marker: marker.folded().p)
+    if remark := near_miss(Channel(weights, commonest.ploidy), commonest.as_batch()):
+        note(remark)
 
 
 def leak(
@@ -86,6 +101,8 @@ def leak(
     ] = None,
     error_rate: reads.ErrorRate = None,
     target_error: reads.TargetError = None,
+    ploidy: options.Ploidy = 1,
+    donor_p: options.DonorP = None,
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
@@ -93,31 +110,41 @@ def leak(
     destination = Output(format, output)
     if (alpha is None) == (scheme is None) or (scheme is None) != (K is None):
         raise InputError("give either --alpha, or --scheme together with -K")
-    frequencies = options.parse_frequencies(p)
+    markers, model = options.parse_markers(p, ploidy, donor_p), model_settings(ploidy, donor_p)
     counts = [] if K is None else options.parse_counts(K, "K")
     depths = [] if depth is None else options.parse_counts(depth, "depth")
-    total = require_few(len(counts) or 1, len(frequencies), len(depths) or 1)
+    total = require_few(len(counts) or 1, len(markers), len(depths) or 1)
 
     if alpha is not None:
         largest: Weights = as_weights(alpha.split(","))
         mixtures: Iterable[Weights] = [largest]
-        rows = _of_weights(largest, frequencies)
     else:
         from privmix_opt.model.schemes import scheme_weights
 
         largest = scheme_weights(str(scheme), max(counts))
         mixtures = (largest[: count + 1] for count in counts)
-        rows = _of_scheme(str(scheme), counts, frequencies)
     if depths or target_error is not None:
-        rows = _at_depth(mixtures, largest, frequencies, depths, error_rate, target_error)
+        rows = _at_depth(mixtures, largest, markers, depths, error_rate, target_error)
     elif error_rate is not None:
         raise InputError("--error-rate needs --depth or --target-error")
+    elif scheme is not None and all(marker.is_papers for marker in markers):
+        rows = _by_the_lemmas(scheme, counts, markers)
+    else:
+        rows = _exactly(mixtures, largest, markers)
 
     settings = {"alpha": alpha, "scheme": scheme, "K": K, "p": p}
     settings |= {"depth": depth, "error_rate": error_rate, "target_error": target_error}
     title, keys = "Leakage in bits", ("alpha", "p", "depth", "error_rate")
+    if model:
+        title += f", {model_title(ploidy, donor_p)}"
     if target_error is not None:
         title += f", least depth for recovery_error <= {target_error}"
-    destination.collect(
-        "leak", settings, rows, total, lambda done: [View(title, done, keys=keys, digits=12)]
-    )
+
+    def views(done: Sequence[Row]) -> list[View]:
+        shown = [{key: row[key] for key in row if key not in model} for row in done]
+        return [View(title, shown, keys=keys, digits=12)]
+
+    named = ({**row, **model} for row in rows)
+    destination.collect("leak", {**settings, **model}, named, total, views)
+    if alpha is not None:
+        _note_a_near_miss(largest, markers)

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.figures.style import BLUE, ORANGE, given_or_new, style
-from privmix_opt.model.channel import Channel
-from privmix_opt.model.inputs import Exact, Floats, as_weights
+from privmix_opt.figures.style import BLUE, GREEN, ORANGE, given_or_new, style
+from privmix_opt.model.channel import read_channel
+from privmix_opt.model.inputs import Exact, Floats
 from privmix_opt.model.marker import read_unfolded_marker
 
 MAX_BARS = 2_000
@@ -52,34 +52,46 @@ def pmf(
     return ax
 
 
-def channel(alpha: Iterable[Exact], p: float, *, ax: Axes | None = None) -> Axes:
-    """Draw a bar for each value that the lab can see, split by the owner's allele.
+def channel(
+    alpha: Iterable[Exact],
+    p: Exact,
+    *,
+    ax: Axes | None = None,
+    ploidy: int = 1,
+    donor_p: Exact | None = None,
+) -> Axes:
+    """Draw a bar for each value that the lab can see, split by the owner's genotype.
 
-    A bar of one colour gives X away. One that is split as 1−p to p says nothing about X.
+    A bar of one colour gives X away. One that is split as the law of X is, such as 1−p to p for
+    one allele, says nothing about X.
 
     Parameters
     ----------
     alpha : sequence of numbers
         The owner's weight, then the donors'. Y may take at most 2,000 values.
-    p : float
+    p : number
         The allele frequency. It is not folded.
     ax : Axes, optional
         Where to draw. By default, on a new figure.
+    ploidy, donor_p : optional
+        As for :func:`~privmix_opt.leakage`.
     """
-    marker, mixture = read_unfolded_marker(p), Channel(as_weights(alpha))
+    marker = read_unfolded_marker(p, ploidy, donor_p).as_batch()
+    mixture = read_channel(alpha, marker)
     if len(mixture.outputs) > MAX_BARS or sum(mixture.donors) >> 1000 > mixture.owner:
         raise LimitError(f"alpha: a channel is drawn for at most {MAX_BARS:,} finite values of Y")
     y = np.asarray(mixture.outputs.astype(object) / mixture.owner, dtype=float)
-    a, b = (law[0] for law in mixture.laws(marker.as_batch()))
-    seen = a + b > 0
-    y, without, with_ = y[seen], marker.owner[0] * a[seen], marker.owner[1] * b[seen]
+    laws = mixture.laws(marker)[:, 0]
+    possible = laws.any(axis=0)
+    y, joint = y[possible], marker.owner * laws[:, possible]
     width = max(0.8 * np.diff(y).min(), y[-1] / MAX_BARS)
     ax = given_or_new(ax)
     with style():
-        ax.bar(y, without, width, color=BLUE, label="$X = 0$")
-        ax.bar(y, with_, width, bottom=without, color=ORANGE, label="$X = 1$")
+        for x, colour in enumerate((BLUE, ORANGE, GREEN)[: len(joint)]):
+            below = joint[:x].sum(axis=0)
+            ax.bar(y, joint[x], width, bottom=below, color=colour, label=f"$X = {x}$")
         ax.set(xlabel=r"observation $Y$ (units of $\alpha_0$)", ylabel="probability")
-        ax.set_ylim(0, 1.05 * (without + with_).max())
+        ax.set_ylim(0, 1.05 * joint.sum(axis=0).max())
         ax.grid(False, axis="x")
         _whole_ticks(ax)
         ax.legend()

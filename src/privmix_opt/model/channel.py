@@ -4,7 +4,9 @@ All that hides X is coincidence: two sets of donors whose weights differ by exac
 weights are scaled to integers and the sums are compared exactly. Only probabilities are floats.
 """
 
+import itertools
 import math
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -15,30 +17,14 @@ from numpy.typing import NDArray
 
 from privmix_opt.errors import LimitError
 from privmix_opt.model.cell import information
-from privmix_opt.model.inputs import Exact, Floats, Several, as_weights, shaped_like
+from privmix_opt.model.inputs import Exact, Floats, Several, shaped_like
 from privmix_opt.model.marker import Markers, read_markers, read_unfolded_marker
+from privmix_opt.model.weights import as_weights, integer_weights, nearby_ratio
 
 MAX_PMF_SIZE = 2**22
 # Sparse sums cost an index for every donor, and long integers cost their bytes.
 MAX_SPARSE_BYTES = 2**30
-MAX_WEIGHT_BITS = 2**16
 _BATCH = 2**16  # probabilities in hand at once: enough to fill the cache and no more
-
-
-def integer_weights(alpha: Sequence[Fraction]) -> list[int]:
-    """Scale weights to the smallest integers in the same proportions.
-
-    >>> integer_weights([Fraction(1, 2), Fraction(1, 3), Fraction(0)])
-    [3, 2, 0]
-    """
-    scale = 1
-    for weight in alpha:
-        scale = math.lcm(scale, weight.denominator)
-        if scale.bit_length() + weight.numerator.bit_length() > MAX_WEIGHT_BITS:
-            raise LimitError(f"alpha, scaled to integers, is limited to {MAX_WEIGHT_BITS:,} bits")
-    scaled = [int(weight * scale) for weight in alpha]
-    divisor = math.gcd(*scaled)
-    return [weight // divisor for weight in scaled]
 
 
 class Channel:
@@ -46,6 +32,8 @@ class Channel:
 
     Attributes
     ----------
+    alpha : sequence of Fraction
+        The weights as they were given.
     owner : int
         α₀, scaled to an integer with the other weights.
     donors : list of int
@@ -56,10 +44,10 @@ class Channel:
         The same for Y.
     """
 
-    def __init__(self, alpha: Sequence[Fraction], ploidy: int = 1) -> None:
+    def __init__(self, alpha: Sequence[int | Fraction], ploidy: int = 1) -> None:
         self.owner, *others = integer_weights(alpha)
         self.donors = sorted(weight for weight in others if weight)
-        self.ploidy = ploidy
+        self.alpha, self.ploidy = alpha, ploidy
         top = ploidy * (self.owner + sum(self.donors))
         # A step says where the old values go for each genotype of the next person, and how many
         # values there are then.
@@ -143,6 +131,52 @@ def _size_bounds(donors: list[int], ploidy: int) -> list[int]:
     return sizes
 
 
+class NearMiss(UserWarning):
+    """The weights nearly meet, and leak more than the whole-number ratio that they are near."""
+
+
+def _as_ratio(whole: Sequence[int]) -> str:
+    """As 1:1:2, with long runs of equal weights counted."""
+    runs = [(str(weight), len(list(run))) for weight, run in itertools.groupby(whole)]
+    parts = [f"{w} ({n} times)" if n > 8 else ":".join([w] * n) for w, n in runs]
+    return ":".join(parts if len(parts) <= 40 else [*parts[:30], "...", parts[-1]])
+
+
+def near_miss(channel: Channel, markers: Markers, sites: Floats | None = None) -> str | None:
+    """What to tell someone whose weights miss a simple ratio, if that changes the leakage.
+
+    The two are compared at the marker that has most to hide or, given the number of ``sites``
+    at each marker, over all of them.
+    """
+    fit = nearby_ratio(channel.alpha)
+    if fit is None or not len(markers):
+        return None
+    where = "over these sites"
+    if sites is None:
+        markers, sites = markers[[markers.owner.max(axis=0).argmin()]], np.ones(1)
+        where = f"at p = {np.arange(channel.ploidy + 1) @ markers.owner[:, 0] / channel.ploidy:.6g}"
+    try:
+        nearby = Channel(fit.whole, channel.ploidy)
+    except LimitError:
+        return None
+    theirs, its = (float(sites @ each.leakage(markers)) for each in (channel, nearby))
+    if math.isclose(theirs, its, rel_tol=1e-5):
+        return None
+    return (
+        f"alpha is near the ratio {_as_ratio(fit.whole)}, but sums that only nearly meet hide "
+        f"nothing. If Y is seen exactly, that ratio leaks {its:.6g} bits {where}, and alpha as "
+        f"given {theirs:.6g}"
+    )
+
+
+def read_channel(alpha: Iterable[Exact], markers: Markers) -> Channel:
+    """The channel of a public function's ``alpha``. Its caller is warned of a near miss."""
+    channel = Channel(as_weights(alpha), markers.ploidy)
+    if remark := near_miss(channel, markers):
+        warnings.warn(remark, NearMiss, stacklevel=3)
+    return channel
+
+
 @overload
 def leakage(
     alpha: Iterable[Exact], p: Exact, *, ploidy: int = 1, donor_p: Exact | None = None
@@ -163,14 +197,21 @@ def leakage(
     Parameters
     ----------
     alpha : sequence of numbers
-        The owner's weight α₀ > 0, then the donors' weights, none negative. They are exact: the
-        float ``0.1`` is one tenth, and ``"1/3"`` is accepted. Their scale does not matter.
+        The owner's weight α₀ > 0, then the donors' weights, none negative. Their scale does not
+        matter. Integers, fractions and text such as ``"1/3"`` are exact. Floats that are in a
+        simple ratio to within their own rounding, such as ``w / w.sum()``, mean that ratio.
     p : number or array
         The allele frequency in the owner's population, from 0 to 1.
     ploidy : {1, 2}
         The number of alleles that a person carries. The paper has 1, and human autosomes 2.
     donor_p : number, optional
         The allele frequency among the donors. By default it is ``p``.
+
+    Warns
+    -----
+    UserWarning
+        If the weights only nearly meet, as rounded percentages do. The result is for the weights
+        as given. The warning names the nearby whole-number ratio, and what that leaks.
 
     Examples
     --------
@@ -181,8 +222,8 @@ def leakage(
     >>> round(leakage([1, 1, 2, 3, 4, 8], 0.25, ploidy=2), 4)
     0.0414
     """
-    weights, markers = as_weights(alpha), read_markers(p, ploidy, donor_p)
-    return shaped_like(p, Channel(weights, markers.ploidy).leakage(markers))
+    markers = read_markers(p, ploidy, donor_p)
+    return shaped_like(p, read_channel(alpha, markers).leakage(markers))
 
 
 def noise_pmf(
@@ -196,9 +237,9 @@ def noise_pmf(
     >>> noise_pmf([2, 1, 1], 0.5)
     (array([0. , 0.5, 1. ]), array([0.25, 0.5 , 0.25]))
     """
-    marker = read_unfolded_marker(p, ploidy, donor_p)
-    channel = Channel(as_weights(alpha), marker.ploidy)
+    marker = read_unfolded_marker(p, ploidy, donor_p).as_batch()
+    channel = read_channel(alpha, marker)
     if sum(channel.donors) >> 1000 > channel.owner:
         raise LimitError("alpha: in units of alpha[0], the noise is too large for a float")
-    q = channel.noise(marker.as_batch())[0]
+    q = channel.noise(marker)[0]
     return np.asarray(channel.sums[q > 0].astype(object) / channel.owner, dtype=float), q[q > 0]

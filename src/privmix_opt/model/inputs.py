@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable
 from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -27,7 +27,7 @@ def brief(value: object) -> str:
     """Show a value in an error message: on one line, and short."""
     if isinstance(value, int | Fraction) and max(abs(value.numerator), value.denominator) > 1e40:
         return "a number of over 40 digits"
-    text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
+    text = repr(str(value)) if isinstance(value, str) else " ".join(str(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -68,6 +68,12 @@ def as_fraction(value: object, name: str) -> Fraction:
     return Fraction(parts[0]) / (Fraction(parts[1]) if parts[1:] else 1)
 
 
+def one_by_one(values: Iterable[Any]) -> Iterable[Any]:
+    """The entries, each in its own type. Iterating over a Series would widen its float32s."""
+    is_column = hasattr(values, "__array__") and not isinstance(values, np.ndarray)
+    return np.asarray(values) if is_column else values
+
+
 def as_count(value: object, name: str, *, least: int = 0, most: int, limit_of: str = "") -> int:
     """Read a whole number. Below ``least`` it is bad input; above ``most`` it is past a limit."""
     problem = InputError(f"{name} must be a whole number, at least {least}, not {brief(value)}")
@@ -99,6 +105,25 @@ def as_frequency(p: object, name: str = "p") -> Fraction:
     return exact
 
 
+def _as_array(p: Any) -> NDArray[Any]:
+    """An array of what was given, with its mask, in which no entry has taken another's type.
+
+    NumPy alone would turn ``[True, 0.5]`` into floats, and a float32 0.1 into 0.10000000149.
+    """
+    if not isinstance(p, list | tuple) or set(map(type, p)) <= {float, int, np.float64}:
+        return p if isinstance(p, np.ma.MaskedArray) else np.asarray(p)
+    parts = [_as_array(part) for part in p]
+    if len({part.shape for part in parts}) > 1:
+        raise ValueError("ragged")
+    entries = np.empty((len(parts), parts[0].size), dtype=object)
+    for row, part in zip(entries, parts, strict=True):
+        row[:] = list(np.ma.getdata(part).flat)
+    entries = entries.reshape(len(parts), *parts[0].shape)
+    if any(map(np.ma.isMaskedArray, parts)):
+        return np.ma.masked_array(entries, [np.ma.getmaskarray(part) for part in parts])
+    return entries
+
+
 def as_frequencies(p: ArrayLike, name: str = "p") -> tuple[Floats, NDArray[np.bool_]]:
     """Read an array of frequencies: flat, folded into [0, ½], and with which ones were folded.
 
@@ -108,7 +133,7 @@ def as_frequencies(p: ArrayLike, name: str = "p") -> tuple[Floats, NDArray[np.bo
     [0.3, 0.3, 0.3333333333333333]
     """
     try:
-        given = np.ravel(p.filled(0) if isinstance(p, np.ma.MaskedArray) else np.asarray(p))
+        given = np.ravel(np.ma.filled(_as_array(p), 0))
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number from 0 to 1, not {brief(p)}") from None
     if given.dtype.kind == "f" and given.itemsize < 8:
@@ -119,7 +144,7 @@ def as_frequencies(p: ArrayLike, name: str = "p") -> tuple[Floats, NDArray[np.bo
         subtract = Context(prec=20).subtract
         folded[swapped] = [float(subtract(1, Decimal(str(x)))) for x in given[swapped].tolist()]
         return folded, swapped
-    exact = [as_frequency(x, name) for x in (given.tolist() if given.dtype.kind == "U" else given)]
+    exact = [as_frequency(x, name) for x in given]
     swapped = np.array([2 * x > 1 for x in exact], dtype=bool)
     return np.array([float(min(x, 1 - x)) for x in exact]), swapped
 
@@ -135,28 +160,11 @@ def fold_decimal(p: object) -> float:
 
 def shaped_like(p: Any, values: NDArray[Any]) -> Any:
     """A value for each p that was given: a number for a number, or else its shape and its mask."""
-    if np.ma.is_masked(p) or (np.ma.isMaskedArray(p) and np.ndim(p)):
-        return np.ma.masked_array(values.reshape(np.shape(p)), np.ma.getmaskarray(p).copy())
-    return values.reshape(np.shape(p)) if np.ndim(p) else values.item()
-
-
-def as_weights(alpha: Iterable[Exact]) -> tuple[Fraction, ...]:
-    """Read the weights α₀, α₁, … exactly."""
-    unordered = isinstance(alpha, str | bytes | Set | Mapping)
-    if unordered or not isinstance(alpha, Iterable) or getattr(alpha, "ndim", 1) != 1:
-        raise InputError(f"alpha must be a list of weights such as [1, 1, 2], not {brief(alpha)}")
-    weights = []
-    for index, value in enumerate(alpha):
-        if index > MAX_DONORS:
-            raise LimitError(f"alpha is limited to {MAX_DONORS:,} donors")
-        weights.append(as_fraction(value, f"alpha[{index}]"))
-        if weights[-1] < 0:
-            raise InputError(f"alpha[{index}] is negative: weights must be 0 or more")
-    if not weights:
-        raise InputError("alpha is empty: it must start with the owner's weight")
-    if weights[0] == 0:
-        raise InputError("alpha[0], the owner's weight, must be above 0")
-    return tuple(weights)
+    given = _as_array(p)
+    values = values.reshape(given.shape)
+    if np.ma.is_masked(given) or (np.ma.isMaskedArray(given) and given.ndim):
+        return np.ma.masked_array(values, np.ma.getmaskarray(given).copy())
+    return values if given.ndim else values.item()
 
 
 def as_kappa(kappa: Exact) -> Fraction:

@@ -11,7 +11,6 @@ are summed as cells.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, overload
 
 import numpy as np
@@ -65,7 +64,7 @@ def scheme_leakage(scheme: str, K: int, p: Any) -> Any:
     """
     weights, (flat, _) = scheme_weights(scheme, K), as_frequencies(p)
     if scheme == "linear":
-        return shaped_like(p, Channel([Fraction(w) for w in weights]).leakage(Markers.at(flat)))
+        return shaped_like(p, Channel(weights).leakage(Markers.at(flat)))
     closed_form = _uniform if scheme == "uniform" else _binary
     nats = [closed_form(len(weights) - 1, x) if x else 0.0 for x in flat.tolist()]
     return shaped_like(p, np.array(nats) / LN2)

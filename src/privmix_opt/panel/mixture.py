@@ -5,6 +5,7 @@ alleles together if the sites are independent; linkage between them is not model
 """
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -15,16 +16,17 @@ from numpy.typing import ArrayLike
 
 from privmix_opt.bounds.closed_forms import two_sided_bound
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.channel import Channel
-from privmix_opt.model.depth import Reads, as_depth, as_error_rate, as_target, require_one_depth
+from privmix_opt.model.channel import Channel, NearMiss, near_miss
+from privmix_opt.model.depth import as_depth, as_error_rate, as_target, require_one_depth
 from privmix_opt.model.inputs import (
     Exact,
     Floats,
     as_count,
     as_kappa,
-    as_weights,
 )
 from privmix_opt.model.marker import Markers
+from privmix_opt.model.sequencer import Sequencer
+from privmix_opt.model.weights import as_weights
 from privmix_opt.panel.readers.read import read_sites
 from privmix_opt.panel.search import best_mixture
 from privmix_opt.search.greedy import MAX_K
@@ -188,15 +190,19 @@ def panel_mixture(
         mixture, status = weights, "given"
     channels = _channel(mixture, len(p)), _channel([1] * (donors + 1), len(p))
 
+    markers = Markers.at(p)
+    if remark := near_miss(channels[0], markers, mass):
+        warnings.warn(remark, NearMiss, stacklevel=2)
+
     errors = None
     if target is not None:
-        depth = Reads(channels[0], rate).required_depth(p, mass, target)
+        depth = Sequencer(channels[0], rate).required_depth(markers, mass, target)
     if depth is None:
-        own, equal = (channel.leakage(Markers.at(p)) for channel in channels)
+        own, equal = (channel.leakage(markers) for channel in channels)
     else:
-        reads = [Reads(channel, rate) for channel in channels]
-        own, equal = (each.leakage(p, depth) for each in reads)
-        errors = reads[0].recovery_error(p, depth)
+        reads = [Sequencer(channel, rate) for channel in channels]
+        own, equal = (each.leakage(markers, depth) for each in reads)
+        errors = reads[0].recovery_error(markers, depth)
     return PanelResult(
         alpha=tuple(w.numerator if w.denominator == 1 else w for w in mixture),
         status=status,
