@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 from oracles import close
@@ -11,6 +13,7 @@ import privmix_opt as pm
 from privmix_opt.search.branch.passes import Proof
 from privmix_opt.sweeps.gap import Gap
 
+STORED = Path(__file__).parent / "stored"
 GAP = "gap -K 4,6 --p 0.1:0.3:0.1"
 
 
@@ -45,19 +48,24 @@ def test_a_method_past_its_limit_leaves_a_cell_empty(privmix):
     assert outcome.err == "note: greedy is left empty: K is limited to 22 for greedy, not 40\n"
 
 
-def test_columns_make_one_table_for_a_paper(privmix):
-    assert privmix(f"{GAP} --format latex").out.count(r"\toprule") == 2
-    chosen = privmix(f"{GAP} --format latex --columns K,p,greedy,ratio").out
-    assert chosen.count(r"\toprule") == 1
-    assert r"$K$ & $p$ & greedy & ratio \\" in chosen
-
-
 @pytest.mark.parametrize(
     ("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")]
 )
 def test_plot(privmix, tmp_path, name, start):
     assert privmix(f"{GAP} --plot", tmp_path / name).code == 0
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_another_model_is_named_in_every_format(privmix):
+    line = "gap -K 3 -p 0.7 --ploidy 2 --donor-p 0.6 --format"
+    outcome = privmix(line, "json")
+    (row,) = csv.DictReader(io.StringIO(privmix(line, "csv").out))
+    assert json.loads(outcome.out)["settings"].items() >= {"ploidy": 2, "donor_p": 0.6}.items()
+    assert (row["p"], row["ploidy"], row["donor_p"]) == ("0.7", "2", "0.6")
+    assert "folded" not in outcome.err
+    for name in "table", "markdown", "latex":
+        words = " ".join(privmix(line, name).out.split())
+        assert "two alleles a person (Hardy-Weinberg), donors at frequency 0.6" in words
 
 
 def test_optimize(privmix):
@@ -92,6 +100,9 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K 1:1000 --p 0:0.5:0.001", "limited to 100,000"),
         ("gap -K 3 --methods blu,magic", "unknown method 'magic'"),
         ("gap -K 3 --columns p,support", "unknown column 'support'"),
+        ("gap -K 3 --ploidy 3", "ploidy must be 1 or 2"),
+        ("gap -K 3 --ploidy two", "--ploidy"),
+        ("gap -K 3 --donor-p 1.1", "donor_p must be"),
         ("gap -K 3 --kappa 0", "kappa must be"),
         ("gap -K 3 --format yaml", "unknown format"),
         ("gap -K 3 -o no/such/folder.csv", "cannot write"),
@@ -114,11 +125,11 @@ def computed(monkeypatch):
     """The cases that ``gap`` computes. Ctrl-C comes during the fourth, once."""
     cases, row = [], Gap.row
 
-    def spy(self, K, p, workers):
-        cases.append((K, p))
+    def spy(self, K, marker, workers):
+        cases.append((K, float(marker.p)))
         if len(cases) == 4:
             raise KeyboardInterrupt
-        return row(self, K, p, workers)
+        return row(self, K, marker, workers)
 
     monkeypatch.setattr(Gap, "row", spy)
     return cases
@@ -201,6 +212,41 @@ def test_a_fresh_run_keeps_an_older_journal(privmix, computed, tmp_path):
     saved = (tmp_path / "a.csv.partial").read_text()
     assert "a.csv.partial.bak" in privmix("gap -K 2 --p 0.1 -o", tmp_path / "a.csv").err
     assert (tmp_path / "a.csv.partial.bak").read_text() == saved
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("", "--ploidy 2"), ("", "--donor-p 0.2"), ("--donor-p 0.2", "--donor-p 0.8")],
+)
+def test_resume_refuses_another_model(privmix, tmp_path, first, second):
+    line = "gap -K 3 -p 0.2 --methods greedy"
+    for saved, asked in (first, second), (second, first):
+        privmix(f"{line} {saved} -o", tmp_path / "a.json")
+        assert privmix(f"{line} {asked} --resume -o", tmp_path / "a.json").refused("another model")
+        assert "0 to do" in privmix(f"{line} {saved} --resume -o", tmp_path / "a.json").err
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "to_do"),
+    [
+        ("v1-gap.json", "gap -K 4,30 --p 0.1,0.7", 0),
+        ("v1-gap.csv.partial", "gap -K 5 -p 0.1,1/3,0.5 --kappa 0.05 --methods greedy,optimal", 1),
+        ("v1-optimize.json", "optimize -K 5 --p 0.25,1/3 --kappa 1/30", 0),
+    ],
+)
+def test_the_files_of_release_0_1_resume_whole(privmix, tmp_path, name, line, to_do):
+    text = Path(shutil.copy(STORED / name, tmp_path)).read_text()
+    is_journal = name.endswith(".partial")
+    old = [*map(json.loads, text.splitlines()[1:])] if is_journal else json.loads(text)["rows"]
+    file = tmp_path / name.removesuffix(".partial")
+    assert privmix(f"{line} --format json --resume -o", file).code == 0
+    new = json.loads(file.read_text())["rows"]
+    assert len(new) == len(old) + to_do
+    for before, after in zip(old, new, strict=False):
+        if "greedy" in before:
+            before["paper_ratio"] = before["greedy"] and before["greedy"] / before["geometric"]
+        assert list(after.items()) == list(before.items())
+    assert privmix(f"{line} --format latex --resume -o", file).code == 0
 
 
 def test_a_journal_of_format_1_resumes(privmix, tmp_path):

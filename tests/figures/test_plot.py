@@ -150,6 +150,7 @@ def test_bad_input_names_its_cause(call, cause):
         (5, 0, {}, 1),
         ([2, 3], 0, {}, 1),
         ([5, 40], 0.25, {}, 2),
+        (4, [0.2, 0.8], {"ploidy": 2, "donor_p": "1/3"}, 2),
         (40, [0.1, 0.2], {"methods": ["greedy"]}, 1),
         (8, [0.1, 0.3, 0.5], {"kappa": 0.05, "methods": ["binary", "blu"]}, 2),
     ],
@@ -177,3 +178,12 @@ def test_a_pdf_embeds_no_type_3_font(tmp_path):
     save_figure(gap_figure(pm.gap_table(3, [0.1, 0.2])), tmp_path / "a.pdf")
     fonts = (tmp_path / "a.pdf").read_bytes()
     assert (b"/FontFile2" in fonts, b"/Type3" in fonts) == (True, False)
+
+
+def test_a_figure_names_its_model(ax):
+    table = pm.gap_table(3, [0.1, 0.2], ploidy=2)
+    assert pm.plot.ratios(table, ax=ax).get_title().startswith("two alleles")
+    assert "two alleles" in gap_figure(table).axes[0].get_title()
+    assert "one allele" in gap_figure(pm.gap_table(3, 0.1)).axes[0].get_title()
+    with pytest.raises(pm.InputError, match="mixes models"):
+        pm.plot.curves(pd.concat([table, pm.gap_table(3, [0.1, 0.2])]), ax=ax)

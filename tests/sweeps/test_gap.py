@@ -4,17 +4,20 @@ from fractions import Fraction
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import close
+from oracles import close, leakage
 
 import privmix_opt as pm
-from privmix_opt.sweeps.gap import METHODS
+from privmix_opt.sweeps.methods import METHODS
 
 
 def test_the_papers_curve():
     table = pm.gap_table(15)
-    assert " ".join(table) == "K p geometric two_sided blu greedy lower upper gap ratio alpha"
+    assert " ".join(table) == (
+        "K p geometric two_sided blu greedy lower upper gap ratio alpha paper_ratio"
+    )
     assert table.p.tolist() == [i / 100 for i in range(1, 51)]
-    papers_ratio = table.greedy / table.geometric
+    papers_ratio = table.paper_ratio
+    assert papers_ratio.equals(table.greedy / table.geometric)
     assert (round(papers_ratio.max(), 2), round(papers_ratio.mean(), 2)) == (3.09, 1.36)
     assert table.alpha[24] == (1, 1, 1, 1, 2, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 19)
     assert (table.gap[49], table.ratio[49]) == (0, 1)
@@ -64,6 +67,7 @@ def test_a_row_with_no_mixture_keeps_its_bounds():
 def test_bounds_that_underflow_have_no_ratio():
     table = pm.gap_table(2000, 0.5, methods="binary")
     assert math.isnan(table.ratio[0])
+    assert math.isnan(table.paper_ratio[0])
     assert "range of a float" in table.attrs["notes"][0]
 
 
@@ -89,9 +93,47 @@ def test_cases_keep_their_order_and_p_is_folded():
         ({"methods": ["magic"]}, "unknown method 'magic'"),
         ({"methods": []}, "unknown method"),
         ({"kappa": 1.5}, "kappa must be"),
+        ({"ploidy": 3}, "ploidy must be 1 or 2"),
+        ({"donor_p": 1.5}, "donor_p must be"),
+        ({"p": ["0.99999999999999999999", 1], "donor_p": 0.5}, "both be listed as 1.0"),
         ({"time_limit": -1}, "time_limit must be"),
     ],
 )
 def test_bad_input(arguments, cause):
     with pytest.raises(pm.InputError, match=cause):
         pm.gap_table(**{"K": 3} | arguments)
+
+
+@pytest.mark.parametrize(("ploidy", "donor_p"), [(1, "0.6"), (2, None), (2, "0.1"), (1, 0)])
+def test_each_method_is_scored_in_the_tables_model(ploidy, donor_p):
+    model = {"ploidy": ploidy, "donor_p": donor_p}
+    table = pm.gap_table(3, "2/3", methods=METHODS, **model)
+    row = table.iloc[0]
+    assert row.p == (1 / 3 if donor_p is None else 2 / 3)
+    for name, alpha in ("uniform", [1, 1, 1, 1]), ("linear", [1, 1, 2, 3]), ("upper", row.alpha):
+        assert row[name] == close(leakage(alpha, "2/3", **model))
+    assert math.isnan(row.blu)
+    assert "blu is left empty: its recursion holds only" in table.attrs["notes"][0]
+    assert math.isnan(row.geometric) == math.isnan(row.paper_ratio) == (ploidy == 2)
+    assert row.filter(["geometric", "two_sided", "relaxed"]).max() <= row.lower <= row.upper
+    assert "blu" not in pm.gap_table(3, 0.2, **model)
+
+
+@pytest.mark.parametrize("kappa", [None, "1/40"])
+def test_upper_does_not_rise_where_the_blu_search_ends(monkeypatch, kappa):
+    monkeypatch.setattr("privmix_opt.search.blu.MAX_K", 6)
+    table = pm.gap_table(range(5, 12), 0.3, methods="blu,uniform", kappa=kappa)
+    assert table.upper.is_monotonic_decreasing
+    assert table.upper[2] < table.upper[1] < table.uniform.min()
+    for row in table.itertuples():
+        assert row.upper == close(pm.leakage(row.alpha, 0.3))
+        assert len(row.alpha) <= row.K + 1
+        assert kappa is None or sum(row.alpha) <= 40
+
+
+@pytest.mark.parametrize("donor_p", [0, 1])
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_donors_who_are_all_alike_hide_nothing(ploidy, donor_p):
+    row = pm.gap_table(4, 0.3, ploidy=ploidy, donor_p=donor_p).iloc[0]
+    assert row.upper == close(leakage([1], 0.3, ploidy))
+    assert ploidy == 2 or row.geometric == close(row.upper)

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from privmix_opt.files import explained, require_writable, write_text
 from privmix_opt.tables.formats import choose_format, render
 from privmix_opt.tables.table import Report, Row, View
 
-_LOG_EVERY = 5.0  # seconds between lines of progress when stderr is not a terminal
+_LOG_EVERY = 10.0  # seconds between lines of progress when stderr is not a terminal
 
 
 def note(text: str) -> None:
@@ -34,16 +35,23 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[], None
             task = bar.add_task(label, total=total)
             yield lambda: bar.advance(task)
         return
-    done, shown = 0, time.monotonic()
+    done, ended = 0, threading.Event()
 
     def advance() -> None:
-        nonlocal done, shown
+        nonlocal done
         done += 1
-        if total is not None and time.monotonic() - shown > _LOG_EVERY:
-            shown = time.monotonic()
-            print(f"{label}: {done} of {total}", file=sys.stderr)
 
-    yield advance
+    def log() -> None:  # from a thread, since one step may take minutes
+        started = time.monotonic()
+        while total is not None and not ended.wait(_LOG_EVERY):
+            seconds = time.monotonic() - started
+            sys.stderr.write(f"{label}: {done} of {total} after {seconds:.0f} s\n")
+
+    threading.Thread(target=log, daemon=True).start()
+    try:
+        yield advance
+    finally:
+        ended.set()
 
 
 class Output:

@@ -1,18 +1,20 @@
 """What ``gap`` and ``optimize`` share: the options of a sweep, and its run from start to file."""
 
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from privmix_opt.cli import options
+from privmix_opt.cli import options, programs
 from privmix_opt.cli.output import Output, note
 from privmix_opt.errors import InputError
 from privmix_opt.files import is_stream
-from privmix_opt.model.inputs import as_kappa, require_few
+from privmix_opt.model.inputs import as_kappa, brief
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.sweeps.journal import Journal
-from privmix_opt.sweeps.sweep import Case, in_order, sweep, was_interrupted
+from privmix_opt.sweeps.sweep import Compute, grid, in_order, label_of_case, sweep, was_interrupted
+from privmix_opt.tables.models import model_settings
 from privmix_opt.tables.table import Row, View
 
 TimeLimit = Annotated[
@@ -26,19 +28,43 @@ Scheduler = Annotated[
 Resume = Annotated[
     bool, Option("--resume", help="Carry on a stopped run that had the same -o and settings.")
 ]
+Columns = Annotated[
+    str | None,
+    Option("--columns", metavar="LIST", help="Show these, or all. CSV and JSON keep them all."),
+]
+
+
+def parse_columns(text: str | None, known: Sequence[str]) -> Sequence[str] | None:
+    """Read ``--columns``."""
+    if text is None:
+        return None
+    if text.strip() == "all":
+        return known
+    names = [name.strip() for name in text.split(",")]
+    for name in names:
+        if name not in known:
+            raise InputError(f"unknown column {brief(name)}: choose from {', '.join(known)}")
+    return names
 
 
 class Sweep:
     """The cases that a command line asks for, and where their rows go."""
 
     def __init__(
-        self, K: str, p: str, kappa: str | None, destination: Output, resume: bool
+        self,
+        K: str,
+        p: str,
+        kappa: str | None,
+        ploidy: int,
+        donor_p: str | None,
+        destination: Output,
+        resume: bool,
     ) -> None:
-        counts, frequencies = options.parse_counts(K, "K"), options.parse_frequencies(p)
-        require_few(len(counts), len(frequencies))
-        self.cases: list[Case] = [(count, x) for count in counts for x in frequencies]
+        self.model = model_settings(ploidy, donor_p)
+        counts, markers = options.parse_counts(K, "K"), options.parse_markers(p, ploidy, donor_p)
+        self.cases = grid(counts, markers)
         self.kappa = None if kappa is None else as_kappa(kappa)
-        self._settings = {"K": counts, "p": frequencies, "kappa": self.kappa}
+        self._settings = {"K": counts, "p": [float(m.p) for m in markers], "kappa": self.kappa}
         self._destination, self._resume = destination, resume
         self._file = (
             None if destination.path is None or is_stream(destination.path) else destination.path
@@ -51,32 +77,41 @@ class Sweep:
         command: str,
         settings: Row,
         columns: Sequence[str],
-        compute: Callable[[int, float, Workers], tuple[Row, list[str]]],
-        views: Callable[[Sequence[Row]], Sequence[View]],
+        compute: Compute,
+        view: Callable[[Sequence[Row]], View],
         *,
         jobs: int,
         scheduler: str | None,
         divisible: bool,
+        restore: Callable[[Row], Row] = dict,
+        certificate: Path | None = None,
     ) -> list[Row]:
-        """Compute the rows that are not saved already, saving each, and write them all."""
-        settings = {**self._settings, **settings}
+        """Compute the rows that are not saved already, saving each, and write them all.
+
+        ``columns`` and ``restore`` are for :meth:`Journal.resume`.
+        """
+        settings = {**self._settings, **settings, **self.model}
         journal = self._file and Journal(self._file, command, settings)
-        saved = journal.resume(columns) if journal and self._resume else {}
-        todo = [case for case in dict.fromkeys(self.cases) if case not in saved]
+        saved = journal.resume(columns, restore) if journal and self._resume else {}
+        if certificate is not None:  # a saved row holds none, so its case is searched again
+            saved = {}
+        todo = [case for case in dict.fromkeys(self.cases) if label_of_case(case) not in saved]
         if self._resume:
             note(f"resuming with {len(saved)} rows saved and {len(todo)} to do")
 
         def rows(workers: Workers) -> Iterator[Row]:
             told = set()
-            for row, notes in sweep(compute, todo, workers, divisible=divisible):
+            for outcome in sweep(compute, todo, workers, divisible=divisible):
                 if journal:
-                    journal.add(row)
-                for text in notes:
+                    journal.add(outcome.row)
+                if certificate is not None and outcome.certificate is not None:
+                    programs.write_certificate(certificate, outcome.certificate)
+                for text in outcome.notes:
                     if text not in told:
                         told.add(text)
                         note(text)
-                yield row
-                if was_interrupted(row):
+                yield outcome.row
+                if was_interrupted(outcome.row):
                     raise KeyboardInterrupt
 
         with open_workers(jobs, scheduler) as workers:
@@ -87,7 +122,7 @@ class Sweep:
                 settings,
                 rows(workers),
                 len(todo),
-                views,
+                lambda done: [view(done)],
                 lambda new: in_order(self.cases, [*saved.values(), *new]),
             )
         if journal:

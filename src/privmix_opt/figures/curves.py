@@ -23,11 +23,14 @@ from privmix_opt.figures.style import (
     style,
 )
 from privmix_opt.model.inputs import brief
+from privmix_opt.tables.models import model_of, model_title
+from privmix_opt.tables.table import Row
 
 # Each column's label, colour, dashes and marker. Dashes and markers survive printing in grey.
 _BOUNDS: dict[str, tuple[str, str, Any, str]] = {
     "geometric": ("geometric bound", BLACK, ":", "1"),
     "two_sided": ("two-sided bound", GREY, "--", "2"),
+    "relaxed": ("relaxed bound", BLACK, ":", "4"),
     "support": ("support bound", BLACK, "-.", "3"),
     "lower": ("best lower bound", BLACK, "--", "_"),
 }
@@ -57,7 +60,8 @@ def curves(
     """Draw a gap table's bounds and leakages against p or K, whichever takes more values.
 
     If both vary, each value of the other gets a colour. An ``optimal`` value that the table's
-    ``status`` does not call optimal is ringed. Empty cells leave gaps.
+    ``status`` does not call optimal is ringed. Empty cells leave gaps. The title names a model
+    other than the paper's.
 
     Parameters
     ----------
@@ -126,7 +130,21 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError("table must be a DataFrame with the columns K and p, as from gap_table")
     if table.empty:
         raise InputError("table has no rows to draw")
+    _model(table)
     return table.drop_duplicates(["K", "p"]).sort_values(["K", "p"]).reset_index(drop=True)
+
+
+def model_lines(table: pd.DataFrame) -> str:
+    """The words that name a table's model, in lines that fit one journal column."""
+    return model_title(**_model(table)).replace(", ", ",\n")
+
+
+def _model(table: pd.DataFrame) -> Row:
+    """The keys that name the model of a table's rows."""
+    columns = model_of({str(name): column for name, column in table.items()})
+    if any(column.nunique(dropna=False) > 1 for column in columns.values()):
+        raise InputError("table mixes models: draw one ploidy and one donor_p at a time")
+    return {name: column.iloc[0] for name, column in columns.items() if column.notna().all()}
 
 
 def _names(table: pd.DataFrame, names: Sequence[str], argument: str) -> list[str]:
@@ -191,6 +209,8 @@ def _draw(ax: Axes, table: pd.DataFrame, values: pd.DataFrame) -> None:
                 _ring(ax, table[x], values["optimal"], _unproven(table))
         if ax.get_legend_handles_labels()[0]:
             ax.legend(handlelength=2.6)
+        if _model(table):
+            ax.set_title(model_lines(table))
 
 
 def _ring(ax: Axes, x: Any, y: "pd.Series[float]", unproven: "pd.Series[bool]") -> None:

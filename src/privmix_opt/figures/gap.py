@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from privmix_opt.figures.curves import curves, ratios
+from privmix_opt.figures.curves import curves, model_lines, ratios
 from privmix_opt.figures.style import COLUMN_WIDTH, style
 
 
@@ -35,11 +35,12 @@ def gap_figure(table: pd.DataFrame) -> Figure:
         if has_ratio:
             top, bottom = figure.subplots(2, sharex=len(table) > 1, height_ratios=(3, 2))
             curves(table, ax=top).set_xlabel("")
-            ratios(table, ax=bottom)
+            ratios(table, ax=bottom).set_title("")
         else:
             top = curves(table, ax=figure.subplots())
         fixed = [name for name in ("K", "p") if table[name].nunique() == 1]
-        top.set_title(", ".join(f"${name}$ = {table[name].iloc[0]:.10g}" for name in fixed))
+        case = ", ".join(f"${name}$ = {table[name].iloc[0]:.10g}" for name in fixed)
+        top.set_title(f"{case}\n{model_lines(table)}".strip())
         legend_below(figure, columns=2)
         figure.align_ylabels()
     return figure

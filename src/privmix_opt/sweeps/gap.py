@@ -1,127 +1,138 @@
 """The gap table: bounds from below beside mixtures from above, for each K and p."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privmix_opt.bounds.closed_forms import geometric_bound, two_sided_bound
+from privmix_opt.bounds.closed_forms import geometric, two_sided
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import (
-    Exact,
-    as_count,
-    as_frequencies,
-    as_kappa,
-    brief,
-    fold_decimal,
-    noise_budget,
-    require_few,
-)
-from privmix_opt.model.schemes import SCHEMES, scheme_leakage, scheme_weights
+from privmix_opt.model.inputs import Exact, as_count, as_frequencies, as_kappa, require_few
+from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
-from privmix_opt.search.blu import blu
-from privmix_opt.search.exhaustive import exhaustive
-from privmix_opt.search.greedy import greedy
-from privmix_opt.search.result import TIE, Effort, SearchResult, ratio_of, unless_interrupted
-from privmix_opt.sweeps.sweep import in_order, sweep
+from privmix_opt.search import blu
+from privmix_opt.search.result import TIE, Effort, SearchResult, ratio_of
+from privmix_opt.sweeps.methods import MAX_CONTINUED, as_methods, continued_blu, find
+from privmix_opt.sweeps.sweep import Outcome, grid, in_order, sweep
+from privmix_opt.tables.models import model_settings, read_listed_marker
 from privmix_opt.tables.table import Row
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SEARCHES: dict[str, Callable[..., SearchResult]] = {
-    "blu": blu,
-    "greedy": greedy,
-    "exhaustive": exhaustive,
-}
-METHODS = (*SCHEMES, *_SEARCHES, "optimal")
 GRID = tuple(i / 100 for i in range(1, 51))
 
 _T = TypeVar("_T")
 
 
-def as_methods(methods: str | Iterable[str]) -> tuple[str, ...]:
-    """Read the names of methods, from a sequence or a comma list."""
-    given = methods.split(",") if isinstance(methods, str) else methods
-    names = [str(name).strip().lower() for name in given] if isinstance(given, Iterable) else []
-    for name in names or [""]:
-        if name not in METHODS:
-            raise InputError(f"unknown method {brief(name)}: choose from {', '.join(METHODS)}")
-    return tuple(dict.fromkeys(names))
-
-
 @dataclass(frozen=True)
 class Gap:
-    """How the rows of one table are computed."""
+    """How the rows of one table are computed. ``model`` has the keys that name its model."""
 
     methods: tuple[str, ...]
     kappa: Fraction | None
     effort: Effort
+    model: Row
+
+    @classmethod
+    def read(
+        cls, methods: str | Iterable[str] | None, kappa: Exact | None, time_limit: float, model: Row
+    ) -> "Gap":
+        """From a user's arguments. BLU is a default in the paper's model alone."""
+        if methods is None:
+            methods = "greedy" if model else "blu,greedy"
+        share = None if kappa is None else as_kappa(kappa)
+        return cls(as_methods(methods), share, Effort(time_limit), model)
+
+    @property
+    def bounds(self) -> list[str]:
+        """The lower bounds that hold for this table."""
+        any_noise = "relaxed" if self.model.get("ploidy") == 2 else "geometric"
+        return [any_noise, "two_sided", *(["support"] if self.kappa else [])]
 
     @property
     def columns(self) -> list[str]:
-        bounds = ["geometric", "two_sided", *(["support"] if self.kappa else [])]
-        status = ["status"] if "optimal" in self.methods else []
+        """The keys of every row."""
         return [
-            "K",
-            "p",
-            *bounds,
+            *("K", "p", "geometric", "two_sided"),
+            *(["support"] if self.kappa else []),
             *self.methods,
-            "lower",
-            "upper",
-            "gap",
-            "ratio",
-            *status,
-            "alpha",
+            *("lower", "upper", "gap", "ratio"),
+            *(["status"] if "optimal" in self.methods else []),
+            *("alpha", "paper_ratio"),
+            *(["relaxed"] if "relaxed" in self.bounds else []),
+            *self.model,
         ]
 
-    def row(self, K: int, p: float, workers: Workers) -> tuple[Row, list[str]]:
+    def row(self, K: int, marker: Marker, workers: Workers) -> Outcome:
         """One row, and the reason for each of its cells that is empty."""
-        notes = []
+        notes: dict[str, str] = {}  # by column
 
-        def attempt(column: str, compute: Callable[..., _T], *arguments: Any) -> _T | None:
+        def attempt(column: str, compute: Callable[[], _T]) -> _T | None:
             try:
-                return compute(*arguments)
+                return compute()
             except LimitError as error:
-                notes.append(f"{column} is left empty: {error}")
+                notes[column] = f"{column} is left empty: {error}"
                 return None
 
-        bounds: dict[str, float | None] = {
-            "geometric": geometric_bound(K, p),
-            "two_sided": two_sided_bound(K, p),
+        bounds = {
+            name: attempt(name, partial(self._bound, name, K, marker)) for name in self.bounds
         }
-        if self.kappa is not None:
-            from privmix_opt.bounds.support import support_bound  # it loads SciPy
-
-            bounds["support"] = attempt("support", support_bound, K, p, self.kappa)
-        found = {name: attempt(name, self._search, name, K, p, workers) for name in self.methods}
-        values = {name: result.leakage if result else None for name, result in found.items()}
+        found = {
+            name: attempt(name, partial(find, name, K, marker, self.kappa, self.effort, workers))
+            for name in self.methods
+        }
+        if _needs_continued_blu(K, marker, found):
+            found["blu"] = continued_blu(K, marker, self.kappa)
+            notes["blu"] = f"blu: its search ends at K = {blu.MAX_K}, and further donors double"
         proof = found.get("optimal")
         lower = max(bound or 0.0 for bound in (*bounds.values(), proof.lower if proof else None))
-        summary = _summary(lower, [result for result in (proof, *found.values()) if result])
-        row = {"K": K, "p": p, **bounds, **values, **summary}
-        if p and lower < sys.float_info.min:
+        row = {
+            "K": K,
+            "p": float(marker.p),
+            **bounds,
+            **{name: result.leakage if result else None for name, result in found.items()},
+            **_summary(lower, [result for result in (proof, *found.values()) if result]),
+            "status": proof.status if proof else None,
+            **self.model,
+        }
+        if underflows(lower, marker.p):
             row["ratio"] = None
-            notes.append("ratio is left empty: the bounds are below the range of a float")
-        row["status"] = proof.status if proof else None
-        return {column: row.get(column) for column in self.columns}, notes
+            notes["ratio"] = "ratio is left empty: the bounds are below the range of a float"
+        row = {column: row.get(column) for column in self.columns}
+        return Outcome(with_paper_ratio(row), list(notes.values()))
 
-    def _search(self, method: str, K: int, p: float, workers: Workers) -> SearchResult:
-        if method in _SEARCHES:
-            return _SEARCHES[method](K, p, kappa=self.kappa)
-        if method == "optimal":
-            from privmix_opt.search.branch.optimal import require_in_reach, solve  # it loads Arb
+    def _bound(self, name: str, K: int, marker: Marker) -> float:
+        if name == "support":
+            from privmix_opt.bounds.support import support_bound  # it loads SciPy
 
-            result = solve(*require_in_reach(K, p, self.kappa), self.kappa, self.effort, workers)
-            return unless_interrupted(result)
-        alpha = scheme_weights(method, K)
-        if self.kappa is not None and sum(alpha[1:]) > noise_budget(self.kappa):
-            raise LimitError("it gives the owner a share below kappa")
-        return SearchResult(tuple(alpha), scheme_leakage(method, K, p), "heuristic")
+            assert self.kappa is not None
+            if not marker.is_papers:
+                raise LimitError("it holds only for the paper's model")
+            return support_bound(K, marker.p, self.kappa)
+        if name == "relaxed":
+            raise LimitError("it is not known for this model")
+        if name == "two_sided":
+            return float(two_sided(K, marker.folded().as_batch())[0])
+        # Theorem 2 holds whichever allele is counted. In the paper's model the rarer is better.
+        namings = [marker.folded()] if marker.is_papers else [marker, marker.mirrored()]
+        return max(float(geometric(K, naming.as_batch())[0]) for naming in namings)
+
+
+def _needs_continued_blu(K: int, marker: Marker, found: Mapping[str, SearchResult | None]) -> bool:
+    """Whether ``upper`` might rise at this K, because the BLU search has reached its limit.
+
+    It cannot if a mixture in hand is below a bound on all mixtures of that many donors.
+    """
+    if "blu" not in found or found["blu"] or not (marker.is_papers and K <= MAX_CONTINUED):
+        return False
+    at_the_limit = two_sided(blu.MAX_K, marker.folded().as_batch())[0]
+    return all(result is None or result.leakage > at_the_limit for result in found.values())
 
 
 def _summary(lower: float, results: list[SearchResult]) -> Row:
@@ -136,40 +147,59 @@ def _summary(lower: float, results: list[SearchResult]) -> Row:
     return figures | {"ratio": ratio_of(upper, lower), "alpha": tuple(sorted(best.alpha))}
 
 
-def data_frame(rows: list[Row]) -> "pd.DataFrame":
+def underflows(bound: float, p: float | Fraction) -> bool:
+    """Whether a bound is too small to divide by. If the owner's genotype is certain, 0 is exact."""
+    return 0 < p < 1 and bound < sys.float_info.min
+
+
+def with_paper_ratio(row: Row) -> Row:
+    """The row with the paper's own gap, which rows saved by release 0.1 lack."""
+    mixture, bound = row.get("greedy"), row["geometric"]
+    if mixture is None or bound is None or underflows(bound, row["p"]):
+        return {**row, "paper_ratio": None}
+    return {**row, "paper_ratio": ratio_of(mixture, bound)}
+
+
+def data_frame(rows: Sequence[Row]) -> "pd.DataFrame":
     """The rows as a table, with NaN for an empty figure."""
     import pandas as pd
 
     table = pd.DataFrame(rows)
-    return table.astype(dict.fromkeys(table.columns.difference(["K", "alpha", "status"]), float))
+    figures = table.columns.difference(["K", "alpha", "status", "ploidy"])
+    return table.astype(dict.fromkeys(figures, float))
 
 
 def gap_table(
     K: ArrayLike,
     p: ArrayLike = GRID,
     *,
-    methods: str | Iterable[str] = ("blu", "greedy"),
+    methods: str | Iterable[str] | None = None,
     kappa: Exact | None = None,
     time_limit: float = 10,
     jobs: int = 1,
     scheduler: str | None = None,
+    ploidy: int = 1,
+    donor_p: Exact | None = None,
 ) -> "pd.DataFrame":
     """The bounds on the least leakage from both sides, in bits, with a row for each K and p.
 
     The columns are ``K``, ``p``, the lower bounds ``geometric`` and ``two_sided``, one for each
     method, then ``lower`` (the best bound), ``upper`` (the best mixture's leakage), their ``gap``
-    and ``ratio``, and that mixture's sorted ``alpha``. A method that is past its limit, or breaks
-    ``kappa``, leaves NaN, and the table's ``attrs["notes"]`` says why.
+    and ``ratio``, that mixture's sorted ``alpha``, and ``paper_ratio``, which is ``greedy`` over
+    ``geometric``. A method that is past its limit, or breaks ``kappa``, leaves NaN, and the table's
+    ``attrs["notes"]`` says why.
 
     Parameters
     ----------
     K : int or sequence of int
         The numbers of donors.
     p : float or sequence of float
-        The allele frequencies, by default 0.01, 0.02, …, 0.5. One above ½ is folded to 1−p.
+        The allele frequencies, by default 0.01, 0.02, …, 0.5. One above ½ is folded to 1−p,
+        unless ``donor_p`` is given.
     methods : sequence of str
         From ``uniform``, ``linear``, ``binary``, ``blu``, ``greedy``, ``exhaustive`` and
-        ``optimal``. The last also tightens ``lower``, and adds its ``status``.
+        ``optimal``. The last also tightens ``lower``, and adds its ``status``. The default is
+        ``blu`` and ``greedy``, or ``greedy`` alone outside the paper's model.
     kappa : number, optional
         The owner's least share α₀/Σα. It adds the certified bound ``support``.
     time_limit : float
@@ -178,13 +208,16 @@ def gap_table(
         The number of processes.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then do the work.
+    ploidy, donor_p
+        As for :func:`leakage`. Columns of these names then name the model. With a ploidy of 2,
+        ``geometric`` is empty, and the certified bound ``relaxed`` is added.
 
     Examples
     --------
-    >>> gap_table(K=15, p=[0.1, 0.25])[["p", "geometric", "greedy", "ratio"]].round(5)
-          p  geometric   greedy    ratio
-    0  0.10    0.03134  0.03207  1.02317
-    1  0.25    0.00418  0.00484  1.15716
+    >>> gap_table(K=15, p=[0.1, 0.25])[["p", "geometric", "greedy", "paper_ratio"]].round(5)
+          p  geometric   greedy  paper_ratio
+    0  0.10    0.03134  0.03207      1.02317
+    1  0.25    0.00418  0.00484      1.15716
     """
     require_few(*(len(given) if isinstance(given, range) else 1 for given in (K, p)))
     counts, values = (np.array(given, dtype=object).ravel() for given in (K, p))
@@ -192,11 +225,11 @@ def gap_table(
         raise InputError(f"{'p' if len(counts) else 'K'} is empty: give at least one value")
     require_few(len(counts), len(values))
     as_frequencies(p)
-    frequencies = [fold_decimal(value) for value in values]
-    cases = [(as_count(count, "K", most=10**9), x) for count in counts for x in frequencies]
-    gap = Gap(as_methods(methods), None if kappa is None else as_kappa(kappa), Effort(time_limit))
+    markers = [read_listed_marker(value, ploidy, donor_p) for value in values]
+    cases = grid([as_count(count, "K", most=10**9) for count in counts], markers)
+    gap = Gap.read(methods, kappa, time_limit, model_settings(ploidy, donor_p))
     with open_workers(jobs, scheduler) as workers:
-        results = list(sweep(gap.row, cases, workers, divisible="optimal" in gap.methods))
-    table = data_frame(in_order(cases, (row for row, _ in results)))
-    table.attrs["notes"] = sorted({note for _, notes in results for note in notes})
+        outcomes = list(sweep(gap.row, cases, workers, divisible="optimal" in gap.methods))
+    table = data_frame(in_order(cases, (outcome.row for outcome in outcomes)))
+    table.attrs["notes"] = sorted({note for outcome in outcomes for note in outcome.notes})
     return table

@@ -5,14 +5,15 @@ A line counts once its newline is there, so a kill costs at most the row being w
 """
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from privmix_opt.errors import InputError
 from privmix_opt.files import explained, write_text
-from privmix_opt.sweeps.sweep import Case, case_of, was_interrupted
+from privmix_opt.sweeps.sweep import Label, label_of_row, was_interrupted
 from privmix_opt.tables.formats import FORMAT_VERSION, plain
+from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Row
 
 
@@ -24,8 +25,11 @@ class Journal:
         self._head = {"format_version": FORMAT_VERSION, "command": command, "settings": settings}
         self._started = False
 
-    def resume(self, columns: Sequence[str]) -> dict[Case, Row]:
-        """The rows that an earlier run finished: from its journal, or else its JSON output."""
+    def resume(self, columns: Sequence[str], restore: Callable[[Row], Row]) -> dict[Label, Row]:
+        """The rows that an earlier run finished: from its journal, or else its JSON output.
+
+        ``restore`` adds to a row what an older release left out. It must then have the ``columns``.
+        """
         source = self.path if self.path.exists() else self.output
         if not source.exists():
             return {}
@@ -38,9 +42,9 @@ class Journal:
                 head = json.loads(data)
                 rows = head["rows"]
             self._require_same(head, source)
-            if not all(row.keys() >= set(columns) for row in rows):
+            finished = {label_of_row(row): restore(row) for row in rows if not was_interrupted(row)}
+            if not all(row.keys() >= set(columns) for row in finished.values()):
                 raise KeyError
-            finished = {case_of(row): row for row in rows if not was_interrupted(row)}
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -53,6 +57,9 @@ class Journal:
 
     def _require_same(self, head: Any, source: Path) -> None:
         ours, theirs = ({**h, **h["settings"], "settings": None} for h in (plain(self._head), head))
+        if model_of(ours) != model_of(theirs):
+            model = model_title(**model_of(theirs))
+            raise InputError(f"cannot resume: {source} is for another model: {model}")
         for name, value in ours.items():
             if theirs.get(name) != value:
                 raise InputError(f"cannot resume: {source} is from other settings ({name} differs)")

@@ -12,7 +12,8 @@ from privmix_opt.tables.values import one_line, rounded, value_text
 Kind: TypeAlias = Literal["number", "mixture", "text"]
 
 EIGHT_ONES = "1x8"
-_WRAPPED = 28  # before a table is cut, its text is wrapped to this many characters
+# Before a table is cut, its columns are wrapped to this many characters.
+_WRAPPED = {"text": 28, "mixture": 16}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ def blocks(widths: Mapping[TextColumn, int], room: int, gap: int) -> list[dict[T
     """
 
     def least(column: TextColumn) -> int:
-        return widths[column] if column.kind == "number" else min(widths[column], _WRAPPED)
+        return min(widths[column], _WRAPPED.get(column.kind, widths[column]))
 
     keys = [column for column in widths if column.is_key]
     cut = [list(keys)]

@@ -35,6 +35,11 @@ def model_settings(ploidy: int = 1, donor_p: Exact | None = None) -> Row:
     return {} if as_ploidy(ploidy) == 1 else {"ploidy": 2}
 
 
+def model_of(row: Row) -> Row:
+    """The :func:`model_settings` that a row, or a report's settings, holds."""
+    return {key: row[key] for key in ("ploidy", "donor_p") if key in row}
+
+
 def model_title(ploidy: int = 1, donor_p: Exact | None = None) -> str:
     """The model in words, to stand in a title or a legend.
 

@@ -1,0 +1,76 @@
+"""The methods that give a gap table its mixtures. One that cannot raises ``LimitError``."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from privmix_opt.errors import InputError, LimitError
+from privmix_opt.model.channel import leakage
+from privmix_opt.model.inputs import brief, noise_budget
+from privmix_opt.model.marker import Marker
+from privmix_opt.model.schemes import SCHEMES, scheme_leakage, scheme_weights
+from privmix_opt.parallel.workers import Workers
+from privmix_opt.search import blu
+from privmix_opt.search.exhaustive import exhaustive
+from privmix_opt.search.greedy import greedy
+from privmix_opt.search.result import Effort, SearchResult, unless_interrupted
+
+METHODS = (*SCHEMES, "blu", "greedy", "exhaustive", "optimal")
+MAX_CONTINUED = 1_000  # the most donors of a continued BLU mixture
+
+
+def as_methods(methods: str | Iterable[str]) -> tuple[str, ...]:
+    """Read the names of methods, from a sequence or a comma list."""
+    given = methods.split(",") if isinstance(methods, str) else methods
+    names = [str(name).strip().lower() for name in given] if isinstance(given, Iterable) else []
+    for name in names or [""]:
+        if name not in METHODS:
+            raise InputError(f"unknown method {brief(name)}: choose from {', '.join(METHODS)}")
+    return tuple(dict.fromkeys(names))
+
+
+def find(
+    method: str, K: int, marker: Marker, kappa: Fraction | None, effort: Effort, workers: Workers
+) -> SearchResult:
+    """One method's mixture."""
+    if method in SCHEMES:
+        return _scheme(method, K, marker, kappa)
+    if method == "blu":
+        if not marker.is_papers:
+            raise LimitError("its recursion holds only for one allele a person, of one population")
+        return blu.blu(K, float(marker.folded().p), kappa=kappa)
+    if method == "optimal":
+        from privmix_opt.search.branch.optimal import require_in_reach, solve  # it loads Arb
+
+        if not marker.is_papers:
+            raise LimitError("it searches only the paper's model")
+        result = solve(*require_in_reach(K, float(marker.p), kappa), kappa, effort, workers)
+        return unless_interrupted(result)
+    search = greedy if method == "greedy" else exhaustive
+    return search(K, float(marker.p), kappa=kappa, ploidy=marker.ploidy, donor_p=marker.donor_p)
+
+
+def _scheme(name: str, K: int, marker: Marker, kappa: Fraction | None) -> SearchResult:
+    alpha = scheme_weights(name, K)
+    if kappa is not None and sum(alpha[1:]) > noise_budget(kappa):
+        raise LimitError("it gives the owner a share below kappa")
+    if marker.is_papers:
+        bits = scheme_leakage(name, K, marker.p)
+    else:
+        bits = leakage(alpha, marker.p, ploidy=marker.ploidy, donor_p=marker.donor_p)
+    return SearchResult(tuple(alpha), bits, "heuristic")
+
+
+def continued_blu(K: int, marker: Marker, kappa: Fraction | None) -> SearchResult:
+    """For a K past the BLU search: its last mixture, with as many more doubling donors as fit.
+
+    A further donor only adds noise, so this leaks no more than the best at the search's limit.
+    """
+    p = float(marker.folded().p)
+    last = blu.blu(blu.MAX_K, p, kappa=kappa)
+    U, L = last.U or 0, last.L or 0
+    N = K - U - L
+    if kappa is not None:  # N doubling donors weigh 2^N − 1 together
+        N = min(N, (noise_budget(kappa) - U - L * (L + 1) // 2 + 1).bit_length() - 1)
+    return SearchResult(
+        blu.blu_weights(U, L, N), blu.blu_leakage(U, L, N, p), "heuristic", L=L, U=U
+    )

@@ -1,0 +1,39 @@
+"""The table of ``privmix optimize``: the optimal search's result, for each K and p."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from privmix_opt.model.marker import Marker
+from privmix_opt.parallel.workers import Workers
+from privmix_opt.search.branch.optimal import solve
+from privmix_opt.search.result import Effort
+from privmix_opt.sweeps.sweep import Outcome
+from privmix_opt.tables.table import Row
+
+_KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
+_NOTES = {
+    "integer_optimal": "integer_optimal: a stray branch stayed open, so other weights may leak "
+    "less, but not less than lower",
+    "time_limit": "stopped at the time limit: the optimum is proven to lie between lower and upper",
+}
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """How the rows of one table are computed. ``model`` has the keys that name its model."""
+
+    kappa: Fraction | None
+    effort: Effort
+    model: Row
+
+    @property
+    def columns(self) -> list[str]:
+        """The keys of every row."""
+        return ["K", "p", *_KEYS, *self.model]
+
+    def row(self, K: int, marker: Marker, workers: Workers) -> Outcome:
+        """One row, and a note on what it does not prove."""
+        found = solve(K, float(marker.p), self.kappa, self.effort, workers)
+        row = {"K": K, "p": float(marker.p), **{key: getattr(found, key) for key in _KEYS}}
+        note = _NOTES.get(found.stopped_by or found.status)
+        return Outcome({**row, **self.model}, [note] if note else [])
