@@ -8,8 +8,10 @@ SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir d
 .PHONY: demo test docs notebooks
 
 demo: $(VENV)/.has-core
-	$(BIN)/privmix gap -K 15
-	$(BIN)/privmix verify -K 5 --p 0.25 --n 20
+	$(BIN)/privmix verify -K 5 -p 0.25 --n 20
+	@echo
+	$(BIN)/privmix gap -K 15 -p 0.1,0.25,0.35,0.49,0.5 --methods greedy,optimal --time-limit 3 \
+		--columns p,geometric,greedy,paper_ratio,lower,optimal
 
 test: $(VENV)/.has-test
 	$(BIN)/ruff check .

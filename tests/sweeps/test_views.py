@@ -69,6 +69,7 @@ def test_columns_reach_every_key(privmix, command):
         ("gap -K 15", 2),
         ("gap -K 7,8 -p 0.1,1/3 --kappa 1/20 --methods blu,greedy,optimal --columns all", 1),
         ("gap -K 5 -p 0.1:0.5:0.1 --ploidy 2 --donor-p 0.3", 1),
+        (f"gap {STOPPED} --methods greedy,optimal", 1),
         (f"optimize {STOPPED}", 1),
         ("optimize -K 8 -p 0.01:0.5:0.01", 2),
     ],

@@ -178,7 +178,7 @@ def test_an_explained_table_in_latex():
         r" & (bits) &  \\",
         r"\midrule",
         r"0.001 & 0.9999 & 1.50 \\",
-        r"0.002 & 0.9999 & 12.5\makebox[0pt][l]{$^{*}$} \\",
+        r"0.002 & 0.9999 & 12.5\makebox[0pt][l]{\,$^{*}$} \\",
         r"\bottomrule",
         r"\end{tabular}\par\smallskip",
         r"\footnotesize\raggedright",

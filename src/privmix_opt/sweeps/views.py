@@ -35,7 +35,7 @@ _COLUMNS = {
     "greedy": _bits("greedy", "the leakage of the paper's greedy mixture"),
     "exhaustive": _bits("exh", "the least leakage among the enumerated integer mixtures"),
     "optimal": _bits("opt", "the least leakage over all real weights, proven unless marked"),
-    "lower": _bits("low", "no mixture leaks less: the best lower bound", lower_bound=True),
+    "lower": _bits("low", "the best bound below every mixture's leakage", lower_bound=True),
     "upper": _bits("up", "the mutual information that the best mixture found leaks to the lab"),
     "gap": Column("{upper} less {lower}", r"$I_\mathrm{up}-I_\mathrm{low}$", "bits"),
     "ratio": Column(
@@ -44,7 +44,7 @@ _COLUMNS = {
         digits=4,
     ),
     "paper_ratio": Column(
-        "the paper's gap: its greedy mixture's leakage over its Theorem 2",
+        "the paper's gap (Mazooji et al.), greedy's leakage over Theorem 2",
         r"$I_\mathrm{greedy}/I_\mathrm{geo}$",
     ),
     "alpha": Column("the best mixture's weights, the owner's first"),
@@ -62,11 +62,14 @@ _UNDERFLOW = "Too small for a float, so there is no ratio."
 
 
 def default_gap_columns(gap: Gap, with_methods: bool) -> list[str]:
-    """The conclusion of each row and, if they were chosen, the methods that led to it."""
+    """The conclusion of each row and, if they were chosen, the methods that led to it.
+
+    The column ``optimal`` would only repeat ``upper``.
+    """
     has_papers_gap = "greedy" in gap.methods and "geometric" in gap.bounds
     return [
         *("K", "p"),
-        *(gap.methods if with_methods else []),
+        *(name for name in gap.methods if with_methods and name != "optimal"),
         *("lower", "upper", "ratio"),
         *(["paper_ratio"] if has_papers_gap else []),
     ]
@@ -74,17 +77,16 @@ def default_gap_columns(gap: Gap, with_methods: bool) -> list[str]:
 
 def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row]) -> View:
     """These columns of a gap table."""
-    sources = [*gap.bounds, *(["the search"] if "optimal" in gap.methods else [])]
-    best_of = f"{', '.join(sources[:-1])} and {sources[-1]}".replace("_", "-")
-    lower = replace(
-        _COLUMNS["lower"], meaning=f"no mixture leaks less: the best bound of {best_of}"
-    )
+    sources = [*gap.bounds, *(["search"] if "optimal" in gap.methods else [])]
+    meaning = f"{_COLUMNS['lower'].meaning} ({', '.join(sources).replace('_', '-')})"
+    lower = replace(_COLUMNS["lower"], meaning=meaning)
     sentences = [_our_gap(rows)]
     if "paper_ratio" in shown:
         sentences.insert(0, _papers_gap(rows))
     if "optimal" in gap.methods:
         sentences.append(_proofs(rows))
-    marked = [_marked(row, gap.kappa, "optimal") for row in rows]
+    claim = "optimal" if "optimal" in shown else "upper"
+    marked = [_marked(row, gap.kappa, claim, "alpha") for row in rows]
     view = _view("Bounds on the least leakage", marked, shown, gap.kappa, {"lower": lower})
     return replace(view, closing=" ".join(filter(None, sentences)))
 

@@ -136,7 +136,7 @@ class _Writer:
             else:
                 cell = _cell(column, text)
             if row in column.marks:  # it hangs into the gap, so that the digits stay aligned
-                cell += f"\\makebox[0pt][l]{{{_mark(column.marks[row])}}}"
+                cell += f"\\makebox[0pt][l]{{\\,{_mark(column.marks[row])}}}"
             yield f"\\raggedright {cell}" if wraps else cell
 
     def _title(self) -> str:
