@@ -116,12 +116,17 @@ def test_a_target_error_gives_the_least_depth(privmix):
 
 def test_the_table(privmix):
     assert privmix("leak --alpha 1,1,1,2,3,4 --p 0,0.25").out.splitlines() == [
-        "Leakage in bits, alpha = 1 1 1 2 3 4",
+        "Leakage, alpha = 1 1 1 2 3 4",
         "",
         "   p          leakage",
+        "               (bits)",
         "---------------------",
         "   0                0",
         "0.25  0.0942663435378",
+        "",
+        "alpha    the weights, the owner's first",
+        "p        the allele's frequency",
+        "leakage  what the mixture tells the lab about the owner",
     ]
 
 

@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,11 @@ def test_the_example_against_the_csv_module_and_the_definition(privmix):
         ("-K 10", "the best found, with no proof", "best integer"),
         ("--alpha 1,1,0.5", "as given", "best"),
         ("-K 9 --kappa 0.2", "among the 4 donors that kappa allows", "donor 5"),
+        ("-K 4", "For human autosomes, --ploidy 2 is right", "two alleles"),
+        ("-K 4 --ploidy 1", "one allele a person", "autosomes"),
+        ("-K 4 --ploidy 2", "two alleles a person (Hardy-Weinberg)", "one allele"),
+        (f"--alpha {'1,' * 20}2,3,3", "donors 1 to 19 1 3.571 donor 20 2 7.143", "donor 19"),
+        (f"--alpha {','.join(map(str, range(1, 99)))}", "1 2 3 ... 98", "donor 19"),
         ("-K 4 --depth 100", "minimised the leakage under exact observation", "bound"),
         ("-K 4 --target-error 0.01", "the least depth that brings it to 0.01", "bound"),
     ],
@@ -75,6 +81,34 @@ def test_the_table_says_what_was_shown(privmix, arguments, said, unsaid):
     assert "as if they were independent" in words
     assert out.isascii()
     assert max(map(len, out.splitlines())) <= 80
+
+
+def test_the_row_too_says_when_the_ploidy_was_assumed(privmix):
+    (assumed,) = privmix("panel small.csv -K 3 --format json").rows
+    (given,) = privmix("panel small.csv -K 3 --ploidy 1 --format json").rows
+    assert "--ploidy 2" in assumed.pop("note")
+    assert assumed == given
+
+
+def test_two_alleles_a_person(privmix):
+    done = privmix("panel small.csv -K 3 --ploidy 2 --sites out.csv --format json")
+    (row,) = done.rows
+    sites = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    each = [oracles.leakage(row["alpha"], p, 2) for p in (0.25, 0.25, 0, 0.5)]
+    assert [float(site["leakage"]) for site in sites] == close(each)
+    assert row["leakage"] == close(sum(each))
+    assert row["ploidy"] == json.loads(done.out)["settings"]["ploidy"] == 2
+    assert {site["ploidy"] for site in sites} == {"2"}
+
+
+def test_its_own_percentages_get_a_note_that_leads_back_to_the_mixture(privmix):
+    (found,) = privmix("panel example.csv -K 6 --format json").rows
+    percent = ",".join(f"{share:.4g}" for share in found["percent"])
+    done = privmix(f"panel example.csv --alpha {percent} --plot a.png --format json")
+    assert done.rows[0]["leakage"] > 2 * found["leakage"]
+    (note,) = done.err.splitlines()
+    assert ":".join(map(str, found["alpha"])) in note
+    assert f"leaks {found['leakage']:.6g} bits over these sites" in note
 
 
 def test_a_finite_depth_has_an_error_and_no_bound(privmix):
@@ -140,13 +174,14 @@ def test_a_plot_is_written(privmix, name, mark):
 
 
 @pytest.mark.parametrize("depth", [None, 30])
-def test_the_figure_draws_the_mixture_over_every_site(depth):
-    found = pm.panel_mixture(np.linspace(0, 1, 50_000), 2, depth=depth)
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_the_figure_draws_the_mixture_over_every_site(depth, ploidy):
+    found = pm.panel_mixture(np.linspace(0, 1, 50_000), 2, depth=depth, ploidy=ploidy)
     figure = panel_figure(found, 2, 2, 0.0)
     curves, histogram = figure.axes
     p, bits = curves.lines[0].get_data()
-    expected = pm.depth_leakage(found.alpha, p, depth) if depth else pm.leakage(found.alpha, p)
-    assert bits == close(expected)
+    leakage = partial(pm.depth_leakage, depth=depth) if depth else pm.leakage
+    assert bits == close(leakage(found.alpha, p, ploidy=ploidy))
     assert histogram.patches[0].get_data().values.sum() == 50_000
     assert any("bound" in line.get_label() for line in curves.lines) == (depth is None)
     FigureCanvasAgg(figure).draw()
@@ -167,6 +202,7 @@ def test_the_figure_draws_the_mixture_over_every_site(depth):
         (". -K 2", "cannot read ."),
         # These come before the input is opened.
         ("absent -K 23", "limited to 22"),
+        ("absent -K 2 --ploidy 3", "ploidy must be 1 or 2"),
         ("absent --alpha 1,x", "alpha[1]"),
         ("absent -K 2 --sites no/a.csv", "cannot write"),
         ("absent -K 2 --sites a.xlsx", "names no format"),

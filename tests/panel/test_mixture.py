@@ -42,14 +42,15 @@ def brute_force(p, K, budget=10**9):
     return min(pm.leakage(alpha, p).sum() for alpha in mixtures(K, budget))
 
 
-def test_totals_are_sums_of_the_definition():
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_totals_are_sums_of_the_definition(ploidy):
     p = [0.1, 0.75, 0, 0.1, 1e-7, 0.5]
-    found = pm.panel_mixture(p, 4)
-    each = [oracles.leakage(found.alpha, x) for x in p]
+    found = pm.panel_mixture(p, 4, ploidy=ploidy)
+    each = [oracles.leakage(found.alpha, x, ploidy) for x in p]
     assert found.site_leakage == close(each)
     assert found.leakage == close(sum(each))
-    assert found.uniform == close(sum(oracles.leakage([1] * 5, x) for x in p))
-    assert found.lower == close(sum(pm.two_sided_bound(4, x) for x in p))
+    assert found.uniform == close(sum(oracles.leakage([1] * 5, x, ploidy) for x in p))
+    assert found.lower == close(sum(pm.two_sided_bound(4, x, ploidy=ploidy) for x in p))
     assert found.ratio == found.leakage / found.lower
     assert found.p.tolist() == [0.1, 0.25, 0, 0.1, 1e-7, 0.5]
 
@@ -189,10 +190,11 @@ def test_at_a_depth_leakage_is_summed_error_is_averaged_and_no_bound_is_given():
     assert (found.lower, found.ratio) == (None, None)
 
 
-def test_a_target_error_sets_the_least_depth_that_reaches_it():
-    p = PANELS["rare"]
-    found = pm.panel_mixture(p, 5, target_error=1e-4, error_rate=0.01)
-    before = pm.recovery_error(found.alpha, p, found.depth - 1, error_rate=0.01).mean()
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_a_target_error_sets_the_least_depth_that_reaches_it(ploidy):
+    p, reads = PANELS["rare"], {"error_rate": 0.01, "ploidy": ploidy}
+    found = pm.panel_mixture(p, 5, target_error=1e-4, **reads)
+    before = pm.recovery_error(found.alpha, p, found.depth - 1, **reads).mean()
     assert found.recovery_error <= 1e-4 < before
 
 

@@ -14,7 +14,7 @@ from privmix_opt.model.inputs import require_few
 from privmix_opt.model.marker import Marker
 from privmix_opt.model.weights import as_weights
 from privmix_opt.tables.models import model_settings, model_title
-from privmix_opt.tables.table import Row, View
+from privmix_opt.tables.table import Column, Row, View
 
 Weights: TypeAlias = Sequence[int | Fraction]
 
@@ -85,6 +85,24 @@ def _note_a_near_miss(weights: Weights, markers: list[Marker]) -> None:
         note(remark)
 
 
+def _view(title: str, rows: Sequence[Row]) -> View:
+    """The rows for people. The title names the model, so its keys are left out."""
+    seen, symbol = ("the reads tell", "C") if "depth" in rows[0] else ("the mixture tells", "Y")
+    columns = {
+        "alpha": Column("the weights, the owner's first"),
+        "p": Column("the allele's frequency"),
+        "depth": Column("the number of reads", "$N$"),
+        "error_rate": Column("the chance that a read is wrong", "$e$"),
+        "leakage": Column(f"what {seen} the lab about the owner", f"$I(X;{symbol})$", "bits"),
+        "recovery_error": Column(
+            "the chance that the owner misreads her genotype", r"$P_\mathrm{err}$"
+        ),
+    }
+    shown = [{key: row[key] for key in columns if key in row} for row in rows]
+    keys = ("alpha", "p", "depth", "error_rate")
+    return View(title, shown, keys=keys, digits=12, columns=columns)
+
+
 def leak(
     p: options.Frequencies,
     alpha: Annotated[
@@ -134,17 +152,12 @@ def leak(
 
     settings = {"alpha": alpha, "scheme": scheme, "K": K, "p": p}
     settings |= {"depth": depth, "error_rate": error_rate, "target_error": target_error}
-    title, keys = "Leakage in bits", ("alpha", "p", "depth", "error_rate")
-    if model:
-        title += f", {model_title(ploidy, donor_p)}"
+    title = f"Leakage, {model_title(ploidy, donor_p)}" if model else "Leakage"
     if target_error is not None:
-        title += f", least depth for recovery_error <= {target_error}"
-
-    def views(done: Sequence[Row]) -> list[View]:
-        shown = [{key: row[key] for key in row if key not in model} for row in done]
-        return [View(title, shown, keys=keys, digits=12)]
-
+        title += f", at the least depth that brings the owner's error to {target_error}"
     named = ({**row, **model} for row in rows)
-    destination.collect("leak", {**settings, **model}, named, total, views)
+    destination.collect(
+        "leak", {**settings, **model}, named, total, lambda done: [_view(title, done)]
+    )
     if alpha is not None:
         _note_a_near_miss(largest, markers)

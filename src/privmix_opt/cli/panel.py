@@ -14,6 +14,7 @@ from privmix_opt.errors import InputError
 from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.files import require_writable
 from privmix_opt.tables.formats import format_of, save
+from privmix_opt.tables.models import model_settings
 
 
 def _one_count(text: str | None, name: str) -> int | None:
@@ -84,6 +85,12 @@ def panel(
             "With -o, - is stdout.",
         ),
     ] = None,
+    ploidy: Annotated[
+        int | None,
+        Option(
+            "--ploidy", metavar="1|2", help="Alleles a person: 2 for human autosomes.  [default: 1]"
+        ),
+    ] = None,
     plot: options.Plot = None,
     format: options.Format = None,
     output: options.OutputFile = None,
@@ -123,6 +130,8 @@ def panel(
         "kappa": kappa,
     }
     settings |= {"depth": count, "error_rate": rate, "target_error": target_error}
+    assumed, ploidy = ploidy is None, 1 if ploidy is None else ploidy
+    settings |= model_settings(ploidy)
     with progress("panel"):
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always", ReadingNote)
@@ -135,6 +144,7 @@ def panel(
                 depth=count,
                 error_rate=rate,
                 target_error=target_error,
+                ploidy=ploidy,
             )
         equal, _ = donors_and_budget(donors, kappa, donors, "panel")
         if plot is not None:
@@ -145,6 +155,6 @@ def panel(
             save(sites_report(result, settings), sites_format, sites)
     for remark in remarks:
         note(str(remark.message))
-    destination.write(panel_report(result, donors, equal, settings))
+    destination.write(panel_report(result, donors, equal, settings, ploidy_assumed=assumed))
     if sites_to_stdout:
         Output("csv", None).write(sites_report(result, settings))

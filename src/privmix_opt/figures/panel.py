@@ -1,6 +1,7 @@
 """Leakage against frequency, over the histogram of a panel."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,21 +9,25 @@ from matplotlib.ticker import MaxNLocator
 
 from privmix_opt.bounds.closed_forms import two_sided_bound
 from privmix_opt.figures.style import BLACK, BLUE, COLUMN_WIDTH, VERMILION, style
-from privmix_opt.model.channel import leakage
-from privmix_opt.model.depth import depth_leakage
-from privmix_opt.model.inputs import Exact, Floats
+from privmix_opt.model.channel import Channel
+from privmix_opt.model.inputs import Floats
+from privmix_opt.model.marker import Markers
+from privmix_opt.model.sequencer import Sequencer
 from privmix_opt.panel.mixture import PanelResult
+from privmix_opt.tables.models import model_title
 
 
 def panel_figure(result: PanelResult, K: int, equal: int, error_rate: float) -> Figure:
     """The mixture beside equal proportions of ``equal`` donors, and the bound for K if it holds."""
     p = np.linspace(0, np.sqrt(0.5), 151)[:-1] ** 2  # closest where the curves bend most
     p = np.append(p, 0.5)
+    markers = Markers.at(p, result.ploidy)
 
-    def curve(alpha: Sequence[Exact]) -> Floats:
+    def curve(alpha: Sequence[int | Fraction]) -> Floats:
+        channel = Channel(alpha, result.ploidy)
         if result.depth is None:
-            return leakage(alpha, p)
-        return depth_leakage(alpha, p, result.depth, error_rate=error_rate)
+            return channel.leakage(markers)
+        return Sequencer(channel, error_rate).leakage(markers, result.depth)
 
     with style():
         figure = Figure(figsize=(1.5 * COLUMN_WIDTH, 3.2))
@@ -44,10 +49,12 @@ def panel_figure(result: PanelResult, K: int, equal: int, error_rate: float) -> 
         draw(curve(result.alpha), "this mixture", result.leakage, BLUE, "-")
         draw(curve([1] * (equal + 1)), "equal proportions", result.uniform, VERMILION, "--")
         if result.lower is not None:
-            draw(two_sided_bound(K, p), "lower bound", result.lower, BLACK, ":")
+            draw(
+                two_sided_bound(K, p, ploidy=result.ploidy), "lower bound", result.lower, BLACK, ":"
+            )
         depth = "" if result.depth is None else f", depth {result.depth:,}"
         axes.set(
-            title=f"{result.sites:,} sites, K = {K}{depth}",
+            title=f"{result.sites:,} sites, K = {K}{depth}\n{model_title(result.ploidy)}",
             xlabel="minor allele frequency",
             ylabel="leakage of one site (bits)",
             xlim=(0, 0.5),

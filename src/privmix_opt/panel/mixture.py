@@ -1,7 +1,7 @@
 """One tube for a whole panel of sites.
 
 The total is the sum of the sites' leakages. That is the information about all of the owner's
-alleles together if the sites are independent; linkage between them is not modelled.
+genotypes together if the sites are independent; linkage between them is not modelled.
 """
 
 import os
@@ -24,7 +24,7 @@ from privmix_opt.model.inputs import (
     as_count,
     as_kappa,
 )
-from privmix_opt.model.marker import Markers
+from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.model.sequencer import Sequencer
 from privmix_opt.model.weights import as_weights
 from privmix_opt.panel.readers.read import read_sites
@@ -68,6 +68,8 @@ class PanelResult:
     ids, p, site_leakage, site_recovery_error : tuple of str, and arrays
         For each site in the order given: its ID, its folded frequency, its leakage and, at a
         finite depth, the owner's chance of error.
+    ploidy : int
+        The number of alleles that each person was taken to carry.
     """
 
     alpha: tuple[int | Fraction, ...]
@@ -84,6 +86,7 @@ class PanelResult:
     p: Floats = field(repr=False)
     site_leakage: Floats = field(repr=False)
     site_recovery_error: Floats | None = field(repr=False)
+    ploidy: int = 1
 
     @property
     def ratio(self) -> float | None:
@@ -101,8 +104,8 @@ def _given(alpha: Iterable[Exact], K: int | None, kappa: Exact | None) -> tuple[
     return weights
 
 
-def _channel(alpha: Iterable[Exact], frequencies: int) -> Channel:
-    channel = Channel(as_weights(alpha))
+def _channel(alpha: Sequence[int | Fraction], frequencies: int, ploidy: int) -> Channel:
+    channel = Channel(alpha, ploidy)
     # Each donor takes a pass over the pmf, and some twenty passes cost as much as its cells.
     cells = frequencies * len(channel.outputs) * max(1, len(channel.donors) // 20)
     if cells > MAX_CELLS:
@@ -114,9 +117,9 @@ def _channel(alpha: Iterable[Exact], frequencies: int) -> Channel:
     return channel
 
 
-def _lower(K: int, p: Floats, mass: Floats) -> float:
+def _lower(K: int, p: Floats, mass: Floats, ploidy: int) -> float:
     parts = (slice(i, i + _BOUNDS_PER_CALL) for i in range(0, len(p), _BOUNDS_PER_CALL))
-    return sum(float(mass[part] @ two_sided_bound(K, p[part])) for part in parts)
+    return sum(float(mass[part] @ two_sided_bound(K, p[part], ploidy=ploidy)) for part in parts)
 
 
 def panel_mixture(
@@ -129,6 +132,7 @@ def panel_mixture(
     depth: int | None = None,
     error_rate: Exact = 0,
     target_error: Exact | None = None,
+    ploidy: int = 1,
 ) -> PanelResult:
     """Find the one mixture that leaks least over a panel of sites, or score a given one.
 
@@ -151,11 +155,14 @@ def panel_mixture(
         The chance that a read shows the wrong allele.
     target_error : number, optional
         In place of ``depth``: use the least depth at which the mean recovery error is this low.
+    ploidy : {1, 2}
+        The number of alleles that a person carries. The paper has 1, and human autosomes 2.
 
     Warns
     -----
     UserWarning
-        Where a file needed interpreting: a title, a code page, percentages, repeated IDs.
+        Where a file needed interpreting: a title, a code page, percentages, repeated IDs. Where
+        ``alpha`` only nearly meets, as for :func:`leakage`.
 
     Examples
     --------
@@ -171,12 +178,12 @@ def panel_mixture(
     elif K is None:
         raise InputError("give K, the number of donors, or alpha, the weights to score")
     donors, budget = donors_and_budget(K, kappa, MAX_K if weights is None else K, "a panel search")
-    rate = as_error_rate(error_rate)
+    rate, ploidy = as_error_rate(error_rate), as_ploidy(ploidy)
     depth = None if depth is None else as_depth(depth)
     target = None if target_error is None else as_target(target_error)
     require_one_depth(depth, target, rate)
     if weights is not None:
-        _channel(weights, 1)  # past a limit, refuse before the file is read
+        _channel(weights, 1, ploidy)  # past a limit, refuse before the file is read
 
     sites = read_sites(frequencies, column)
     p, place, counts = np.unique(sites.p, return_inverse=True, return_counts=True)
@@ -184,13 +191,13 @@ def panel_mixture(
     mixture: Sequence[int | Fraction]
     status: Status
     if weights is None:
-        mixture, enumerated = best_mixture(p, mass, donors, budget)
+        mixture, enumerated = best_mixture(p, mass, donors, budget, ploidy)
         status = "enumerated" if enumerated else "heuristic"
     else:
         mixture, status = weights, "given"
-    channels = _channel(mixture, len(p)), _channel([1] * (donors + 1), len(p))
+    channels = [_channel(each, len(p), ploidy) for each in (mixture, [1] * (donors + 1))]
 
-    markers = Markers.at(p)
+    markers = Markers.at(p, ploidy)
     if remark := near_miss(channels[0], markers, mass):
         warnings.warn(remark, NearMiss, stacklevel=2)
 
@@ -208,7 +215,7 @@ def panel_mixture(
         status=status,
         leakage=float(mass @ own),
         uniform=float(mass @ equal),
-        lower=_lower(K, p, mass) if depth is None else None,
+        lower=_lower(K, p, mass, ploidy) if depth is None else None,
         sites=len(sites.p),
         skipped=sites.skipped,
         column=sites.column,
@@ -218,4 +225,5 @@ def panel_mixture(
         p=sites.p,
         site_leakage=own[place],
         site_recovery_error=None if errors is None else errors[place],
+        ploidy=ploidy,
     )
