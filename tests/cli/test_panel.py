@@ -67,6 +67,7 @@ def test_the_example_against_the_csv_module_and_the_definition(privmix):
         ("-K 4", "For human autosomes, --ploidy 2 is right", "two alleles"),
         ("-K 4 --ploidy 1", "one allele a person", "autosomes"),
         ("-K 4 --ploidy 2", "two alleles a person (Hardy-Weinberg)", "one allele"),
+        ("-K 4 --ploidy 2", "no weight exceeds twice the sum", "found"),
         (f"--alpha {'1,' * 20}2,3,3", "donors 1 to 19 1 3.571 donor 20 2 7.143", "donor 19"),
         (f"--alpha {','.join(map(str, range(1, 99)))}", "1 2 3 ... 98", "donor 19"),
         ("-K 4 --depth 100", "minimised the leakage under exact observation", "bound"),

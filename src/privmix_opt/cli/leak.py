@@ -99,7 +99,10 @@ def _view(title: str, rows: Sequence[Row]) -> View:
         ),
     }
     shown = [{key: row[key] for key in columns if key in row} for row in rows]
-    keys = ("alpha", "p", "depth", "error_rate")
+    if len({len(row["alpha"]) for row in rows}) > 1:
+        shown = [{"K": len(row["alpha"]) - 1, **row} for row in shown]
+        columns["K"] = Column("the number of donors")
+    keys = ("K", "alpha", "p", "depth", "error_rate")
     return View(title, shown, keys=keys, digits=12, columns=columns)
 
 

@@ -17,7 +17,7 @@ _ONE_BY_ONE = 12  # with more donors than this, those of equal weight share a ro
 _MOST_ROWS = 30  # a mixture that needs more is written as one list
 _ASSUMED = "This assumes one allele a person. For human autosomes, --ploidy 2 is right."
 _SEARCH = {
-    "enumerated": "the best integer mixture in which no weight exceeds the sum of those before it",
+    "enumerated": "the best integer mixture in which no weight exceeds {most} of those before it",
     "heuristic": "the best found, with no proof that it is the best",
     "given": "as given",
 }
@@ -88,7 +88,8 @@ def _mixture_view(result: PanelResult, settings: Row) -> View:
         closing.append("The search minimised the leakage under exact observation.")
     if result.status != "given" and settings["kappa"] is not None:
         rows = [{**row, "kappa": settings["kappa"]} for row in rows]
-    title = f"Mixture: {_SEARCH[result.status]}"
+    most = "the sum" if result.ploidy == 1 else "twice the sum"
+    title = f"Mixture: {_SEARCH[result.status].format(most=most)}"
     return View(title, rows, keys=("kappa",), columns=columns, closing=" ".join(closing))
 
 
