@@ -10,7 +10,7 @@ import pytest
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.search.branch.passes import Proof
+from privmix_opt.search.branch.passes import Search
 from privmix_opt.sweeps.gap import Gap
 
 STORED = Path(__file__).parent / "stored"
@@ -161,7 +161,7 @@ def test_resume_redoes_a_first_case_that_was_cut_short(privmix, monkeypatch, tmp
 
     line, file = "optimize -K 8 --p 0.3,0.4 --resume -o", tmp_path / "a.csv"
     with monkeypatch.context() as patch:
-        patch.setattr(Proof, "deepen", interrupt)
+        patch.setattr(Search, "deepen", interrupt)
         assert privmix(line, file).code == 130
     assert file.read_text().count(",stopped,") == 1
     assert privmix(line, file).code == 0

@@ -7,11 +7,13 @@ import oracles
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from markers import models
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.model.marker import read_marker
 from privmix_opt.parallel.workers import Workers
-from privmix_opt.search.branch import optimal, passes
+from privmix_opt.search.branch import halves, optimal, passes, rounding, store, subtree
 from privmix_opt.search.branch.confirm import confirm
 from privmix_opt.search.branch.subtree import Subtree
 
@@ -52,6 +54,67 @@ def test_known_optima(K, p, alpha, leakage):
     assert (found.status, found.lower, found.ratio) == ("optimal", found.upper, 1)
 
 
+# K, p, ploidy, donor_p, the best mixture, its leakage, and whether the stray bound is above that.
+OTHER_MODELS = [
+    (1, 0.05, 2, 0.05, "1 1", 0.28889998437839961, True),
+    (1, 0.25, 2, 0.25, "1 1", 0.51479072142239685, True),
+    (1, 0.5, 2, 0.5, "1 1", 0.53063906222956643, True),
+    (3, 0.05, 2, 0.05, "1 1 1 2", 0.18128277369965183, True),
+    (3, 0.25, 2, 0.25, "1 1 2 3", 0.13359437486029638, True),
+    (3, 0.5, 2, 0.5, "1 1 2 4", 0.049973758327126735, False),
+    (5, 0.05, 2, 0.05, "1 1 1 1 1 2", 0.12352008424210412, True),
+    (5, 0.25, 2, 0.25, "1 1 2 3 4 8", 0.04138020825554604, True),
+    (5, 0.5, 2, 0.5, "1 1 2 4 8 16", 0.0041168773532740539, False),
+    (7, 0.05, 2, 0.05, "1 1 1 1 1 1 2 3", 0.092306209457666929, True),
+    (7, 0.25, 2, 0.25, "1 1 2 3 4 5 6 13", 0.013528952778523893, True),
+    (7, 0.5, 2, 0.5, "1 1 2 4 8 16 32 64", 0.00031859965823337481, False),
+    (10, 0.1, 2, 0.1, "1 1 1 1 1 2 2 3 4 5 6", 0.035276574506039553, True),
+    (5, 0.05, 1, 0.25, "1 1 1 2 3 4", 0.022172560201443437, True),
+    (8, 0.25, 1, 0.1, "1 1 1 1 1 1 2 2 3", 0.17141463423336405, True),
+    (8, 0.1, 1, 0.7, "1 1 1 1 2 2 4 5 8", 0.021026406382476754, True),
+    (5, 0.1, 2, 0.3, "1 1 2 3 4 8", 0.010718359686930371, True),
+]
+
+
+@pytest.mark.parametrize(
+    ("K", "p", "ploidy", "donor_p", "alpha", "leakage", "all_reals"), OTHER_MODELS
+)
+def test_known_optima_of_other_models(K, p, ploidy, donor_p, alpha, leakage, all_reals):
+    found = pm.optimal(K, p, ploidy=ploidy, donor_p=donor_p, time_limit=math.inf)
+    assert (found.alpha, found.leakage) == (tuple(map(int, alpha.split())), close(leakage))
+    assert found.status == ("optimal" if all_reals else "integer_optimal")
+    assert (found.lower == found.upper, found.stopped_by) == (all_reals, None)
+    assert pm.two_sided_bound(K, p, ploidy=ploidy, donor_p=donor_p) < found.lower <= found.upper
+
+
+@given(st.integers(0, 4), models(), st.none() | st.integers(1, 12).map(lambda n: Fraction(1, n)))
+def test_agrees_with_exhaustive_for_any_model(K, model, kappa):
+    found, plain = pm.optimal(K, **model, kappa=kappa), pm.exhaustive(K, **model, kappa=kappa)
+    assert found.status in ("optimal", "integer_optimal")
+    assert found.leakage == close(plain.leakage)
+
+
+@given(st.integers(1, 6), models())
+def test_the_names_of_the_alleles_change_nothing(K, model):
+    swapped = model | {"p": 1 - model["p"], "donor_p": 1 - model["donor_p"]}
+    found, other = pm.optimal(K, **model), pm.optimal(K, **swapped)
+    assert (found.alpha, found.upper, found.lower) == (other.alpha, other.upper, other.lower)
+
+
+@pytest.mark.parametrize("donor_p", [0, 1])
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_donors_who_are_all_alike_hide_nothing(ploidy, donor_p):
+    found = pm.optimal(4, 0.3, ploidy=ploidy, donor_p=donor_p)
+    assert (found.status, found.lower) == ("optimal", close(oracles.leakage([1], 0.3, ploidy)))
+
+
+def test_half_a_weight_hides_something_from_two_alleles():
+    found = pm.optimal(3, 0.3, ploidy=2, kappa="2/3")
+    assert (found.alpha, found.status) == ((1,), "integer_optimal")
+    assert found.lower <= pm.leakage([2, 1], 0.3, ploidy=2) < found.upper
+    assert pm.optimal(3, 0.3, ploidy=2, kappa=0.67).status == "optimal"
+
+
 @pytest.mark.parametrize("K", range(8))
 def test_agrees_with_exhaustive_over_the_grid(K):
     for p in GRID:
@@ -62,11 +125,11 @@ def test_agrees_with_exhaustive_over_the_grid(K):
 
 @pytest.mark.parametrize("K", [3, 6])
 def test_needs_no_good_start(K, monkeypatch):
-    def uniform(K, p, budget):
-        return pm.SearchResult((1,) * (K + 1), pm.scheme_leakage("uniform", K, p), "heuristic")
+    def uniform(K, marker, budget):
+        return optimal.uniform_mixture(K, marker)
 
-    monkeypatch.setattr(optimal, "best_scheme", uniform)
-    monkeypatch.setattr(optimal, "_seed", lambda *arguments: None)
+    monkeypatch.setattr(optimal, "first_mixture", uniform)
+    monkeypatch.setattr(optimal, "good_mixtures", lambda *arguments: [])
     monkeypatch.setattr(passes, "_SHORT", 1)
     for p in GRID[::7]:
         found = pm.optimal(K, p)
@@ -95,16 +158,18 @@ def test_agrees_with_exhaustive_under_kappa(K, p, budget):
     assert found.status in ("optimal", "integer_optimal")
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
-    st.lists(st.integers(0, 12), min_size=1, max_size=7),
+    st.lists(st.integers(0, 12), min_size=1, max_size=5),
     st.integers(1, 4),
     st.integers(0, 2),
-    st.floats(0.01, 0.5),
+    models(),
+    st.booleans(),
 )
-def test_no_feasible_mixture_is_below_lower(donors, owner, unused, p):
-    found = pm.optimal(len(donors) + unused, p, kappa=Fraction(owner, owner + sum(donors)))
-    assert found.lower <= pm.leakage([owner, *donors], p) * (1 + 1e-12)
+def test_no_feasible_mixture_is_below_lower(donors, owner, unused, model, constrained):
+    kappa = Fraction(owner, owner + sum(donors)) if constrained else None
+    found = pm.optimal(len(donors) + unused, **model, kappa=kappa)
+    assert found.lower <= pm.leakage([owner, *donors], **model) * (1 + 1e-12)
 
 
 def test_integer_optimal_is_not_optimal_where_fractions_win():
@@ -141,10 +206,39 @@ def test_binary_is_optimal_at_one_half():
 def test_the_second_bound_closes_a_stray_that_the_first_leaves_open(monkeypatch):
     found = pm.optimal(14, 0.46, time_limit=math.inf)
     assert (found.status, found.ratio) == ("optimal", 1)
-    monkeypatch.setattr(passes, "halves_bound", lambda *arguments: 0.0)
+    monkeypatch.setattr(halves, "halves_bound", lambda *arguments: 0.0)
     without = pm.optimal(14, 0.46, time_limit=math.inf)
     assert (without.status, without.alpha) == ("integer_optimal", found.alpha)
     assert without.lower < 0.99 * without.upper
+
+
+def test_the_second_bound_is_no_higher_than_that_for_three_classes(monkeypatch):
+    monkeypatch.setattr(halves, "halves_bound", lambda K, p, threshold, deadline: threshold)
+    three_classes = halves.three_classes_bound(12, 0.4)
+    assert halves.second_stray_bound(12, 0.4, 1.01 * three_classes) == three_classes
+
+
+@pytest.mark.parametrize("change", [{"donor_p": 0.4}, {"ploidy": 2}, {"kappa": 0.01}])
+def test_the_second_bound_is_for_the_papers_model_alone(change, monkeypatch):
+    monkeypatch.setattr(halves, "second_stray_bound", lambda *arguments, **options: math.inf)
+    monkeypatch.setattr(optimal, "stray_bound", lambda K, marker: 0.0)
+    assert pm.optimal(5, 0.3).status == "optimal"
+    assert pm.optimal(5, 0.3, **change).status == "integer_optimal"
+
+
+def test_a_walk_with_no_room_stops_with_a_true_bound(monkeypatch):
+    monkeypatch.setattr(store, "MAX_DOUBLES", 2000)
+    monkeypatch.setattr(subtree, "layout", store.layout.__wrapped__)
+    found = pm.optimal(12, 0.4)
+    assert (found.status, found.stopped_by) == ("stopped", "memory_limit")
+    assert pm.two_sided_bound(12, 0.4) <= found.lower < KNOWN[14][3]
+
+
+def test_optimal_is_not_claimed_where_rounding_may_exceed_the_margin(monkeypatch):
+    monkeypatch.setattr(rounding, "_SAFETY", 1e8)
+    found = pm.optimal(10, 0.3)
+    assert (found.status, found.stopped_by) == ("stopped", "precision_limit")
+    assert 1 + 1e-6 < found.ratio < 1.001
 
 
 def stop_after(monkeypatch, visits, reason):
@@ -205,9 +299,11 @@ def test_a_ratio_that_a_stray_forbids_still_settles_the_integers():
     assert found.lower == pm.support_bound(12, 0.4, 0.05)
 
 
-@given(st.integers(1, 9), st.floats(0.01, 0.5), st.integers(1, 200), st.booleans())
-def test_pausing_and_splitting_lose_nothing(K, p, work, split):
-    root, threshold = Subtree(K, p, 2**40), pm.optimal(K, p).leakage * (1 - 1e-6)
+@given(st.integers(1, 9), models(), st.integers(1, 200), st.booleans())
+def test_pausing_and_splitting_lose_nothing(K, model, work, split):
+    K = min(K, 9 if model["ploidy"] == 1 else 5)
+    root = Subtree(K, read_marker(**model), 2**40)
+    threshold = pm.optimal(K, **model).leakage * (1 - 1e-6)
     whole = root.visit(threshold, 2**60)
     pieces, nodes, steps = [root], 0, 0
     while pieces:
@@ -218,19 +314,22 @@ def test_pausing_and_splitting_lose_nothing(K, p, work, split):
     assert (nodes, steps) == (whole.nodes, whole.steps)
 
 
-@given(st.lists(st.integers(1, 40), max_size=8).map(sorted), st.floats(1e-30, 0.5))
-def test_ball_arithmetic_confirms_the_true_leakage_and_no_other(donors, p):
-    leakage = oracles.leakage([1, *donors], p)
-    confirm(donors, p, leakage)
+@given(st.lists(st.integers(1, 40), max_size=8).map(sorted), models())
+def test_ball_arithmetic_confirms_the_true_leakage_and_no_other(donors, model):
+    marker, leakage = read_marker(**model), oracles.leakage([1, *donors], **model)
+    confirm(donors, marker, leakage)
     for wrong in (1 - 1e-11, 1 + 1e-11):
         with pytest.raises(pm.SolveError, match="ball arithmetic"):
-            confirm(donors, p, leakage * wrong)
+            confirm(donors, marker, leakage * wrong)
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"K": 23}, "K is limited to 22"),
+        ({"K": 1001}, "K is limited to"),
+        ({"ploidy": 3}, "ploidy must be"),
+        ({"donor_p": 1.5}, "donor_p must be"),
+        ({"donor_p": 1e-200}, "donor_p is limited"),
         ({"K": 10**5, "kappa": 0.1}, "K is limited to 10,000"),
         ({"K": 2.5}, "K must be"),
         ({"p": math.nan}, "p must be"),

@@ -41,7 +41,7 @@ def optimize(
     table = Optimum(sweep.kappa, Effort(time_limit, ratio), sweep.model)
     shown = sweeps.parse_columns(columns, table.columns)
     for count, marker in sweep.cases:
-        require_in_reach(count, float(marker.p), sweep.kappa)
+        require_in_reach(count, marker, sweep.kappa)
     sweep.run(
         "optimize",
         {"time_limit": time_limit, "ratio": ratio},

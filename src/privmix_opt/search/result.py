@@ -2,17 +2,33 @@
 
 import math
 import numbers
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
 
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import Exact, as_count, brief, noise_budget
+from privmix_opt.model.inputs import Exact, as_count, as_kappa, brief, noise_budget
+from privmix_opt.model.marker import Marker
 
 Status: TypeAlias = Literal["heuristic", "enumerated", "optimal", "integer_optimal", "stopped"]
-Stop: TypeAlias = Literal["time_limit", "ratio", "interrupt"]
+Stop: TypeAlias = Literal["time_limit", "ratio", "interrupt", "memory_limit", "precision_limit"]
 
 # Leakages this close, relatively, are a tie: rounding must not choose between equal mixtures.
 TIE = 1e-13
+
+
+class Problem(NamedTuple):
+    """What :func:`optimal` was asked. Exact numbers are text, so that JSON can hold a result."""
+
+    K: int
+    p: str
+    donor_p: str
+    ploidy: int
+    kappa: str | None
+
+    @classmethod
+    def of(cls, K: int, marker: Marker, kappa: Exact | None) -> "Problem":
+        share = None if kappa is None else str(as_kappa(kappa))
+        return cls(K, str(marker.p), str(marker.donor_p), marker.ploidy, share)
 
 
 @dataclass(frozen=True)
@@ -28,12 +44,14 @@ class SearchResult:
     status : str
         What was shown. ``"heuristic"``: nothing. ``"enumerated"``: the best of the stated space.
         ``"optimal"``: the best over all real weights. ``"integer_optimal"``: the best of the
-        integer mixtures in which each weight is at most 1 plus the sum of those before it.
+        integer mixtures in which each weight is at most the ploidy times the sum of those before
+        it, α₀ included.
         ``"stopped"``: only that no mixture leaks less than ``lower``.
     lower : float or None
         From :func:`optimal`: no mixture with real weights leaks fewer bits.
     stopped_by : str or None
-        From :func:`optimal`, if it ended early: ``"time_limit"``, ``"ratio"`` or ``"interrupt"``.
+        From :func:`optimal`, if it ended early: ``"time_limit"``, ``"ratio"``, ``"interrupt"``,
+        ``"memory_limit"`` or ``"precision_limit"``.
     nodes, seconds : int, float, or None
         From :func:`optimal`: the prefixes that it entered, and the time that it took.
     L, U : int or None
@@ -41,6 +59,8 @@ class SearchResult:
     doubled : int or None
         From :func:`greedy`, if it reached its limit of work or memory: the number of last donors
         whose weights double in place of being chosen.
+    problem : tuple or None
+        From :func:`optimal`: K, p, donor_p, ploidy and kappa, for :meth:`certificate`.
     """
 
     alpha: tuple[int, ...]
@@ -53,6 +73,7 @@ class SearchResult:
     L: int | None = None
     U: int | None = None
     doubled: int | None = None
+    problem: Problem | None = field(default=None, compare=False)
 
     @property
     def upper(self) -> float:
@@ -65,7 +86,8 @@ class SearchResult:
         return None if self.lower is None else ratio_of(self.leakage, self.lower)
 
     def __repr__(self) -> str:
-        known = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        shown = vars(self) | {"problem": None}
+        known = (f"{name}={value!r}" for name, value in shown.items() if value is not None)
         return f"SearchResult({', '.join(known)})"
 
 

@@ -39,11 +39,9 @@ def find(
             raise LimitError("its recursion holds only for one allele a person, of one population")
         return blu.blu(K, float(marker.folded().p), kappa=kappa)
     if method == "optimal":
-        from privmix_opt.search.branch.optimal import require_in_reach, solve  # it loads Arb
+        from privmix_opt.search.branch.optimal import solve  # it loads Arb
 
-        if not marker.is_papers:
-            raise LimitError("it searches only the paper's model")
-        result = solve(*require_in_reach(K, float(marker.p), kappa), kappa, effort, workers)
+        result = solve(K, marker, kappa, effort, workers)
         return unless_interrupted(result)
     search = greedy if method == "greedy" else exhaustive
     return search(K, float(marker.p), kappa=kappa, ploidy=marker.ploidy, donor_p=marker.donor_p)

@@ -33,7 +33,7 @@ class Optimum:
 
     def row(self, K: int, marker: Marker, workers: Workers) -> Outcome:
         """One row, and a note on what it does not prove."""
-        found = solve(K, float(marker.p), self.kappa, self.effort, workers)
+        found = solve(K, marker, self.kappa, self.effort, workers)
         row = {"K": K, "p": float(marker.p), **{key: getattr(found, key) for key in _KEYS}}
         note = _NOTES.get(found.stopped_by or found.status)
         return Outcome({**row, **self.model}, [note] if note else [])

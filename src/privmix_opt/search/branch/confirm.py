@@ -1,43 +1,27 @@
-"""A mixture's leakage in ball arithmetic, by a formula that the searches do not use.
-
-A further donor adds H(p) to the entropy of a sum, less what is lost where its two copies of the pmf
-overlap. So I = H(Y) − H(noise) = H(p) − lost(Y) + lost(noise), and only the overlapping ends are
-ever computed: a million outputs of the binary scheme cost nothing.
-"""
+"""A mixture's leakage, confirmed by the scoring that checks a certificate."""
 
 from collections.abc import Sequence
-from fractions import Fraction
-from itertools import accumulate
 
-from flint import arb, arb_poly
+from flint import arb
 
-from privmix_opt.certificates.balls import ball, entropy, precision, working_precision
+from privmix_opt.certificates.balls import working_precision
+from privmix_opt.certificates.optimum_balls import Balls, Clock, precision_for
+from privmix_opt.certificates.optimum_leakage import leakage, plan
 from privmix_opt.errors import SolveError
+from privmix_opt.model.marker import Marker
 
 TOLERANCE = 1e-12
+MAX_CELLS = 2**14  # a few tenths of a second
 
 
-def _lost(weights: Sequence[int], p: arb) -> arb:
-    r, lost = 1 - p, arb(0)
-    overlaps = [total - 2 * w + 1 for total, w in zip(accumulate(weights), weights, strict=True)]
-    size = max([1, *overlaps])
-    low = high = arb_poly([1])  # the pmf from either end
-    for weight, overlap in zip(weights, overlaps, strict=True):
-        for z in range(overlap):
-            x, y = r * high[overlap - 1 - z], p * low[z]
-            if not (x.is_zero() or y.is_zero()):
-                lost += x * (y / x).log1p() + y * (x / y).log1p()
-        shift = min(weight, size)
-        low = (low * r + low.left_shift(shift) * p).truncate(size)
-        high = (high * p + high.left_shift(shift) * r).truncate(size)
-    return lost
+def confirm(donors: Sequence[int], marker: Marker, bits: float) -> None:
+    """Raise unless these sorted noise weights certainly leak so many bits, within 1e-12.
 
-
-def confirm(donors: Sequence[int], p: float, leakage: float) -> None:
-    """Raise unless these sorted noise weights certainly leak ``leakage`` bits, within 1e-12."""
-    exact = Fraction(p)
-    with working_precision(precision(exact)):
-        x = ball(exact)
-        bits = (entropy(x) - _lost([1, *donors], x) + _lost(donors, x)) / arb.const_log2()
-        if not abs(bits - leakage) <= TOLERANCE * bits:
-            raise SolveError(f"ball arithmetic gives a leakage of {bits.str(17)}, not {leakage}")
+    A mixture that is too long to score at once is left to the check of its certificate.
+    """
+    if plan(donors, marker.ploidy).cells > MAX_CELLS:
+        return
+    with working_precision(precision_for(marker, bits)):
+        exact = leakage(donors, Balls(marker, Clock())) / arb.const_log2()
+        if not abs(exact - bits) <= TOLERANCE * exact:
+            raise SolveError(f"ball arithmetic gives a leakage of {exact.str(17)}, not {bits}")

@@ -1,28 +1,35 @@
-"""The mixture that leaks least over all real weights, with a proof: branch and bound.
-
-``prefix`` has the bounds, ``tree`` the walk, and
-``passes`` the reason why the search can be stopped at any time.
-"""
+"""The mixture that leaks least over all real weights, with a proof: branch and bound."""
 
 import math
+import sys
 import time
-from functools import cache
+from fractions import Fraction
+from functools import cache, partial
 
-from privmix_opt.bounds.closed_forms import two_sided_bound
+from privmix_opt.bounds.closed_forms import two_sided
 from privmix_opt.errors import LimitError
-from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count
-from privmix_opt.model.marker import read_marker
+from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa
+from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.parallel.workers import Workers, open_workers
-from privmix_opt.search.blu import best_scheme
+from privmix_opt.search.branch import halves
 from privmix_opt.search.branch.confirm import confirm
-from privmix_opt.search.branch.halves import three_classes_bound
-from privmix_opt.search.branch.passes import Proof
+from privmix_opt.search.branch.passes import OutOfReachError, Search
+from privmix_opt.search.branch.rounding import LEAST_THRESHOLD, margin_for
+from privmix_opt.search.branch.start import first_mixture, good_mixtures, uniform_mixture
+from privmix_opt.search.branch.store import MAX_WIDTH
+from privmix_opt.search.branch.strays import stray_bound
 from privmix_opt.search.branch.subtree import Subtree
-from privmix_opt.search.branch.tree import ABOVE
-from privmix_opt.search.greedy import MAX_K, choose, improve
-from privmix_opt.search.result import Effort, SearchResult, Status, Stop, donors_and_budget
-from privmix_opt.search.scoring import score_one
+from privmix_opt.search.result import (
+    Effort,
+    Problem,
+    SearchResult,
+    Status,
+    Stop,
+    donors_and_budget,
+)
+from privmix_opt.search.screen import MARGIN
 
+MAX_K = 22
 MIN_P = 1e-100  # below this, the terms of a bound come near the end of the doubles' range
 
 
@@ -35,11 +42,14 @@ def optimal(
     ratio: float = 1,
     jobs: int = 1,
     scheduler: str | None = None,
+    ploidy: int = 1,
+    donor_p: Exact | None = None,
 ) -> SearchResult:
     """The mixture that leaks least over all real weights, or the best found and a lower bound.
 
     The search can be stopped at any time, by Ctrl-C too. It then returns as usual, and the result's
-    ``status`` says what was proven and ``stopped_by`` why no more was.
+    ``status`` says what was proven and ``stopped_by`` why no more was. Its ``certificate()``
+    lets anyone check that.
 
     Parameters
     ----------
@@ -57,6 +67,8 @@ def optimal(
         The number of processes that share the subtrees.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then share them.
+    ploidy, donor_p
+        As for :func:`leakage`.
 
     Examples
     --------
@@ -64,81 +76,122 @@ def optimal(
     >>> found.alpha, found.status
     ((1, 1, 1, 1, 2, 2, 3, 4, 6, 8, 13), 'optimal')
     """
-    effort = Effort(time_limit, ratio)
-    K, p = require_in_reach(K, p, kappa)
+    effort, marker = Effort(time_limit, ratio), read_marker(p, ploidy, donor_p)
+    K = require_in_reach(K, marker, kappa)
     with open_workers(jobs, scheduler) as workers:
-        return solve(K, p, kappa, effort, workers)
+        return solve(K, marker, kappa, effort, workers)
 
 
-def require_in_reach(K: int, p: float, kappa: Exact | None) -> tuple[int, float]:
-    """K and p as :func:`solve` takes them, or the refusal."""
+def require_in_reach(K: int, marker: Marker, kappa: Exact | None) -> int:
+    """K as :func:`solve` takes it, or the refusal of this case."""
     donors_and_budget(K, kappa, MAX_K, "optimal")
-    p = float(read_marker(p).p)
-    if 0 < p < MIN_P:
-        raise LimitError(f"p is limited to 0 or at least {MIN_P} for optimal, not {p}")
-    return as_count(K, "K", most=MAX_DONORS, limit_of="optimal"), p
+    for name, frequency in (("p", marker.p), ("donor_p", marker.donor_p)):
+        if 0 < min(frequency, 1 - frequency) < Fraction(str(MIN_P)):
+            raise LimitError(
+                f"{name} is limited to 0, 1, or at least {MIN_P} from both for optimal"
+            )
+    return as_count(K, "K", most=MAX_DONORS, limit_of="optimal")
 
 
-def solve(K: int, p: float, kappa: Exact | None, effort: Effort, workers: Workers) -> SearchResult:
+def solve(
+    K: int, marker: Marker, kappa: Exact | None, effort: Effort, workers: Workers
+) -> SearchResult:
     """One case, on workers that are already there."""
-    _compile()
-    floor = _floor(K, p, kappa)
+    K, marker = require_in_reach(K, marker, kappa), marker.folded()
+    _compile(marker.ploidy, marker.is_papers)
+    problem = Problem.of(K, marker, kappa)
+    if _all_leak_alike(K, marker, kappa):
+        started = time.monotonic()
+        donors, leakage = uniform_mixture(donors_and_budget(K, kappa, MAX_K, "optimal")[0], marker)
+        search = Search(donors, leakage, leakage, math.inf, None)
+        return _result(search, None, started, problem)
+
+    known_bound = _known_bound(K, marker, kappa)
     started = time.monotonic()
     deadline = started + effort.time_limit
     usable, budget = donors_and_budget(K, kappa, MAX_K, "optimal")
-    first = best_scheme(usable, p, budget)
-    if p == 0 or usable == 0:  # nothing leaks; or all noise is below α₀, and everything does
-        seconds = time.monotonic() - started
-        return SearchResult(first.alpha, first.leakage, "optimal", first.leakage, None, 0, seconds)
+    second = None
+    if marker.is_papers and kappa is None and K <= halves.MAX_K:
+        second = partial(halves.second_stray_bound, K, float(marker.p), deadline=deadline)
+    first_stray_bound = stray_bound(K, marker) * (1 - MARGIN)
+    search = Search(*first_mixture(usable, marker, budget), known_bound, first_stray_bound, second)
 
-    # Under κ donors may go unused, so each number of them has a tree. More than `usable` fit only
-    # with a weight below 1, and the stray branch at the root of K donors covers all of those.
-    counts = [K] if kappa is None else sorted({K, *range(1, usable + 1)}, reverse=True)
-    roots = [Subtree(count, p, budget) for count in counts]
-    proof = Proof(roots, first.alpha[1:], first.leakage, floor, kappa is not None)
     stopped_by: Stop | None = None
     try:
-        if proof.upper > floor * ABOVE:
-            _seed(proof, usable, p, budget, started + effort.time_limit / 4)
-        proof.deepen(effort.ratio, workers, deadline)
+        if search.lower < search.upper:
+            for mixture in good_mixtures(search.donors, usable, marker, budget, deadline):
+                search.offer(*mixture)
+        if search.lower < search.upper:
+            # Under κ donors may go unused, so each number of them has a tree.
+            counts = [K] if kappa is None else range(usable, 0, -1)
+            margin = _margin(usable, marker, budget, known_bound)
+            roots = [Subtree(count, marker, budget, margin) for count in counts]
+            search.deepen(roots, margin, effort.ratio, workers, deadline)
     except TimeoutError:
         stopped_by = "time_limit"
     except KeyboardInterrupt:
         stopped_by = "interrupt"
-
-    status: Status
-    if proof.integers < proof.upper:
-        status, stopped_by = "stopped", stopped_by or "ratio"
-    else:
-        status = "optimal" if proof.strays >= proof.upper else "integer_optimal"
-    upper = score_one(proof.donors, read_marker(p))
-    confirm(proof.donors, p, upper)
-    lower = upper if status == "optimal" else min(proof.lower, upper)
-    seconds = time.monotonic() - started
-    return SearchResult((1, *proof.donors), upper, status, lower, stopped_by, proof.nodes, seconds)
+    except OutOfReachError as error:
+        stopped_by = error.limit
+    if search.upper < sys.float_info.min:
+        raise LimitError("optimal is limited to leakages within the range of a float: lower K")
+    if search.upper >= LEAST_THRESHOLD:
+        confirm(search.donors, marker, search.upper)
+    return _result(search, stopped_by, started, problem)
 
 
-def _seed(proof: Proof, K: int, p: float, budget: int, deadline: float) -> None:
-    """Offer the greedy mixture and the one in hand, each after local improvement."""
-    marker = read_marker(p)
-    for start in (choose(K, marker, budget, deadline), proof.donors):
-        donors = tuple(improve(start, marker, budget, deadline))
-        proof.offer(donors, score_one(donors, marker))
+def _all_leak_alike(K: int, marker: Marker, kappa: Exact | None) -> bool:
+    """Whether there is nothing to hide, or the noise hides nothing: it is constant, or below α₀."""
+    is_faint = kappa is not None and marker.ploidy * (1 / as_kappa(kappa) - 1) < 1
+    return K == 0 or marker.p == 0 or marker.donor_p in (0, 1) or is_faint
 
 
-def _floor(K: int, p: float, kappa: Exact | None) -> float:
+def _known_bound(K: int, marker: Marker, kappa: Exact | None) -> float:
     """The best bound that needs no search."""
-    if kappa is None:
-        return two_sided_bound(K, p)
-    from privmix_opt.bounds.support import support_bound  # it loads SciPy
+    bound = float(two_sided(K, marker.as_batch())[0])
+    if kappa is not None:
+        from privmix_opt.bounds.support import support_bound  # it loads SciPy
 
-    return max(two_sided_bound(K, p), support_bound(K, p, kappa))
+        if marker.is_papers:
+            bound = max(bound, support_bound(K, marker.p, kappa))
+    return bound if bound >= sys.float_info.min else 0.0
+
+
+def _margin(usable: int, marker: Marker, budget: int, known_bound: float) -> float:
+    if known_bound < LEAST_THRESHOLD:
+        raise OutOfReachError("precision_limit")
+    outputs = min(MAX_WIDTH, marker.ploidy * (budget + 1) + 1)
+    return margin_for(usable, marker, known_bound, outputs)
+
+
+def _result(
+    search: Search, stopped_by: Stop | None, started: float, problem: Problem
+) -> SearchResult:
+    status: Status
+    if search.lower == search.upper:
+        status = "optimal"
+    elif search.tree_bound >= search.upper:
+        status = "integer_optimal"
+    else:
+        status, stopped_by = "stopped", stopped_by or "ratio"
+    alpha, seconds = (1, *search.donors), time.monotonic() - started
+    return SearchResult(
+        alpha,
+        search.upper,
+        status,
+        search.lower,
+        stopped_by,
+        search.nodes,
+        seconds,
+        problem=problem,
+    )
 
 
 @cache
-def _compile() -> None:
-    """Load or compile every kernel, before a clock starts."""
-    best_scheme(2, 0.5, 3)
-    improve(choose(2, read_marker(0.5), 3), read_marker(0.5), 3, math.inf)
-    Subtree(2, 0.5, 3).visit(1.0, 10)
-    three_classes_bound(2, 0.5)
+def _compile(ploidy: int, is_papers: bool) -> None:
+    """Load or compile every kernel that a model needs, before a clock starts."""
+    marker = read_marker(0.5, ploidy, None if is_papers else 0.25)
+    donors, _ = first_mixture(2, marker, 3)
+    list(good_mixtures(donors, 2, marker, 3, math.inf))
+    Subtree(2, marker, 3).visit(1.0, 10)
+    stray_bound(2, marker)

@@ -14,103 +14,118 @@ from dataclasses import dataclass
 from functools import partial
 
 from privmix_opt.parallel.workers import Workers
-from privmix_opt.search.branch.halves import halves_bound, three_classes_bound
+from privmix_opt.search.branch.rounding import above
 from privmix_opt.search.branch.subtree import Subtree, Visit
-from privmix_opt.search.branch.tree import ABOVE
-from privmix_opt.search.result import TIE
+from privmix_opt.search.result import TIE, Stop
 from privmix_opt.search.screen import MARGIN
 
 GROWTH = 3
 _SHORT, _LONG = 2**17, 2**21  # steps: a few milliseconds, and well under a second
+_MET = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
+
+
+class OutOfReachError(Exception):
+    """A limit other than time keeps the search from going on."""
+
+    def __init__(self, limit: Stop) -> None:
+        self.limit: Stop = limit
 
 
 @dataclass
-class Proof:
+class Search:
     """The best mixture so far, and what has been proven about all others. In bits.
 
     Attributes
     ----------
-    floor
-        A bound on every mixture, known beforehand.
-    constrained
-        Whether κ applies, which leaves the second bound on strays of no use.
-    integers
+    donors, upper
+        That mixture's sorted noise weights, and its leakage.
+    known_bound
+        No mixture leaks less. It was known without a search.
+    stray_bound
+        No mixture outside the tree leaks less than both this and the best in the tree.
+    second_stray_bound
+        Where step 5 applies: given a threshold, it returns another stray bound, up to that.
+    tree_bound
         No mixture in the tree leaks less.
-    strays
-        No mixture with a stray weight leaks less than both this and ``integers``.
     """
 
-    roots: list[Subtree]
     donors: tuple[int, ...]
     upper: float
-    floor: float
-    constrained: bool
-    integers: float = 0.0
+    known_bound: float
+    stray_bound: float
+    second_stray_bound: Callable[[float], float] | None
+    tree_bound: float = 0.0
     nodes: int = 0
-    _open_stray: float = math.inf  # the least bound of a stray branch that the walk did not close
-    _second_bound: float = 0.0
-
-    @property
-    def strays(self) -> float:
-        return max(self._open_stray, self._second_bound) * (1 - MARGIN)
 
     @property
     def lower(self) -> float:
-        """No mixture leaks less."""
-        return min(self.upper, max(self.floor, min(self.integers, self.strays)))
+        """No mixture leaks less. Once the best is proven optimal, this is its leakage."""
+        if self.upper <= self.known_bound * (1 + _MET):
+            return self.upper
+        return max(self.known_bound, min(self.tree_bound, self.stray_bound, self.upper))
 
     def offer(self, donors: tuple[int, ...], leakage: float) -> None:
         """Keep a better mixture. Of two that tie, the first in dictionary order is kept."""
         if leakage < self.upper * (1 + TIE if donors < self.donors else 1 - TIE):
             self.donors, self.upper = donors, leakage
 
-    def deepen(self, ratio: float, workers: Workers, deadline: float) -> None:
-        """Go on until the tree is closed or upper ≤ ratio·lower; or raise ``TimeoutError``."""
-        # Most cases need no more than this glance. It also finds a stray that is open at the root.
-        self._glance(self.upper / ratio * ABOVE, deadline)
-        threshold, steps = self.floor, 1
-        rise = math.log(self.upper / self.floor) / 8
-        while self.integers < self.upper and (ratio == 1 or self.upper > ratio * self.lower):
-            # Once a stray holds the lower bound down, only the integers are left to settle.
-            held = self.strays < (threshold if self.constrained else self.integers)
-            goal = self.upper / (1 if held else ratio) * ABOVE
-            last = held or rise < MARGIN or threshold * math.exp(2 * rise) >= goal
-            threshold = goal if last else threshold * math.exp(rise)
-            before, steps = steps, self._pass(threshold, workers, deadline)
+    def deepen(
+        self, roots: list[Subtree], margin: float, ratio: float, workers: Workers, deadline: float
+    ) -> None:
+        """Go on until the tree is closed, or upper ≤ ratio·lower.
+
+        Raises ``TimeoutError`` or :class:`OutOfReachError` if it cannot.
+        """
+        # Most cases need no more than a short walk at the final threshold.
+        goal = self.upper / ratio * above(margin)
+        if all(self._note(root.visit(goal, _SHORT)).rest is None for root in roots):
+            self._conclude(goal, margin)
+        threshold, steps = self.known_bound, 1
+        rise = math.log(max(min(self.upper, self.stray_bound) / threshold, 1)) / 8
+        while self.tree_bound < self.upper and (ratio == 1 or self.upper > ratio * self.lower):
+            # Once the strays hold the lower bound down, only the tree is left to settle.
+            held = self.stray_bound < max(self.known_bound, self.tree_bound)
+            goal = self.upper / (1 if held else ratio) * above(margin)
+            is_last = held or rise < margin or threshold * math.exp(2 * rise) >= goal
+            threshold = goal if is_last else threshold * math.exp(rise)
+            before, steps = steps, self._pass(roots, threshold, margin, workers, deadline)
             rise *= math.log(GROWTH) / math.log(max(steps / before, math.sqrt(GROWTH)))
 
-    def _glance(self, threshold: float, deadline: float) -> None:
-        visits = [root.visit(threshold, _SHORT) for root in self.roots]
-        for visit in visits:
-            self._note(visit)
-        if not any(visit.rest for visit in visits):
-            self._conclude(threshold, deadline)
-
-    def _pass(self, threshold: float, workers: Workers, deadline: float) -> int:
+    def _pass(
+        self,
+        roots: list[Subtree],
+        threshold: float,
+        margin: float,
+        workers: Workers,
+        deadline: float,
+    ) -> int:
         """Visit all that may lie below the threshold, and return the number of steps."""
         backlog: deque[Callable[[], Visit]] = deque()
-        backlog.extend(partial(root.visit, threshold, _LONG) for root in self.roots)
+        backlog.extend(partial(root.visit, threshold, _LONG) for root in roots)
         steps = 0
         for visit in workers.drain(backlog, deadline, first_here=True):
-            self._note(visit)
-            steps += visit.steps
-            threshold = min(threshold, self.upper * ABOVE)
+            steps += self._note(visit).steps
+            threshold = min(threshold, self.upper * above(margin))
+            if visit.out_of_room:
+                raise OutOfReachError("memory_limit")
             if visit.rest:
-                hungry = workers.count > 1 and len(backlog) < 2 * workers.count
-                pieces = visit.rest.split() if hungry else [visit.rest]
+                may_idle = workers.count > 1 and len(backlog) < 2 * workers.count
+                pieces = visit.rest.split() if may_idle else [visit.rest]
                 backlog.extendleft(partial(piece.visit, threshold, _LONG) for piece in pieces[::-1])
-        self._conclude(threshold, deadline)
+        self._conclude(threshold, margin)
         return steps
 
-    def _note(self, visit: Visit) -> None:
+    def _note(self, visit: Visit) -> Visit:
         self.offer(visit.donors, visit.leakage)
-        self._open_stray = min(self._open_stray, visit.stray)
         self.nodes += visit.nodes
+        return visit
 
-    def _conclude(self, threshold: float, deadline: float) -> None:
+    def _conclude(self, threshold: float, margin: float) -> None:
         """Record that the whole tree was visited at this threshold."""
-        self.integers = max(self.integers, min(threshold * (1 - MARGIN), self.upper))
-        if self.strays < self.integers and not self.constrained:
-            K, p = self.roots[0].K, self.roots[0].p
-            enough = min(self.integers * ABOVE, three_classes_bound(K, p))
-            self._second_bound = halves_bound(K, p, enough, deadline)
+        if margin > MARGIN and threshold >= self.upper:  # doubles cannot tell which is best
+            self.tree_bound = self.upper * (1 - margin)
+            raise OutOfReachError("precision_limit")
+        self.tree_bound = max(self.tree_bound, min(threshold * (1 - margin), self.upper))
+        if self.stray_bound < self.tree_bound and self.second_stray_bound:
+            second = self.second_stray_bound(self.tree_bound * above(margin))
+            self.stray_bound = max(self.stray_bound, second * (1 - margin))

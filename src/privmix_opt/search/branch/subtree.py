@@ -5,45 +5,68 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from privmix_opt.model.cell import LN2
-from privmix_opt.search.branch.tree import origin_of, walk
+from privmix_opt.model.marker import Marker
+from privmix_opt.search.branch.rounding import above
+from privmix_opt.search.branch.store import layout
+from privmix_opt.search.branch.strays import one_differs
+from privmix_opt.search.branch.tree import Levels, Tree, walk
+from privmix_opt.search.screen import MARGIN
+
+_DEAR = 0.05  # of the threshold
 
 
 @dataclass(frozen=True)
 class Visit:
-    """What one spell of work on a subtree found, within its threshold. Leakages are in bits."""
+    """What one spell of work on a subtree found, within its threshold."""
 
     rest: "Subtree | None"  # what is still to be visited
+    out_of_room: bool  # that starts with a mixture too large for the store
     donors: tuple[int, ...]
-    leakage: float
-    stray: float  # the least bound of a stray branch that stayed open
+    leakage: float  # of those donors, in bits; infinity if none were found
     nodes: int
     steps: int
 
 
 @dataclass(frozen=True)
 class Subtree:
-    """The mixtures of exactly K donors that start with ``cursor[:floor]``, from the cursor on."""
+    """The mixtures of exactly K donors that start with ``cursor[:fixed]``, from the cursor on.
+
+    Their weights sum to at most ``budget``. ``margin`` is that of ``rounding``.
+    """
 
     K: int
-    p: float
+    marker: Marker
     budget: int
+    margin: float = MARGIN
     cursor: tuple[int, ...] = (1,)
-    floor: int = 0
+    fixed: int = 0
 
     def visit(self, threshold: float, work: int) -> Visit:
-        """Look for mixtures that leak at most ``threshold``, for ``work`` steps."""
-        levels = min(self.K, self.budget)
-        store, cursor = np.zeros(origin_of(levels)), np.array(self.cursor, dtype=np.int64)
-        path, best = np.zeros(levels + 1, dtype=np.int64), np.zeros(levels, dtype=np.int64)
-        task = (self.K, self.p, self.budget, cursor, self.floor, threshold * LN2, work)
-        length, nats, stray, nodes, steps = walk(store, path, best, *task)
-        rest = replace(self, cursor=tuple(path[1 : length + 1].tolist())) if length else None
-        return Visit(rest, tuple(best.tolist()), nats / LN2, stray / LN2, nodes, steps)
+        """Look for mixtures that leak at most ``threshold`` bits, for ``work`` steps."""
+        K, owner, donor = self.K, self.marker.owner, self.marker.donor
+        origins, size, width = layout(K, self.marker.ploidy, self.budget)
+        nats, to_come = threshold * LN2, np.arange(K, 0, -1)
+        spikes = one_differs(K, self.marker)
+        tree = Tree(K, self.budget, owner, donor, *spikes, _DEAR * nats, above(self.margin), width)
+        levels = Levels(
+            origins, np.float_power(donor[0], to_come), np.float_power(donor[-1], to_come)
+        )
+        cursor, (path, best) = np.array(self.cursor, np.int64), np.zeros((2, K), np.int64)
+        walked = walk(tree, levels, np.zeros(size), cursor, self.fixed, nats, work, path, best)
+        left = tuple(path[: walked.cursor_length].tolist())
+        return Visit(
+            replace(self, cursor=left) if left else None,
+            walked.out_of_room,
+            tuple(best.tolist()),
+            walked.least / LN2,
+            walked.nodes,
+            walked.steps,
+        )
 
     def split(self) -> list["Subtree"]:
         """The same mixtures in disjoint pieces: at each level, the weights not yet tried."""
         last = len(self.cursor) - 1
-        return [replace(self, floor=last)] + [
-            replace(self, cursor=(*self.cursor[:k], self.cursor[k] + 1), floor=k)
-            for k in reversed(range(self.floor, last))
+        return [replace(self, fixed=last)] + [
+            replace(self, cursor=(*self.cursor[:k], self.cursor[k] + 1), fixed=k)
+            for k in reversed(range(self.fixed, last))
         ]

@@ -1,0 +1,81 @@
+"""The pmfs of the prefixes along the walk's path, in one array with zeros around each.
+
+Few prefixes have a child that survives. So a prefix of k donors reads its pmf off its parent's, a
+few terms at a time, and writes it out only for a child. *Level* k of the store holds that parent's
+pmf. A whole mixture is read off its grandparent's.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from privmix_opt.model.compiled import vector_kernel
+from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.model.marker import Law
+
+MAX_DOUBLES = 2**25
+MAX_WIDTH = 2**22 + 1
+BLOCK = 32  # outputs that are screened together, and so may be read past the last
+
+
+class Layout(NamedTuple):
+    """Where each level's pmf starts, for mixtures of at most ``width`` outputs."""
+
+    origins: Ints
+    size: int
+    width: int
+
+
+@lru_cache(maxsize=64)
+def layout(K: int, ploidy: int, budget: int) -> Layout:
+    """The widest layout within the limit on memory."""
+    width = min(MAX_WIDTH, ploidy * (budget + 1) + 1)
+    while (found := _layout(K, ploidy, width)).size > MAX_DOUBLES:
+        width //= 2
+    return found
+
+
+def _layout(K: int, ploidy: int, width: int) -> Layout:
+    """A read strays from its level's origin by less than the outputs of the mixture read."""
+    origins, end, reach = [], 0, 0
+    for k in range(K):
+        reach = min(width, ploidy * (ploidy + 1) ** (k + 1) + 1) + BLOCK
+        origins.append(end + reach)
+        end += reach + min(width, (ploidy + 1) ** max(k - 1, 0))
+    return Layout(np.array(origins, dtype=np.int64), end + reach, width)
+
+
+@vector_kernel
+def _at(store: Floats, index: int) -> float:
+    """``store[index]``. An unsigned index spares the test for a negative one."""
+    value: float = store[np.uint64(index)]
+    return value
+
+
+@vector_kernel
+def with_donor(store: Floats, index: int, weight: int, donor: Law) -> float:
+    """One probability of the pmf that a donor of this weight makes of a stored one."""
+    chance = donor[0] * _at(store, index) + donor[1] * _at(store, index - weight)
+    if len(donor) == 3:
+        chance += donor[2] * _at(store, index - 2 * weight)
+    return chance
+
+
+@vector_kernel
+def _with_two(store: Floats, index: int, v: int, w: int, donor: Law) -> float:
+    chance = donor[0] * with_donor(store, index, v, donor)
+    chance += donor[1] * with_donor(store, index - w, v, donor)
+    if len(donor) == 3:
+        chance += donor[2] * with_donor(store, index - 2 * w, v, donor)
+    return chance
+
+
+@vector_kernel
+def output_with_two(store: Floats, index: int, v: int, w: int, donor: Law) -> Law:
+    """One output of the mixture that donors of the weights v and w make of a stored pmf."""
+    given_0 = _with_two(store, index, v, w, donor)
+    given_1 = _with_two(store, index - 1, v, w, donor)
+    if len(donor) == 2:
+        return given_0, given_1
+    return given_0, given_1, _with_two(store, index - 2, v, w, donor)
