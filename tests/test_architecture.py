@@ -65,4 +65,6 @@ def test_help_loads_nothing_heavy():
 def test_the_checker_loads_no_solver():
     loaded = modules_loaded_by("check", Path(__file__).parent / "certificates/stored/v1-all.json")
     assert "flint" in loaded
-    assert not loaded & (HEAVY | {"ecos", "clarabel", "scs", "scipy", "privmix_opt.bounds.refine"})
+    assert not loaded & (
+        HEAVY | {"ecos", "clarabel", "scs", "scipy", "privmix_opt.bounds.newton.refine"}
+    )

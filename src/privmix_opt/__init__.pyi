@@ -11,9 +11,9 @@ from .model.schemes import scheme_leakage as scheme_leakage
 from .model.schemes import scheme_weights as scheme_weights
 
 __version__: str
+from .bounds.certified import support_bound as support_bound
 from .bounds.relaxation import Relaxation as Relaxation
 from .bounds.relaxation import Solution as Solution
-from .bounds.support import support_bound as support_bound
 from .certificates.check import CertificateCheck as CertificateCheck
 from .certificates.check import check_certificate as check_certificate
 from .errors import SolveError as SolveError

@@ -108,10 +108,12 @@ def test_an_added_constraint_binds_and_its_dual_is_the_price():
     assert set(solution.residuals) == {"mass", "first", "last", "mean"}
 
 
-def test_a_changed_model_says_that_it_proves_nothing():
-    solution = with_mean(2).solve()
+def test_a_curved_constraint_says_that_it_proves_nothing():
+    model = with_mean(2)
+    model.add("flat", cp.norm(model.q) <= 0.45)
+    solution = model.solve()
     assert (solution.refined, solution.certified) == (False, None)
-    assert "do not cover 'mean'" in solution.notes[0]
+    assert "do not cover 'flat' (not affine" in solution.notes[0]
     with pytest.raises(ValueError, match="no certificate"):
         solution.certificate()
 

@@ -121,7 +121,7 @@ def test_a_saved_copy_checks_the_same(tmp_path, data):
     ("change", "cause"),
     [
         ({"format": "other"}, "not a certificate"),
-        ({"format_version": 2, "new": 1}, "newer than this release"),
+        ({"format_version": 3, "new": 1}, "newer than this release"),
         ({"format_version": "1"}, "format_version must"),
         ({"constraints": []}, "'constraints' is unknown"),
         ({"scope": ["all"]}, "scope must"),

@@ -37,8 +37,8 @@ def test_an_inflated_claim_exits_1(privmix, certificate):
         (lambda data: b"\x89PNG\r\n\x1a\n", "not Unicode text"),
         (lambda data: b"[" * 10**5, "nesting too deep"),
         (lambda data: b"[" + data + b"]", "not a certificate"),
-        (lambda data: data + b" " * 2**22, "too large"),
-        (lambda data: data.replace(b'version": 1', b'version": 2'), "newer"),
+        (lambda data: data + b" " * 2**25, "too large"),
+        (lambda data: data.replace(b'version": 1', b'version": 3'), "newer"),
         (lambda data: data.replace(b'"K"', b'"bound": 1, "K"'), "'bound' appears twice"),
     ],
 )

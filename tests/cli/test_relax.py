@@ -4,7 +4,7 @@ import pytest
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.bounds import refine
+from privmix_opt.bounds.newton import refine
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.bounds import refine, relaxation
-from privmix_opt.proof import links
+from privmix_opt.bounds import answers, conic, relaxation
+from privmix_opt.bounds.newton import refine
+from privmix_opt.proof import lemma_checks, links, model_checks
 from privmix_opt.proof.checks import Check, excess, mismatch
 from privmix_opt.proof.kkt import Lemma
 
@@ -97,7 +99,7 @@ def claim(index):
 
 
 def optimum(field, change):
-    return relaxation, "refine", lambda o, *_: replace(o, **{field: change(getattr(o, field))})
+    return answers, "refine", lambda o, *_: replace(o, **{field: change(getattr(o, field))})
 
 
 def value_of(kind, change):
@@ -116,12 +118,12 @@ FAULTS = {
     "geometric_optimiser": optimum("log_q", lambda x: x + 1e-6 * (np.arange(len(x)) == 9)),
     "optimal_value": optimum("objective", off),
     "feasibility": optimum("log_q", lambda x: x + 1e-6),
-    "stationarity": optimum("duals", lambda v: v | {"last": off(v["last"])}),
+    "stationarity": optimum("multipliers", lambda v: v * [1, 1, off(1)]),
     "kkt_lemma": (Lemma, "log_q", lambda x, _: off(x)),
-    "strong_duality": claim(0),
+    "strong_duality": (lemma_checks, "primal_value", lambda bits, *_: off(bits)),
     "integer_support": (links, "noise_information", lambda bits, *_: off(bits)),
     "objective": (relaxation.cp, "rel_entr", lambda term, x, y: term - x + y),  # kl_div
-    "gradient": (links, "gradient", lambda slopes, *_: off(slopes)),
+    "gradient": (model_checks, "gradient", lambda slopes, *_: off(slopes)),
     "perturbation": value_of("epsilon", lambda bits, n: bits * 0.99),
     "epsilon_limit": value_of("epsilon", lambda bits, n: off(bits)),
     "monotone_in_n": value_of("support", lambda bits, n: bits * 1.001 if n == 21 else bits),
@@ -129,6 +131,14 @@ FAULTS = {
     "limit_in_n": value_of("support", lambda bits, n: bits + 0.01),
     "closed_form": (Lemma, "closed_form", lambda bits, _: off(bits)),
     "merged_outputs": (links, "geometric_bound", lambda bits, *_: off(bits)),
+    "beta_part": (Lemma, "fine_multipliers", lambda v, _: [x * Fraction(10001, 10000) for x in v]),
+    "cvxpy_constraints": (conic, "own_constraints", lambda c, _, q: c | {"last": q[-1] == 1e-3}),
+    "cvxpy_objective": (conic, "objective_of", lambda objective, *_: off(objective)),
+    "solver_value": (
+        relaxation,
+        "attempt",
+        lambda said, *_: replace(said, value=said.value * 1.001),
+    ),
 }
 
 
@@ -146,6 +156,58 @@ def test_each_check_catches_its_fault(monkeypatch, name):
     assert not report.passed
 
 
+@pytest.mark.parametrize(("K", "p", "n"), [(5, 0.25, 20), (1, 0.001, 20), (30, 0.5, 100)])
+@pytest.mark.parametrize("name", ["mass", "first", "last", "objective"])
+def test_a_model_that_is_one_percent_off_fails(monkeypatch, name, K, p, n):
+    constraints, objective = conic.own_constraints, conic.objective_of
+
+    def spoiled(*given):
+        sound = constraints(*given)
+        left, right = sound[name].args
+        return sound | {name: left == 1.01 * right}
+
+    if name == "objective":
+        monkeypatch.setattr(conic, "objective_of", lambda *given: 1.01 * objective(*given))
+    else:
+        monkeypatch.setattr(conic, "own_constraints", spoiled)
+    expected = "cvxpy_objective" if name == "objective" else "cvxpy_constraints"
+    assert expected in failed(pm.verify(K, p, n))
+
+
+def test_strong_duality_can_fail_alone(monkeypatch):
+    monkeypatch.setattr(lemma_checks, "primal_value", lambda *_: 0.0)
+    assert failed(pm.verify(5, 0.25, 20)) == {"strong_duality"}
+
+
+def test_the_multipliers_of_more_donors_are_not_accepted():
+    own, other = (refined(pm.verify(K, 0.5, 20)) for K in (32, 42))
+    assert pm.verify(32, 0.5, 20, multipliers=own)
+    assert failed(pm.verify(32, 0.5, 20, multipliers=other)) == {"beta_part"}
+
+
+def test_the_lemma_of_one_more_donor_is_not_accepted_at_any_beta(monkeypatch):
+    sound = Lemma.fine_multipliers
+    more = lambda lemma: sound(Lemma(replace(lemma.program, K=301)))  # noqa: E731
+    monkeypatch.setattr(Lemma, "fine_multipliers", more)
+    assert failed(pm.verify(300, 0.5, 5)) == {"beta_part"}
+
+
+@pytest.mark.parametrize(
+    ("K", "digits", "words"),
+    [
+        (5, 10, None),
+        (32, 17, None),
+        (32, 10, "the digits given cannot"),
+        (70, 17, "doubles cannot"),
+    ],
+)
+def test_it_says_where_the_digits_cannot_tell(K, digits, words):
+    given = [float(f"{v:.{digits}g}") for v in refined(pm.verify(K, 0.5, 5))]
+    report = pm.verify(K, 0.5, 5, multipliers=given)
+    assert report.passed
+    assert [words in note for note in report.notes] == [True] * bool(words)
+
+
 def test_nan_never_passes():
     for error in (mismatch([1, math.nan], 1), excess([0, math.nan], 1)):
         assert not Check("any", error, 1).passed
@@ -161,9 +223,9 @@ def test_the_report_shows_itself():
     good, bad = pm.verify(5, 0.25, 20), pm.verify(5, 0.25, 20, multipliers=[1, 2, 3])
     assert max(map(len, repr(good).splitlines())) <= 80
     for show in (repr, pm.Verification._repr_html_):
-        assert "passed all 19 checks" in show(good)
+        assert "passed all 23 checks" in show(good)
         assert "0.821642076680" in show(good)
-        assert "FAILED 5 of 19" in show(bad)
+        assert "FAILED 6 of 23" in show(bad)
 
 
 @pytest.mark.parametrize("given", [[1, 2], [1, 2, math.nan], "123", 1.0, {1, 2, 3}, [10**400] * 3])

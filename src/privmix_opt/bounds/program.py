@@ -1,96 +1,148 @@
-"""The data of the finite programs, with no solver in sight.
+"""The one description of a finite program: the marker, n, and named affine rows.
 
-Each minimises −H(X | X+Q) over the masses q₀ … q_{n+1} of an integer noise Q. With β = (1−p)^K:
+The CVXPY problem, the Newton system, the certificate and the SymPy form are all views of it. Each
+program minimises −H(X | X+Q) over the masses q₀ … q_{n+1} of an integer noise Q. With β the chance
+that no donor has the allele, which is (1−p)^K in the paper's model:
 
-=========  =======  ==============  ===============  =======
-program    first    last, q_{n+1}   mass, Σq         value
-=========  =======  ==============  ===============  =======
-support    q₀ = β   0               1                V_n
-at_most    q₀ ≥ β   0               1
-epsilon    q₀ = β   ε               1                V_{n,ε}
-perturbed  q₀ = β   β(1−β)^(n+1)    1 − (1−β)^(n+2)  U_n
-=========  =======  ==============  ===============  =======
+=========  ===============  =======  ==============  =======
+program    mass, Σq         first    last, q_{n+1}   value
+=========  ===============  =======  ==============  =======
+support    1                q₀ = β   0               V_n
+at_most    1                q₀ ≥ β   0
+epsilon    1                q₀ = β   ε               V_{n,ε}
+perturbed  1 − (1−β)^(n+2)  q₀ = β   β(1−β)^(n+1)    U_n
+all        1                q₀ = β
+=========  ===============  =======  ==============  =======
+
+In ``all``, q_{n+1} is all the mass above n, and the outputs above n are merged into one.
 """
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
+import numpy as np
 from flint import arb
 
 from privmix_opt.certificates.balls import ball, precision, working_precision
+from privmix_opt.certificates.relaxation_file import MAX_N
+from privmix_opt.certificates.rows import Row
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import (
-    MAX_DONORS,
-    Exact,
-    as_count,
-    as_fraction,
-    brief,
-)
-from privmix_opt.model.marker import read_marker
+from privmix_opt.model.inputs import MAX_DONORS, Exact, Ints, as_count, as_fraction, brief
+from privmix_opt.model.marker import Marker
 
-PROGRAMS = ("support", "at_most", "epsilon", "perturbed")
-MAX_N = 10_000
+PROGRAMS = ("support", "at_most", "epsilon", "perturbed", "all")
 MIN_P = Fraction(1, 10**12)
-MIN_PERTURBED_BETA = 1e-100
 MIN_EPSILON = Fraction(1, 10**100)
+# In these programs neighbouring masses differ by a share as small as β, which must be resolved.
+MIN_BETA = {"perturbed": 1e-100, "all": 1e-250}
 
 
 @dataclass(frozen=True)
 class Program:
-    """One of :data:`PROGRAMS`, for K ≥ 1, an exact p in (0, ½] and n ≥ 1."""
+    """One of :data:`PROGRAMS`, for K ≥ 1, 0 < p < 1 and n ≥ 1, with the rows added to it."""
 
     kind: str
     K: int
-    p: Fraction
+    marker: Marker
     n: int
     epsilon: Fraction = Fraction(0)
+    added: tuple[Row, ...] = ()
 
-    @property
-    def log_beta(self) -> float:
-        return self.K * math.log1p(-self.p)
+    def outputs(self, genotype: int) -> Ints:
+        """The output that each of the masses q₀ … q_{n+1} leads to, if X is this genotype."""
+        outputs = np.arange(self.n + 2) + genotype
+        return np.minimum(outputs, self.n + 1) if self.kind == "all" else outputs
 
-    @property
-    def precision(self) -> int:
-        """The bits to work with. The ratio of two perturbed masses may be as near 1 as β."""
-        extra = -3 * self.log_beta if self.kind == "perturbed" else 0
-        return precision(self.p) + math.ceil(extra)
-
-    def right_sides(self) -> tuple[arb, arb, arb]:
-        """The constants of the constraints ``mass``, ``first`` and ``last``."""
-        beta = (1 - ball(self.p)) ** self.K
+    def own_rows(self, beta: Any) -> tuple[Row, ...]:
+        """The rows ``mass``, ``first`` and ``last`` of the table, for a ball or a symbol β."""
+        mass, last = 1, self.epsilon
         if self.kind == "perturbed":
-            return 1 - (1 - beta) ** (self.n + 2), beta, beta * (1 - beta) ** (self.n + 1)
-        return arb(1), beta, ball(self.epsilon)
+            mass, last = 1 - (1 - beta) ** (self.n + 2), beta * (1 - beta) ** (self.n + 1)
+        first = Row("first", {0: 1}, True, beta)
+        if self.kind == "at_most":
+            first = Row("first", {0: -1}, False, -beta)
+        rows = Row("mass", dict.fromkeys(range(self.n + 2), 1), True, mass), first
+        return rows if self.kind == "all" else (*rows, Row("last", {self.n + 1: 1}, True, last))
+
+    def rows(self, beta: Any) -> tuple[Row, ...]:
+        """The program's own rows, then the added ones."""
+        return (*self.own_rows(beta), *self.added)
+
+    @property
+    def size(self) -> int:
+        """How many of the masses can be positive."""
+        return self.n + 1 if self.kind in ("support", "at_most") else self.n + 2
+
+    def beta(self) -> arb:
+        """β, at the working precision."""
+        return ball(self.marker.exact_donor[0]) ** self.K
+
+    @cached_property
+    def log_beta(self) -> float:
+        with working_precision(precision(self.marker.donor_p)):
+            return float(self.beta().log()) if self.marker.donor_p < 1 else -math.inf
+
+    @cached_property
+    def precision(self) -> int:
+        """The bits to work with."""
+        rarest = min(P for P in (*self.marker.exact_owner, *self.marker.exact_donor) if P)
+        needs_beta = self.kind in MIN_BETA and self.marker.donor_p < 1
+        return precision(rarest) + (math.ceil(-3 * self.log_beta) if needs_beta else 0)
 
 
-def read_program(kind: str, K: int, p: Exact, n: int, epsilon: Exact | None = None) -> Program:
+def as_ball(limit: Any) -> arb:
+    """A row's limit, whether exact or a ball already, at the working precision."""
+    return limit if isinstance(limit, arb) else ball(limit)
+
+
+def read_program(
+    kind: str, K: int, marker: Marker, n: int, epsilon: Exact | None = None
+) -> Program:
     """Validate a program's arguments."""
     if kind not in PROGRAMS:
         raise InputError(f"unknown program {brief(kind)}: choose from {', '.join(PROGRAMS)}")
     if (kind == "epsilon") != (epsilon is not None):
         raise InputError("epsilon must be given with program='epsilon', and only with it")
+    if kind == "perturbed" and marker.ploidy != 1:
+        raise InputError(
+            "the perturbed program is that of the KKT lemma, which holds only for a ploidy of 1: "
+            "use program='all'"
+        )
     program = Program(
         kind,
         as_count(K, "K", least=1, most=MAX_DONORS, limit_of="the relaxation"),
-        read_marker(p).p,
+        marker,
         as_count(n, "n", least=1, most=MAX_N, limit_of="the relaxation"),
         Fraction(0) if epsilon is None else as_fraction(epsilon, "epsilon"),
     )
-    if program.p == 0:
+    if marker.p == 0:
         raise InputError("p must be strictly between 0 and 1: at either end nothing leaks")
-    if program.p < MIN_P:
+    if marker.p < MIN_P:
         raise LimitError(f"p and 1-p must be at least {float(MIN_P)} for the relaxation")
-    if kind == "perturbed" and program.log_beta < math.log(MIN_PERTURBED_BETA):
-        raise LimitError(
-            f"K is limited to {int(math.log(MIN_PERTURBED_BETA) / math.log1p(-program.p))} at "
-            f"p = {float(program.p)}: the perturbed program needs (1-p)^K >= {MIN_PERTURBED_BETA}"
-        )
-    with working_precision(program.precision):
-        mass, first, last = program.right_sides()
-        if kind == "epsilon" and not (program.epsilon >= MIN_EPSILON and last < mass - first):
-            raise InputError(
-                f"epsilon must be at least {float(MIN_EPSILON)} and below 1 - (1-p)^K = "
-                f"{float(mass - first):.6g}, not {brief(epsilon)}"
-            )
+    if 0 < marker.donor_p < MIN_P:
+        raise LimitError(f"donor_p must be 0 or at least {float(MIN_P)} for the relaxation")
+    if kind == "perturbed" and marker.donor_p in (0, 1):
+        raise InputError("the perturbed program needs a donor_p strictly between 0 and 1")
+    require_resolvable(program)
+    if kind == "epsilon":
+        with working_precision(program.precision):
+            room = 1 - program.beta()
+            if not (program.epsilon >= MIN_EPSILON and ball(program.epsilon) < room):
+                raise InputError(
+                    f"epsilon must be at least {float(MIN_EPSILON)} and below 1 - beta = "
+                    f"{float(room):.6g}, not {brief(epsilon)}"
+                )
     return program
+
+
+def require_resolvable(program: Program) -> None:
+    """Refuse a β that is too small for this kind of program."""
+    least = MIN_BETA.get(program.kind)
+    if least and -math.inf < program.log_beta < math.log(least):
+        raise LimitError(
+            f"K is limited to {int(program.K * math.log(least) / program.log_beta)} at "
+            f"p = {float(program.marker.p)}: the program {program.kind!r} needs beta >= {least}"
+        )

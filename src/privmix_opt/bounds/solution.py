@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
 from typing import Any, NoReturn
 
 import numpy as np
 
-from privmix_opt.certificates.relaxation_file import Certificate
+from privmix_opt.certificates.relaxation_file import RelaxationCertificate
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import Floats
 
@@ -39,14 +40,15 @@ class Solution:
     Attributes
     ----------
     leakage : float
-        H(p) plus ``objective``, computed without cancellation if ``refined``.
+        H(X) plus ``objective``, computed without cancellation if ``refined``.
     objective : float
         The optimal value of the program: V_n, V_{n,ε} or U_n.
     q, log_q : array
         The masses q₀ … q_{n+1}, and their natural logarithms, which do not underflow.
     duals : mapping
         Each constraint's multiplier by name, with CVXPY's signs. The paper's v₁, v₂ and v₃ are
-        ``"mass"``, ``"first"`` and ``"last"``. Where q_{n+1} = 0, the refined ``"last"`` is ∞.
+        ``"mass"``, ``"first"`` and ``"last"``. A refined dual is infinite where its constraint
+        forces a mass to 0, as ``"last"`` does if q_{n+1} = 0.
     residuals : mapping
         Each constraint's largest violation by name and, if ``refined``, ``"stationarity"``: the
         largest slope of the Lagrangian along a free mass.
@@ -76,7 +78,9 @@ class Solution:
     solver_leakage: float = field(repr=False)
     solver_q: Floats = field(repr=False)
     solver_duals: Mapping[str, Any] = field(repr=False)
-    _certificate: Certificate | None = field(repr=False)
+    _certificate: RelaxationCertificate | None = field(repr=False)
+    # The first three duals to more digits than a double has, for `verify`.
+    _fine_duals: tuple[Fraction, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -85,8 +89,9 @@ class Solution:
     def certificate(self) -> dict[str, Any]:
         """The proof of ``certified``, for :func:`check_certificate` or for ``json.dump``.
 
-        That of the perturbed program covers all mixtures; those of the support and at-most
-        programs cover the mixtures whose noise weights sum to at most n.
+        That of the programs ``all`` and ``perturbed`` covers all mixtures. That of ``support`` and
+        ``at_most`` covers the mixtures whose noise ends at n. With added constraints it covers the
+        noise laws that meet them: whether mixtures do is your claim.
         """
         if self._certificate is None:
             raise InputError(f"this solution has no certificate: {' '.join(self.notes)}")

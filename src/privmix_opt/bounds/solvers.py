@@ -1,20 +1,16 @@
-"""Running the conic solvers: quietly, interruptibly, and with no memory of an earlier solve."""
+"""Running the conic solvers, without losing a Ctrl-C to them."""
 
-import contextlib
-import io
 import math
 import signal
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-import clarabel
 import cvxpy as cp
-from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
-from scipy.sparse import csc_array
+import numpy as np
 
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.inputs import brief
@@ -26,12 +22,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"max_step_fraction": 0.8, "min_switch_step_length": 1e-3},
     "SCS": {"max_iters": 500},
 }
-_POLL = 0.002  # seconds
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """What one solver said. After a status other than ``optimal…`` the problem holds no answer."""
+    """What one solver said. Only after a status ``optimal…`` does the problem hold an answer."""
 
     solver: str
     status: str
@@ -56,77 +51,57 @@ def choose_solvers(name: str | None) -> list[str]:
 
 def attempt(problem: cp.Problem, solver: str) -> Attempt:
     """Give the problem to one solver. An answer is left in its variables and constraints."""
-    options = dict(_OPTIONS[solver])
 
-    def solve(stop: threading.Event) -> Any:
-        if solver == "CLARABEL":
-            return _clarabel(data, options, stop)
-        return chain.solve_via_data(problem, data, warm_start=False, solver_opts=options)
+    def solve() -> None:
+        with np.errstate(all="ignore"):
+            problem.solve(solver=solver, warm_start=False, **_OPTIONS[solver])
 
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
-        try:
-            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-            output = _interruptible(solve)
-        except cp.SolverError:
-            return Attempt(solver, "cannot take these constraints")
-        except (ValueError, cp.error.ParameterError) as error:
-            raise SolveError(f"the model cannot be given to {solver}: {error}") from None
-        answer = chain.invert(output, inverse)
-        said = Attempt(solver, answer.status)
-        if not said.answered:
-            return said
-        problem.unpack(answer)
-        # Not problem.value: that is inf as soon as one mass is a hair below 0.
-        return Attempt(solver, answer.status, float(answer.opt_val))
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
+            _keeping_ctrl_c(solve)
+    except cp.SolverError:
+        return Attempt(solver, "it failed, or cannot take these constraints")
+    except (ValueError, cp.error.ParameterError) as error:
+        raise SolveError(f"the model cannot be given to {solver}: {error}") from None
+    # Not problem.value: that is inf as soon as one mass is a hair below 0.
+    value = problem.solution.opt_val
+    return Attempt(solver, problem.status, math.nan if value is None else float(value))
 
 
-def _clarabel(data: dict[str, Any], options: dict[str, Any], stop: threading.Event) -> Any:
-    """Clarabel stops early only through a callback, which CVXPY has no way to pass on."""
-    size = len(data["c"])
-    solver = clarabel.DefaultSolver(
-        csc_array((size, size)),  # the objective has no quadratic part
-        data["c"],
-        data["A"],
-        data["b"],
-        dims_to_solver_cones(data["dims"]),
-        CLARABEL.parse_solver_opts(False, options),
-    )
-    solver.set_termination_callback(lambda _: stop.is_set())
-    return solver.solve()
+def _keeping_ctrl_c(solve: Callable[[], None]) -> None:
+    """Run a solver, and act on a Ctrl-C once it has ended.
 
-
-def _interruptible(solve: Callable[[threading.Event], Any]) -> Any:
-    """Run a solver in a thread of its own, so that this one is free to hear Ctrl-C."""
-    stop = threading.Event()
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(solve, stop)
-        try:
-            while not running.done():
-                _listen(running)
-        except KeyboardInterrupt:
-            stop.set()
-            while not running.done():
-                with contextlib.suppress(KeyboardInterrupt):
-                    signal.raise_signal(signal.SIGINT)  # ECOS and SCS stop for nothing else
-                wait([running], 0.05)
-            raise
-    output = running.result()
-    info = output.get("info", {}) if isinstance(output, dict) else {}
-    if info.get("exitFlag") == -4 or info.get("status_val") == -5:  # ECOS or SCS caught it first
-        raise KeyboardInterrupt
-    return output
-
-
-def _listen(running: Future[Any]) -> None:
-    """Wait a moment, and hand any Ctrl-C to Python's handler.
-
-    ECOS and SCS replace that handler while they run, and ECOS may then report an ordinary
-    inaccurate answer. A thread that waits for the signal gets it ahead of any handler.
+    ECOS and SCS put their own handler in Python's place, and may then report an ordinary
+    inaccurate answer. Blocking the signal would only send it to one of NumPy's threads. But a main
+    thread that waits for it gets it ahead of any handler. So this thread waits, while the solver
+    runs in another, which ends the wait with one SIGINT of its own. Any other is the user's.
     """
-    handler = signal.getsignal(signal.SIGINT)
     is_main = threading.current_thread() is threading.main_thread()
-    if not (is_main and callable(handler) and hasattr(signal, "sigtimedwait")):
-        wait([running], 0.05)
-    elif signal.sigtimedwait([signal.SIGINT], _POLL):
-        handler(signal.SIGINT, None)
+    if not (is_main and hasattr(signal, "sigwait") and callable(signal.getsignal(signal.SIGINT))):
+        return solve()
+    waiter, is_over = threading.get_ident(), threading.Event()
+
+    def solve_and_wake() -> None:
+        try:
+            solve()
+        finally:
+            is_over.set()
+            signal.pthread_kill(waiter, signal.SIGINT)
+
+    was_interrupted = False
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(solve_and_wake)
+            while signal.sigwait([signal.SIGINT]) and not is_over.is_set():
+                was_interrupted = True
+    except BaseException:  # from another signal's handler: the solver's SIGINT is no Ctrl-C
+        if signal.SIGINT in signal.sigpending():
+            signal.sigwait([signal.SIGINT])
+        raise
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    if was_interrupted:
+        signal.raise_signal(signal.SIGINT)
+    running.result()

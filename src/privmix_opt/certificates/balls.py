@@ -8,6 +8,8 @@ from fractions import Fraction
 
 from flint import arb, ctx, fmpq
 
+from privmix_opt.model.marker import Marker
+
 _LOCK = threading.RLock()
 
 
@@ -18,7 +20,7 @@ def working_precision(bits: int) -> Iterator[None]:
         yield
 
 
-def ball(value: Fraction) -> arb:
+def ball(value: int | Fraction) -> arb:
     """A ball around an exact number, at the working precision."""
     return arb(fmpq(value.numerator, value.denominator))
 
@@ -33,9 +35,20 @@ def entropy(p: arb) -> arb:
     return -p * p.log() - (1 - p) * (-p).log1p()
 
 
+def owner_entropy(marker: Marker) -> arb:
+    """H(X) in nats."""
+    return -sum((ball(P) * ball(P).log() for P in marker.exact_owner if P), arb(0))
+
+
 def bits(nats: arb) -> float:
     """The nearest double, in bits."""
     return float(nats / arb.const_log2())
+
+
+def fine_bits(nats: arb) -> Fraction:
+    """The middle of the ball in bits, with all its digits."""
+    mantissa, exponent = (nats / arb.const_log2()).mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
 
 
 def bits_below(nats: arb) -> float:

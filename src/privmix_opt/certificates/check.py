@@ -1,12 +1,12 @@
 """The one entry to the checkers."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
-from typing import Any
 
-from privmix_opt.certificates.relaxation import _mixtures, proven_bound
-from privmix_opt.certificates.relaxation_file import read_certificate
+from privmix_opt.certificates import relaxation
+from privmix_opt.certificates.document import Fields, Source, kind_of, read_document
+from privmix_opt.certificates.relaxation_file import RelaxationCertificate, read_relaxation
+from privmix_opt.errors import InputError
+from privmix_opt.model.inputs import brief
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class CertificateCheck:
         What the certificate claims, in bits.
     scope : str
         Which mixtures ``bound`` holds for: ``"all"``, or those whose noise weights sum to at most
-        n, with exactly K donors (``"support"``) or with K or fewer (``"at_most"``).
+        n, with exactly K donors (``"support"``) or with K or fewer (``"at_most"``). With added
+        rows it holds only for the noise laws that meet them, as ``statement`` says.
     statement : str
         All of that, as a sentence.
     """
@@ -35,7 +36,13 @@ class CertificateCheck:
     statement: str
 
 
-def check_certificate(certificate: str | PathLike[str] | Mapping[str, Any]) -> CertificateCheck:
+def _parse(fields: Fields) -> RelaxationCertificate:
+    if kind_of(fields) == "relaxation":
+        return read_relaxation(fields)
+    raise InputError(f"kind must be relaxation, not {brief(kind_of(fields))}")
+
+
+def check_certificate(certificate: Source) -> CertificateCheck:
     """Derive a certificate's bound again, in ball arithmetic and with no solver.
 
     Parameters
@@ -61,7 +68,7 @@ def check_certificate(certificate: str | PathLike[str] | Mapping[str, Any]) -> C
     >>> check_certificate(by_hand | {"bound": 0.09}).passed
     False
     """
-    read = read_certificate(certificate)
-    bound = proven_bound(read)
-    statement = f"At p = {read.p}, {_mixtures(read)} leak at least {bound!r} bits."
+    read = read_document(certificate, _parse)
+    bound = relaxation.proven_bound(read)
+    statement = relaxation.statement(read, bound)
     return CertificateCheck(read.bound <= bound, bound, read.bound, read.scope, statement)

@@ -1,124 +1,155 @@
-"""What a certificate holds, and how it is read and written. Nothing here is trusted to be true."""
+"""What the certificate of a relaxation holds, and how it is read and written."""
 
-import json
-import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from privmix_opt.certificates import document
+from privmix_opt.certificates.document import (
+    HEAD_KEYS,
+    MARKER_KEYS,
+    Fields,
+    as_double,
+    as_list,
+    require_keys,
+)
+from privmix_opt.certificates.rows import Row
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.files import explained
 from privmix_opt.model.inputs import MAX_DONORS, as_count, as_fraction, brief
+from privmix_opt.model.marker import Marker
 
-FORMAT = "privmix-certificate"
-FORMAT_VERSION = 1
+# For each output, a guess at log P(y | X=x) for each x, up to a constant.
+Strategy: TypeAlias = tuple[tuple[float, ...], ...]
+
 SCOPES = ("all", "at_most", "support")
-MAX_BYTES = 2**22
-MAX_RATIOS = 10_000
-MAX_LOG_RATIO = 1e6
-MIN_P = Fraction(1, 10**330)  # below the smallest double
-_KEYS = ("format", "format_version", "scope", "K", "p", "n", "bound", "log_ratios")
+MAX_N = 10_000
+MAX_ROWS = 50_000
+MAX_TERMS = 250_000
+MAX_LOG = 1e6
+_KEYS_1 = ("format", "format_version", "scope", "K", "p", "n", "bound", "log_ratios")
+_KEYS_2 = (*HEAD_KEYS, "scope", "K", *MARKER_KEYS, "n", "bound", "rows", "strategy")
+_ROW_KEYS = ("name", "terms", "relation", "limit", "multiplier")
 
 
 @dataclass(frozen=True)
-class Certificate:
-    """The claim that the mixtures in ``scope`` leak at least ``bound`` bits, and its witness."""
+class RelaxationCertificate:
+    """The claim that the noise laws in ``scope`` which meet the rows leak at least ``bound`` bits.
+
+    The strategy and the rows' multipliers, in nats, are its witness.
+    """
 
     scope: str
     K: int
-    p: Fraction
-    log_ratios: tuple[float, ...]
+    marker: Marker
+    n: int
+    strategy: Strategy
+    rows: tuple[Row, ...] = ()
+    multipliers: tuple[float, ...] = ()
     bound: float = 0.0
 
     def as_dict(self) -> dict[str, Any]:
-        """The file's content. p is text, because a JSON number cannot hold 1/3."""
-        n, ratios = len(self.log_ratios), list(self.log_ratios)
-        values = (FORMAT, FORMAT_VERSION, self.scope, self.K, str(self.p), n, self.bound, ratios)
-        return dict(zip(_KEYS, values, strict=True))
+        """The file's content, in version 1 wherever that can hold it."""
+        ratios = [guess[0] for guess in self.strategy[1:-1]]
+        is_plain = self.marker.is_papers and 2 * self.marker.p <= 1 and not self.rows
+        if is_plain and self.K and self.n and self.strategy == strategy_of(ratios, self.scope):
+            p = str(self.marker.p)
+            values = (document.FORMAT, 1, self.scope, self.K, p, self.n, self.bound, ratios)
+            return dict(zip(_KEYS_1, values, strict=True))
+        return {
+            **document.head("relaxation"),
+            "scope": self.scope,
+            "K": self.K,
+            **document.marker_fields(self.marker),
+            "n": self.n,
+            "bound": self.bound,
+            "rows": [*map(_row_fields, self.rows, self.multipliers)],
+            "strategy": [*map(list, self.strategy)],
+        }
 
 
-def read_certificate(source: str | PathLike[str] | Mapping[str, Any]) -> Certificate:
-    """Read a file or its parsed content, and refuse whatever is not a well-formed certificate."""
-    if isinstance(source, Mapping):
-        return _validate(source)
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"certificate must be a path or a dict, not {brief(source)}")
-    with explained("read", Path(source)), Path(source).open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    try:
-        return _validate(_decode(data))
-    except InputError as error:
-        raise type(error)(f"{source}: {error}") from None
+def strategy_of(log_ratios: Sequence[float], scope: str) -> Strategy:
+    """The strategy, for one allele, that guesses log(q_y/q_{y−1}) at the outputs 1 … n.
+
+    Above n, the last guess repeats if the scope is ``all``. Otherwise X is plain to see there, as
+    it is at the output 0, and the guess is not used.
+    """
+    last = log_ratios[-1] if scope == "all" else 0.0
+    return tuple((ratio, 0.0) for ratio in (0.0, *log_ratios, last))
 
 
-def _decode(data: bytes) -> Any:
-    if len(data) > MAX_BYTES:
-        raise LimitError(f"too large: a certificate is limited to {MAX_BYTES:,} bytes")
-    if not data.strip():
-        raise InputError("the file is empty")
-    try:
-        # Given bytes, json finds the encoding and skips a byte-order mark.
-        return json.loads(data, object_pairs_hook=_without_repeats)
-    except InputError:
-        raise
-    except json.JSONDecodeError as error:
-        cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
-    except UnicodeDecodeError:
-        cause = "it is not Unicode text"
-    except (ValueError, RecursionError):
-        cause = "a number is too long, or the nesting too deep"
-    raise InputError(f"truncated or malformed JSON: {cause}")
+def _row_fields(row: Row, multiplier: float) -> dict[str, Any]:
+    terms = {str(j): str(coefficient) for j, coefficient in row.terms.items()}
+    values = (row.name, terms, "==" if row.is_equality else "<=", str(row.limit), multiplier)
+    return dict(zip(_ROW_KEYS, values, strict=True))
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """With two values under one key, a reader and the checker could see different claims."""
-    fields: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in fields:
-            raise InputError(f"the key {brief(key)} appears twice")
-        fields[key] = value
-    return fields
-
-
-def _validate(fields: Any) -> Certificate:
-    if not isinstance(fields, Mapping) or fields.get("format") != FORMAT:
-        raise InputError(f'not a certificate: it lacks "format": "{FORMAT}"')
-    version = as_count(fields.get("format_version"), "format_version", least=1, most=sys.maxsize)
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"format_version {version} is newer than this release reads ({FORMAT_VERSION}): "
-            "upgrade privmix-opt"
-        )
-    for key in (*_KEYS, *fields):
-        if key not in fields or key not in _KEYS:
-            raise InputError(f"the key {brief(key)} is {'missing' if key in _KEYS else 'unknown'}")
-    scope, ratios = fields["scope"], fields["log_ratios"]
+def read_relaxation(fields: Fields) -> RelaxationCertificate:
+    """Refuse whatever is not a well-formed certificate, of either version."""
+    is_first = fields.get("format_version") == 1
+    require_keys(fields, _KEYS_1 if is_first else _KEYS_2)
+    scope = fields["scope"]
     if scope not in SCOPES:
         raise InputError(f"scope must be one of {', '.join(SCOPES)}, not {brief(scope)}")
+    K = as_count(fields["K"], "K", least=int(is_first), most=MAX_DONORS)
+    bound = as_double(fields["bound"], "bound")
+    return (_read_version_1 if is_first else _read_version_2)(fields, scope, K, bound)
+
+
+def _read_version_1(fields: Fields, scope: str, K: int, bound: float) -> RelaxationCertificate:
     p = as_fraction(fields["p"], "p")
-    if not MIN_P <= p <= Fraction(1, 2):
+    if not document.MIN_P <= p <= Fraction(1, 2):
         raise InputError(f"p must be from 1e-330 to 1/2, not {brief(fields['p'])}")
-    n = as_count(fields["n"], "n", least=1, most=MAX_RATIOS)
-    if not isinstance(ratios, list | tuple) or len(ratios) != n:
-        raise InputError(f"log_ratios must be a list of n = {n} numbers")
-    return Certificate(
-        scope,
-        as_count(fields["K"], "K", least=1, most=MAX_DONORS),
-        p,
-        tuple(_number(s, f"log_ratios[{j}]", MAX_LOG_RATIO) for j, s in enumerate(ratios)),
-        _number(fields["bound"], "bound"),
+    n = as_count(fields["n"], "n", least=1, most=MAX_N)
+    strategy = strategy_of(_logs(fields["log_ratios"], "log_ratios", n, f"n = {n}"), scope)
+    return RelaxationCertificate(scope, K, Marker(p, p), n, strategy, bound=bound)
+
+
+def _read_version_2(fields: Fields, scope: str, K: int, bound: float) -> RelaxationCertificate:
+    marker, n = document.read_marker_fields(fields), as_count(fields["n"], "n", most=MAX_N + 1)
+    genotypes = marker.ploidy + 1
+    outputs = n + 2 if scope == "all" else n + genotypes
+    guesses = as_list(fields["strategy"], "strategy", outputs, f"{outputs} guesses")
+    strategy = tuple(
+        _logs(guess, f"strategy[{y}]", genotypes, str(genotypes)) for y, guess in enumerate(guesses)
     )
+    given = fields["rows"]
+    if not isinstance(given, list | tuple):
+        raise InputError(f"rows must be a list, not {brief(given)}")
+    for i, row in enumerate(given):
+        require_keys(row, _ROW_KEYS, f"rows[{i}]: ")
+        if not isinstance(row["terms"], Mapping):
+            raise InputError(f"rows[{i}].terms must give a coefficient for each index")
+    require_few_rows(len(given), sum(len(row["terms"]) for row in given))
+    indices = {str(j): j for j in range(n + 2)}
+    rows = tuple(_read_row(row, f"rows[{i}]", indices) for i, row in enumerate(given))
+    multipliers = tuple(
+        as_double(row["multiplier"], f"rows[{i}].multiplier") for i, row in enumerate(given)
+    )
+    return RelaxationCertificate(scope, K, marker, n, strategy, rows, multipliers, bound)
 
 
-def _number(value: object, name: str, most: float = sys.float_info.max) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= most:
-        kind = (
-            "a finite number"
-            if most == sys.float_info.max
-            else f"a number of size at most {most:,.0f}"
-        )
-        raise InputError(f"{name} must be {kind}, not {brief(value)}")
-    return float(value)
+def require_few_rows(rows: int, terms: int) -> None:
+    """Refuse more than a certificate can hold."""
+    if rows > MAX_ROWS or terms > MAX_TERMS:
+        raise LimitError(f"a certificate is limited to {MAX_ROWS:,} rows and {MAX_TERMS:,} terms")
+
+
+def _logs(given: object, name: str, length: int, count: str) -> tuple[float, ...]:
+    values = as_list(given, name, length, f"{count} numbers")
+    return tuple(as_double(value, f"{name}[{j}]", MAX_LOG) for j, value in enumerate(values))
+
+
+def _read_row(fields: Fields, where: str, indices: Mapping[str, int]) -> Row:
+    if not isinstance(fields["name"], str):
+        raise InputError(f"{where}.name must be text, not {brief(fields['name'])}")
+    if fields["relation"] not in ("==", "<="):
+        raise InputError(f"{where}.relation must be == or <=, not {brief(fields['relation'])}")
+    terms = {}
+    for index, given in fields["terms"].items():
+        if index not in indices:
+            raise InputError(f"{where}.terms: {brief(index)} is no index from 0 to n + 1")
+        if coefficient := as_fraction(given, f"{where}.terms[{index}]"):
+            terms[indices[index]] = coefficient
+    limit = as_fraction(fields["limit"], f"{where}.limit")
+    return Row(fields["name"], terms, fields["relation"] == "==", limit)

@@ -13,6 +13,7 @@ from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError
 from privmix_opt.files import require_writable, write_text
 from privmix_opt.model.inputs import require_few
+from privmix_opt.model.marker import read_marker
 from privmix_opt.tables.table import Row
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def read_grid(kind: str, K: str, p: str, n: str) -> list["Program"]:
     counts, sizes = options.parse_counts(K, "K", least=1), options.parse_counts(n, "n", least=1)
     require_few(len(counts), len(options.parse_frequencies(p)), len(sizes))
     cases = itertools.product(counts, options.parse_values(p, "p"), sizes)
-    return [read_program(kind, *case) for case in cases]
+    return [read_program(kind, count, read_marker(x), size) for count, x, size in cases]
 
 
 def require_certifiable(path: Path | None, cases: int, output: Path | None) -> None:
@@ -59,7 +60,7 @@ def write_certificate(path: Path, certificate: Mapping[str, Any]) -> None:
 
 
 def case_of(program: "Program") -> Row:
-    return {"K": program.K, "p": float(program.p), "n": program.n}
+    return {"K": program.K, "p": float(program.marker.p), "n": program.n}
 
 
 def note_on(program: "Program", text: object) -> None:

@@ -35,7 +35,7 @@ def relax(
     def rows() -> Iterator[Row]:
         for case in cases:
             try:
-                solution = Relaxation(case.K, case.p, case.n, program=case.kind).solve()
+                solution = Relaxation(case.K, case.marker.p, case.n, program=case.kind).solve()
             except SolveError as error:
                 programs.note_on(case, error)
                 yield {**programs.case_of(case), "value": None, "certified": None, "solver": None}

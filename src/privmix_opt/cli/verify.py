@@ -46,7 +46,7 @@ def verify(
             row = {**programs.case_of(case), "solver": None, "solver_status": None}
             try:
                 report = verification.verify(
-                    case.K, case.p, case.n, solver=solver, multipliers=claimed
+                    case.K, case.marker.p, case.n, solver=solver, multipliers=claimed
                 )
             except SolveError as error:
                 programs.note_on(case, error)

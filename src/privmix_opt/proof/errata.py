@@ -8,11 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from privmix_opt.bounds.certified import support_bound
 from privmix_opt.bounds.closed_forms import geometric_bound, zero_output_bound
 from privmix_opt.bounds.program import Program
-from privmix_opt.bounds.support import support_bound
 from privmix_opt.model.channel import leakage
 from privmix_opt.model.inputs import noise_budget
+from privmix_opt.model.marker import Marker
 from privmix_opt.proof import printed
 from privmix_opt.proof.checks import IDENTICAL, SOLVED, mismatch
 from privmix_opt.proof.claims import GRID, Finding, greedy_curve, spelled
@@ -50,7 +51,9 @@ def constrained_optimum() -> Finding:
 def support_makes_a_difference() -> Finding:
     K, p = 8, Fraction(1, 2)
     theorem, solved = geometric_bound(K, float(p)), support_bound(K, p, _KAPPA)
-    bounds = [Lemma(Program("perturbed", K, p, n)).perturbation_bound() for n in range(1, 101)]
+    bounds = [
+        Lemma(Program("perturbed", K, Marker(p, p), n)).perturbation_bound() for n in range(1, 101)
+    ]
     return mismatch(bounds, theorem) <= IDENTICAL and solved > 2 * theorem, (
         f"the formula plotted equals Theorem 2 for n = 1 to 100; solving the program at K = {K}, "
         f"kappa = {_KAPPA}, p = {p} raises the bound from {theorem:.6f} to {solved:.6f}"

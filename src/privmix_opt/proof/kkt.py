@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb
 
 from privmix_opt.bounds.program import Program
-from privmix_opt.certificates.balls import ball, bits, entropy, working_precision
+from privmix_opt.certificates.balls import ball, bits, entropy, fine_bits, working_precision
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Floats
 
@@ -27,9 +27,8 @@ class Lemma:
 
     def _symbols(self) -> tuple[arb, arb, arb, arb]:
         """β, t, v₂ and v₃, in nats."""
-        p = ball(self.program.p)
-        r, beta = 1 - p, (1 - p) ** self.program.K
-        t = 1 - beta
+        p, beta = ball(self.program.marker.p), self.program.beta()
+        r, t = 1 - p, 1 - beta
         return beta, t, r * (r * t / (r * t + p)).log(), p * (p / (r * t + p)).log()
 
     def _value(self) -> arb:
@@ -42,6 +41,18 @@ class Lemma:
         with working_precision(self.program.precision):
             *_, v2, v3 = self._symbols()
             return bits(-v2 - v3), bits(v2), bits(v3)
+
+    def fine_multipliers(self) -> tuple[Fraction, ...]:
+        """The same, to far more digits than β has zeros."""
+        with working_precision(self.program.precision):
+            *_, v2, v3 = self._symbols()
+            return tuple(fine_bits(v) for v in (-v2 - v3, v2, v3))
+
+    def multipliers_without_beta(self) -> tuple[Fraction, ...]:
+        """What they tend to as β falls to 0: H(p), r·log r and p·log p."""
+        with working_precision(self.program.precision):
+            p = ball(self.program.marker.p)
+            return tuple(map(fine_bits, (entropy(p), (1 - p) * (1 - p).log(), p * p.log())))
 
     def log_q(self) -> Floats:
         """The natural logarithms of the geometric masses q₀ … q_{n+1}."""
@@ -59,12 +70,12 @@ class Lemma:
         with working_precision(self.program.precision):
             (beta, t, v2, v3), n = self._symbols(), self.program.n
             shift = (-v2 - v3) * t ** (n + 2) + v3 * (ball(epsilon) - beta * t ** (n + 1))
-            return bits(entropy(ball(self.program.p)) + self._value() - shift)
+            return bits(entropy(ball(self.program.marker.p)) + self._value() - shift)
 
     def closed_form(self) -> float:
         """The paper's closed form of I(X; X+G)."""
         with working_precision(self.program.precision):
-            p, beta = ball(self.program.p), self._symbols()[0]
+            p, beta = ball(self.program.marker.p), self._symbols()[0]
             seen, hidden = 1 - (1 - p) * beta, (p - 1) * (beta - 1)
             return bits(entropy(p) - hidden * (seen / hidden).log() - p * (seen / p).log())
 

@@ -11,18 +11,16 @@ from fractions import Fraction
 
 import numpy as np
 from flint import arb
-from scipy.special import entr
 
 from privmix_opt.bounds.closed_forms import all_alike, geometric_bound
+from privmix_opt.bounds.newton.refine import refine
 from privmix_opt.bounds.program import Program
-from privmix_opt.bounds.refine import refine
-from privmix_opt.bounds.relaxation import Relaxation
 from privmix_opt.certificates.balls import ball, bits, working_precision
 from privmix_opt.model.cell import LN2, cells, noise_information
 from privmix_opt.model.channel import Channel
 from privmix_opt.model.marker import Markers
 from privmix_opt.proof.checks import IDENTICAL, SOLVED, Check, excess, mismatch
-from privmix_opt.proof.kkt import Lemma, gradient
+from privmix_opt.proof.kkt import Lemma
 
 _SAMPLES, _SAMPLE_DONORS = 16, 8
 _EPSILONS = (1e-1, 1e-4, 1e-30)  # as shares of 1−β, all the mass that there is to place
@@ -44,31 +42,17 @@ def integer_support(K: int, p: float) -> Check:
     return Check("integer_support", excess(rounded, original), IDENTICAL)
 
 
-def model_checks(model: Relaxation, p: float) -> Iterator[Check]:
-    """CVXPY's objective against the definition, and its gradient against the printed one."""
-    masses = np.random.default_rng(0).uniform(0.1, 1, model.q.size - 1)
-    # The objective stops at the output n+1, so it is all of −H(X|Y) only where q_{n+1} = 0.
-    model.q.value = q = np.append(masses / masses.sum(), 0)
-    joint = np.array([(1 - p) * q, p * np.roll(q, 1)])
-    both, output = entr(joint).sum(), entr(joint.sum(axis=0)).sum()
-    yield Check("objective", float(abs(model.objective.value + both - output) / both), IDENTICAL)
-
-    model.q.value = q = np.append(q[:-1], q[0])
-    printed = gradient(np.log(q), p) * LN2
-    derived = model.objective.grad[model.q].toarray().ravel()
-    yield Check("gradient", float(np.abs(derived - printed).max()), IDENTICAL)
-
-
 def limit_checks(lemma: Lemma) -> Iterator[Check]:
     """From the ε programs to V_n, and from V_n to Theorem 2. Newton's method solves each one."""
-    K, p, n = lemma.program.K, lemma.program.p, lemma.program.n
+    K, marker, n = lemma.program.K, lemma.program.marker, lemma.program.n
+    p = marker.p
     sizes = sorted({1, (n + 3) // 4, n, n + 1})
-    support = {m: refine(Program("support", K, p, m)).leakage for m in sizes}
+    support = {m: refine(Program("support", K, marker, m)).leakage for m in sizes}
     values = list(support.values())
 
-    rest = float(all_alike(K, (float(1 - p), float(p)))[1])
+    rest = float(all_alike(K, marker.donor)[1])
     epsilons = [Fraction(share * rest) for share in _EPSILONS]
-    near = [refine(Program("epsilon", K, p, n, epsilon)).leakage for epsilon in epsilons]
+    near = [refine(Program("epsilon", K, marker, n, epsilon)).leakage for epsilon in epsilons]
     bounds = [lemma.perturbation_bound(epsilon) for epsilon in epsilons]
     yield Check("perturbation", excess(bounds, near), IDENTICAL)
     yield Check("epsilon_limit", mismatch(near[-1], support[n]), SOLVED)
@@ -97,7 +81,7 @@ def capped_geometric(K: int, p: float, n: int) -> float:
 
 def closed_form_checks(lemma: Lemma) -> Iterator[Check]:
     """The paper's closed form against the definition, and against merging the outputs above 0."""
-    K, p = lemma.program.K, lemma.program.p
+    K, p = lemma.program.K, lemma.program.marker.p
     yield Check("closed_form", mismatch(lemma.closed_form(), _summed(lemma.program)), IDENTICAL)
     merged = geometric_bound(K, float(p))
     yield Check("merged_outputs", mismatch(lemma.closed_form(), merged), IDENTICAL)
@@ -106,7 +90,7 @@ def closed_form_checks(lemma: Lemma) -> Iterator[Check]:
 def _summed(program: Program) -> float:
     """I(X; X+G) in bits, term by term from the joint law."""
     with working_precision(program.precision):
-        p = ball(program.p)
+        p = ball(program.marker.p)
         prior, beta = (1 - p, p), (1 - p) ** program.K
 
         def output(y: int) -> arb:

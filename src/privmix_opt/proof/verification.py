@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 from privmix_opt.bounds.program import read_program
 from privmix_opt.bounds.relaxation import Relaxation, Solution
-from privmix_opt.errors import InputError
+from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.inputs import Exact, brief
-from privmix_opt.proof import links
-from privmix_opt.proof.checks import DUALS, Check, kkt_checks
+from privmix_opt.model.marker import read_marker
+from privmix_opt.proof import links, model_checks
+from privmix_opt.proof.checks import Check
 from privmix_opt.proof.kkt import Lemma
+from privmix_opt.proof.lemma_checks import DUALS, beta_part, kkt_checks
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Verification:
         Each has a ``name``, an ``error``, a ``tolerance`` and ``passed``.
     solution : Solution
         The solved perturbed program. Its certificate bounds all mixtures.
+    notes : tuple of str
+        What the multipliers' digits cannot show.
     """
 
     K: int
@@ -46,6 +50,7 @@ class Verification:
     multipliers: Mapping[str, Multiplier]
     checks: tuple[Check, ...]
     solution: Solution
+    notes: tuple[str, ...] = ()
 
     @property
     def solver(self) -> str:
@@ -144,20 +149,26 @@ def verify(
     >>> verify(K=5, p=0.25, n=20, multipliers=[0.82, -0.39, -0.43]).passed
     False
     """
-    lemma = Lemma(read_program("perturbed", K, p, n))
-    K, frequency, n = lemma.program.K, float(lemma.program.p), lemma.program.n
-    claimed = lemma.multipliers() if multipliers is None else read_multipliers(multipliers)
+    lemma = Lemma(read_program("perturbed", K, read_marker(p), n))
+    K, frequency, n = lemma.program.K, float(lemma.program.marker.p), lemma.program.n
+    given = None if multipliers is None else read_multipliers(multipliers)
+    claimed = lemma.multipliers() if given is None else given
     model = Relaxation(K, p, n, program="perturbed")
     solution = model.solve(solver=solver)
+    if not solution.refined:
+        raise SolveError("Newton's method did not converge, so the lemma cannot be checked")
+    beta_check, notes = beta_part(lemma, solution, given)
     checks = (
         *kkt_checks(lemma, solution, claimed),
         links.integer_support(K, frequency),
-        *links.model_checks(model, frequency),
+        *model_checks.at_random_masses(model, frequency),
         *links.limit_checks(lemma),
         *links.closed_form_checks(lemma),
+        beta_check,
+        *model_checks.at_the_solution(model, solution),
     )
     side_by_side = {
         name: Multiplier(said, solution.solver_duals[dual], solution.duals[dual])
         for (name, dual), said in zip(DUALS.items(), claimed, strict=True)
     }
-    return Verification(K, frequency, n, side_by_side, checks, solution)
+    return Verification(K, frequency, n, side_by_side, checks, solution, notes)

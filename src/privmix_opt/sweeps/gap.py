@@ -109,7 +109,7 @@ class Gap:
 
     def _bound(self, name: str, K: int, marker: Marker) -> float:
         if name == "support":
-            from privmix_opt.bounds.support import support_bound  # it loads SciPy
+            from privmix_opt.bounds.certified import support_bound  # it loads SciPy
 
             assert self.kappa is not None
             if not marker.is_papers:

@@ -150,7 +150,7 @@ def _known_bound(K: int, marker: Marker, kappa: Exact | None) -> float:
     """The best bound that needs no search."""
     bound = float(two_sided(K, marker.as_batch())[0])
     if kappa is not None:
-        from privmix_opt.bounds.support import support_bound  # it loads SciPy
+        from privmix_opt.bounds.certified import support_bound  # it loads SciPy
 
         if marker.is_papers:
             bound = max(bound, support_bound(K, marker.p, kappa))

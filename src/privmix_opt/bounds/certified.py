@@ -1,0 +1,170 @@
+"""A program's certificate, and the bounds on all mixtures that are certified this way.
+
+Neither needs a conic solver.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from privmix_opt.bounds.newton.refine import Optimum, Start, refine
+from privmix_opt.bounds.newton.shapes import log_rest
+from privmix_opt.bounds.newton.slopes import Slopes
+from privmix_opt.bounds.program import Program, require_resolvable
+from privmix_opt.certificates.balls import working_precision
+from privmix_opt.certificates.relaxation import with_proven_claim
+from privmix_opt.certificates.relaxation_file import MAX_N, RelaxationCertificate, Strategy
+from privmix_opt.certificates.rows import mean_row, noise_caps
+from privmix_opt.errors import LimitError, SolveError
+from privmix_opt.model.inputs import MAX_DONORS, Exact, Floats, as_count, as_kappa
+from privmix_opt.model.marker import Marker, read_marker
+
+RELAXED_N = 20  # the program `all` has settled by then
+_NEGLIGIBLE = math.log(1e-20)
+# Where the bound is attained, a leakage computed in doubles could otherwise round to below it.
+_MARGIN = 1e-14
+
+
+def _certificate(
+    program: Program, strategy: Strategy, multipliers: Iterable[float]
+) -> RelaxationCertificate:
+    """The strategy and the added rows' multipliers, with all that they prove."""
+    if program.kind == "all" and program.marker.ploidy == 1 and not program.added:
+        strategy = (*strategy[:-1], strategy[-2])  # the ratios are all equal: version 1 holds this
+    witness = strategy, program.added, tuple(multipliers)
+    claim = RelaxationCertificate(program.kind, program.K, program.marker, program.n, *witness)
+    return with_proven_claim(claim)
+
+
+def _unlimited(program: Program) -> Program:
+    """The perturbed program's noise does not end, so its certificate is that of ``all``.
+
+    Rows may name q_{n+1}, which must then not be merged with the masses above it.
+    """
+    if program.kind != "perturbed":
+        return program
+    return replace(program, kind="all", n=program.n + bool(program.added))
+
+
+def certificate_of(program: Program, optimum: Optimum) -> RelaxationCertificate:
+    """The certificate of a refined solution, of any program but ``epsilon``."""
+    if program.kind == "perturbed" and program.added:
+        program, is_active = _unlimited(program), optimum.multipliers.astype(float) != 0
+        start = Start(np.append(optimum.log_q, optimum.log_q[-1]), np.delete(is_active, 2))
+        try:
+            optimum = refine(program, start)
+        except SolveError:
+            return _geometric_certificate(program)
+    strategy = (
+        optimum.strategy[: program.n + 2] if program.kind == "perturbed" else optimum.strategy
+    )
+    multipliers = optimum.multipliers[len(optimum.multipliers) - len(program.added) :]
+    return _certificate(_unlimited(program), strategy, multipliers.astype(float).tolist())
+
+
+def rough_certificate(
+    program: Program, log_q: Floats, multipliers: Floats
+) -> RelaxationCertificate:
+    """The better of what a solver's masses and added rows' multipliers prove, and of Theorem 2."""
+    plain = _geometric_certificate(_unlimited(program))
+    if program.kind == "perturbed":
+        return plain
+    with working_precision(program.precision):
+        strategy = Slopes(program).strategy(log_q[: program.size])
+    own = _certificate(program, strategy, np.nan_to_num(multipliers).tolist())
+    return max(own, plain, key=lambda certificate: certificate.bound)
+
+
+def _geometric_certificate(program: Program) -> RelaxationCertificate:
+    """The lab's strategy against geometric noise, which needs no solving. It ignores the rows."""
+    d, ratio = program.marker.ploidy, log_rest(program)
+    outputs = program.outputs(d)[program.size - 1] + 1
+    strategy = [tuple(max(min(y, d) - x, 0) * ratio for x in range(d + 1)) for y in range(outputs)]
+    return _certificate(program, tuple(strategy), [0.0] * len(program.added))
+
+
+def _solved(program: Program) -> RelaxationCertificate:
+    """The best certificate, if Newton's method finds it. Any other is weaker, but as true."""
+    try:
+        require_resolvable(program)
+        return certificate_of(program, refine(program))
+    except (SolveError, LimitError):
+        if program.added:
+            return _solved(replace(program, added=()))
+        return _geometric_certificate(program)
+
+
+def _certify_low_end(K: int, marker: Marker, kappa: Fraction | None) -> RelaxationCertificate:
+    every = Program("all", K, marker, 1 if marker.ploidy == 1 else RELAXED_N)
+    if kappa is not None:
+        n, mean = noise_caps(K, marker, kappa)
+        capped = Program("at_most", K, marker, n)
+        if n == 0:
+            return _geometric_certificate(capped)
+        # Geometric noise has the mass (1−β)^n above n, and the mean (1−β)/β. If neither cap
+        # touches it, nothing is gained by them.
+        is_loose = n * log_rest(every) < marker.ploidy * _NEGLIGIBLE and log_rest(
+            every
+        ) - every.log_beta + math.log(2) < _log(mean)
+        if n <= MAX_N and not is_loose:
+            return _solved(replace(capped, added=(mean_row(n, mean),)))
+    return _geometric_certificate(every) if marker.ploidy == 1 else _solved(every)
+
+
+def _log(value: Fraction) -> float:
+    return math.log(value.numerator) - math.log(value.denominator)
+
+
+def certify(K: int, marker: Marker, kappa: Fraction | None) -> RelaxationCertificate:
+    """A certificate for every mixture of at most K donors that meets κ. It needs 0 < p < 1.
+
+    A program knows only the low end of the noise, and its mirror image the high end. So both are
+    solved, unless the low end is plainly the likelier.
+    """
+    is_plain = marker.p == marker.donor_p <= Fraction(1, 2)
+    ends = [marker] if is_plain else [marker, marker.mirrored()]
+    if not K or marker.donor_p in (0, 1):  # the noise is a constant, so any κ is met by none at all
+        ends = [min(ends, key=lambda end: end.donor_p)]
+    return max((_certify_low_end(K, end, kappa) for end in ends), key=lambda each: each.bound)
+
+
+def _bound(K: int, marker: Marker, kappa: Fraction | None, name: str) -> float:
+    K = as_count(K, "K", most=MAX_DONORS, limit_of=name)
+    return certify(K, marker, kappa).bound * (1 - _MARGIN) if float(marker.p) else 0.0
+
+
+def relaxed_bound(K: int, marker: Marker) -> float:
+    """The certified value of the program ``all``, in bits, for a folded marker."""
+    return _bound(K, marker, None, "the relaxed bound")
+
+
+def support_bound(
+    K: int, p: Exact, kappa: Exact, *, ploidy: int = 1, donor_p: Exact | None = None
+) -> float:
+    """A certified lower bound, in bits, on the leakage of every mixture with α₀/Σα ≥ κ.
+
+    The donors' weights then sum to at most B = 1/κ − 1. So the noise, rounded down, ends at
+    n = ⌊ploidy·B⌋, and its mean is at most ploidy·donor_p·B. The bound is the value of the at-most
+    program with that cap on the mean, proven in ball arithmetic and rounded down. No conic solver
+    is needed. For n above 10,000 it is the bound without κ.
+
+    Parameters
+    ----------
+    K : int
+        The most donors that a mixture may use, up to 10,000.
+    p : number
+        The allele frequency. It is exact: the float ``0.1`` is one tenth.
+    kappa : number
+        The owner's least share of the mixture, in (0, 1], also exact.
+    ploidy, donor_p
+        As for :func:`leakage`.
+
+    Examples
+    --------
+    >>> round(support_bound(8, 0.4, 0.05), 9)
+    0.017057103
+    """
+    return _bound(K, read_marker(p, ploidy, donor_p), as_kappa(kappa), "the support bound")

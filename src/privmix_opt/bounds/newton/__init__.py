@@ -1,0 +1,1 @@
+"""Newton's method on a program's optimality conditions, from a rough answer to an exact one."""
