@@ -30,7 +30,11 @@ def test_it_falls_towards_theorem_2_as_the_constraint_loosens(K, p, n):
 
 @pytest.mark.parametrize(
     ("K", "p", "expected"),
-    [(8, 0.1, 0.07571185268895685), (8, 0.6, 0.01630513402021856), (15, 0.5, 0.014759800146344585)],
+    [
+        (8, 0.1, 0.07571185268895685),
+        (8, 0.6, 0.017057103139165793),
+        (15, 0.5, 0.014759800146344585),
+    ],
 )
 def test_reference_values(K, p, expected):
     assert pm.support_bound(K, p, 0.05) == close(expected)
@@ -60,7 +64,7 @@ def test_the_edges():
         assert pm.support_bound(K, 0.3, kappa) == close(oracles.leakage([1], 0.3))
     assert pm.support_bound(5, 0, 0.1) == pm.support_bound(5, 1, 0.1) == 0
     assert pm.support_bound(5, 0.3, 1e-9) == close(pm.geometric_bound(5, 0.3))
-    assert pm.support_bound(5, 1e-300, 0.5) == close(pm.geometric_bound(5, 1e-300))
+    assert pm.support_bound(5, 1e-300, 0.5) == close(pm.geometric_bound(1, 1e-300))  # one fits
 
 
 @pytest.mark.parametrize("kappa", [0, -0.1, 1.01, math.nan, None])

@@ -105,7 +105,7 @@ def test_an_added_constraint_binds_and_its_dual_is_the_price():
     assert solution.leakage == close(information(solution.q, 0.25), 1e-5)
     slope = (with_mean(2.02).solve().leakage - with_mean(1.98).solve().leakage) / 0.04
     assert solution.duals["mean"] == close(-slope, 1e-2)
-    assert set(solution.residuals) == {"mass", "first", "last", "mean"}
+    assert set(solution.residuals) == {"mass", "first", "last", "mean", "stationarity"}
 
 
 def test_a_curved_constraint_says_that_it_proves_nothing():
@@ -193,8 +193,11 @@ def test_the_next_solver_answers_when_one_fails(monkeypatch):
 
 def test_an_inaccurate_answer_is_refused_where_nothing_refines_it(monkeypatch):
     monkeypatch.setitem(solvers._OPTIONS, "SCS", {"max_iters": 5})
+    model = with_mean(2)
+    assert model.solve(solver="SCS").refined
+    model.add("flat", cp.norm(model.q) <= 0.45)
     with pytest.raises(pm.SolveError, match="not solved"):
-        with_mean(2).solve(solver="SCS")
+        model.solve(solver="SCS")
 
 
 @pytest.mark.parametrize(

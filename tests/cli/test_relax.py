@@ -4,6 +4,7 @@ import pytest
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.bounds import solvers
 from privmix_opt.bounds.newton import refine
 
 
@@ -22,7 +23,7 @@ def test_a_row_for_each_n(privmix, flag, expected):
 
 
 def test_the_table_rounds_the_certified_bound_down(privmix):
-    *_, line = privmix("relax -K 5 --p 0.25 --n 2").out.splitlines()
+    (line,) = (x for x in privmix("relax -K 5 --p 0.25 --n 2").out.splitlines() if "0.251" in x)
     value, certified = map(Fraction, line.split()[:2])
     assert certified < Fraction("0.25100625631661618") < value
 
@@ -36,11 +37,28 @@ def test_the_certificate_proves_the_row(privmix, tmp_path):
     assert "folded" in outcome.err
 
 
-def test_an_unsolved_case_is_left_empty_and_exits_1(privmix, monkeypatch, tmp_path):
+def test_another_model_is_named_and_every_mixture_bounded(privmix, tmp_path):
+    path, line = tmp_path / "bound.json", "relax -K 5 -p 0.9 --donor-p 0.7 --ploidy 2 --n 10 --all"
+    (row,) = privmix(f"{line} --format json --certificate", path).rows
+    assert (row["p"], row["ploidy"], row["donor_p"]) == (0.9, 2, 0.7)
+    assert row["value"] == close(0.0074486322654948609)
+    assert "ploidy 2 and donor_p = 3/10, all mixtures" in pm.check_certificate(path).statement
+    assert "two alleles" in " ".join(privmix(line).out.split())
+    assert privmix(f"{line} --at-most").refused("not both")
+
+
+def test_an_unrefined_case_says_so(privmix, monkeypatch):
     monkeypatch.setattr(refine, "_MAX_STEPS", 0)
+    outcome = privmix("relax -K 5 --p 0.25 --n 5 --format json")
+    assert 0.107 < outcome.rows[0]["certified"] < 0.10771830010350248
+    assert "did not converge" in outcome.err
+
+
+def test_an_unsolved_case_is_left_empty_and_exits_1(privmix, monkeypatch, tmp_path):
+    monkeypatch.setattr(solvers, "_OPTIONS", {"CLARABEL": {"max_iter": 1}})
     outcome = privmix("relax -K 5 --p 0.25 --n 5 --format json --certificate", tmp_path / "c.json")
     assert (outcome.code, outcome.rows[0]["value"], outcome.rows[0]["certified"]) == (1, None, None)
-    assert "did not converge" in outcome.err
+    assert "not solved" in outcome.err
     assert not list(tmp_path.iterdir())
 
 

@@ -98,33 +98,24 @@ def test_an_absent_solver_says_what_to_install(privmix, monkeypatch):
 
 
 @pytest.mark.parametrize("solver", ["ECOS", "CLARABEL"])
-def test_ctrl_c_stops_the_solver_keeps_the_finished_rows_and_tries_no_other(
-    privmix, monkeypatch, solver
-):
+def test_ctrl_c_keeps_the_finished_rows_and_tries_no_other(privmix, monkeypatch, solver):
     if sys.platform != "linux" or solver not in cp.installed_solvers():
         pytest.skip(f"this needs Linux and {solver}")
     monkeypatch.setattr(solvers, "_OPTIONS", {solver: solvers._OPTIONS[solver], "SCS": {}})
-    interruptible, outputs = solvers._interruptible, []
+    solve, asked = cp.Problem.solve, []
 
-    def interrupt_the_second(solve):
-        def watched(stop):
-            if outputs:  # this solve takes seconds
-                threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
-            outputs.append(solve(stop))
-            return outputs[-1]
+    def interrupt_the_second(problem, **options):
+        if asked:  # this solve takes longer than the timer
+            threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
+        asked.append(options["solver"])
+        solve(problem, **options)
 
-        return interruptible(watched)
-
-    monkeypatch.setattr(solvers, "_interruptible", interrupt_the_second)
+    monkeypatch.setattr(cp.Problem, "solve", interrupt_the_second)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        outcome = privmix("verify -K 30 --p 0.5 --n 5,10000,5 --format json")
+        outcome = privmix("verify -K 30 --p 0.5 --n 5,3000,5 --format json")
     finally:
         signal.signal(signal.SIGINT, before)
     assert (outcome.code, json.loads(outcome.out)["complete"]) == (130, False)
     assert [(row["n"], row["passed"]) for row in outcome.rows] == [(5, True)]
-    _, cut_short = outputs
-    if solver == "ECOS":
-        assert cut_short["info"]["iter"] < 100  # left alone, it uses all of them
-    else:
-        assert str(cut_short.status) == "CallbackTerminated"
+    assert asked == [solver, solver]

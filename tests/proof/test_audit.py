@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 import privmix_opt as pm
-from privmix_opt.proof import claims, errata, printed
+from privmix_opt.proof import claims, errata, printed, remarks
 from privmix_opt.proof.audit import Statement
 
 
@@ -70,9 +70,9 @@ def test_a_claim_depends_on_its_computation(monkeypatch, test, name, wrong):
         (errata.zero_output, "leakage", lambda alpha, p: 0.06),
         (errata.utility_cap, "noise_budget", lambda kappa: 21),
         (errata.constrained_optimum, "leakage", lambda alpha, p: 0.03),
-        (errata.support_makes_a_difference, "support_bound", lambda K, p, kappa: 0.002),
+        (remarks.capped_support, "support_bound", lambda K, p, kappa: 0.002),
         (errata.algorithm_slip, "leakage", pm.leakage),  # with neither slip switched on
-        (errata.closeness, "greedy_curve", lambda: 1.1 * pm.geometric_bound(15, claims.GRID)),
+        (remarks.closeness, "greedy_curve", lambda: 1.1 * pm.geometric_bound(15, claims.GRID)),
     ],
 )
 def test_an_erratum_whose_counterexample_is_gone_fails(monkeypatch, test, name, as_printed):

@@ -1,12 +1,13 @@
-"""The KKT lemma for symbolic p and β, from the objective alone."""
-
-from fractions import Fraction
+"""The KKT lemma for symbolic p and β."""
 
 import pytest
 import sympy as sp
 from oracles import close
 
+import privmix_opt as pm
 from privmix_opt.bounds.program import Program
+from privmix_opt.model.marker import read_marker
+from privmix_opt.proof import algebra
 from privmix_opt.proof.kkt import Lemma
 
 p, beta = sp.symbols("p beta", positive=True)
@@ -20,29 +21,25 @@ def objective(q):
     return sum(u * sp.log(u / (u + w)) + w * sp.log(w / (u + w)) for u, w in pairs)
 
 
-def kkt_residuals(n, v, ratio):
-    """The constraints and the gradient of the Lagrangian, at q_j = β·ratio^j."""
-    q = sp.symbols(f"q0:{n + 2}", positive=True)
-    constraints = [sum(q) - (1 - t ** (n + 2)), q[0] - beta, q[-1] - beta * t ** (n + 1)]
-    lagrangian = objective(q) + sum(a * b for a, b in zip(v, constraints, strict=True))
-    point = {mass: beta * ratio**j for j, mass in enumerate(q)}
-    equations = [e.subs(point) for e in constraints + [lagrangian.diff(mass) for mass in q]]
-    return [sp.cancel(e.replace(sp.log, lambda x: sp.log(sp.factor(x)))) for e in equations]
+def test_the_lemmas_point_satisfies_the_kkt_equations():
+    form = pm.Relaxation(5, 0.25, 3, program="perturbed").symbolic()
+    assert algebra.kkt_residuals(form, algebra.lemmas_point(form)) == [0] * 8
 
 
-# A slope involves only a mass and its two neighbours, so n = 3 has every kind of equation.
-@pytest.mark.parametrize("n", [1, 3])
-def test_the_lemmas_point_satisfies_the_kkt_equations(n):
-    assert kkt_residuals(n, V, t) == [0] * (n + 5)
+@pytest.mark.parametrize("wrong", ["v3", "q1"])
+def test_another_point_does_not(monkeypatch, wrong):
+    sound = algebra.lemmas_point
 
+    def spoiled(form):
+        return {k: v * (1 + beta**9) if k.name == wrong else v for k, v in sound(form).items()}
 
-@pytest.mark.parametrize(("v", "ratio"), [((V[0], v3, v2), t), (V, beta)])
-def test_another_point_does_not(v, ratio):
-    assert any(abs(e.subs({p: 0.25, beta: 0.1})) > 0.01 for e in kkt_residuals(1, v, ratio))
+    monkeypatch.setattr(algebra, "lemmas_point", spoiled)
+    monkeypatch.setattr(algebra, "_SIZES", [1])
+    assert not algebra.kkt_lemma()[0]
 
 
 def test_the_library_evaluates_the_same_formulas():
-    lemma = Lemma(Program("perturbed", 5, Fraction(1, 3), 4))
+    lemma = Lemma(Program("perturbed", 5, read_marker("1/3"), 4))
 
     def bits(nats):
         return float((nats / sp.log(2)).subs({p: sp.S(1) / 3, beta: (sp.S(2) / 3) ** 5}).evalf(30))

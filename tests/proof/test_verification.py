@@ -164,7 +164,7 @@ def test_a_model_that_is_one_percent_off_fails(monkeypatch, name, K, p, n):
     def spoiled(*given):
         sound = constraints(*given)
         left, right = sound[name].args
-        return sound | {name: left == 1.01 * right}
+        return sound | {name: left == (0.99 if name == "first" else 1.01) * right}
 
     if name == "objective":
         monkeypatch.setattr(conic, "objective_of", lambda *given: 1.01 * objective(*given))

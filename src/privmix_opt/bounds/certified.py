@@ -131,14 +131,10 @@ def certify(K: int, marker: Marker, kappa: Fraction | None) -> RelaxationCertifi
     return max((_certify_low_end(K, end, kappa) for end in ends), key=lambda each: each.bound)
 
 
-def _bound(K: int, marker: Marker, kappa: Fraction | None, name: str) -> float:
-    K = as_count(K, "K", most=MAX_DONORS, limit_of=name)
+def certified_bound(K: int, marker: Marker, kappa: Fraction | None) -> float:
+    """What :func:`certify` proves, in bits, for a folded marker."""
+    K = as_count(K, "K", most=MAX_DONORS, limit_of="a certified bound")
     return certify(K, marker, kappa).bound * (1 - _MARGIN) if float(marker.p) else 0.0
-
-
-def relaxed_bound(K: int, marker: Marker) -> float:
-    """The certified value of the program ``all``, in bits, for a folded marker."""
-    return _bound(K, marker, None, "the relaxed bound")
 
 
 def support_bound(
@@ -167,4 +163,4 @@ def support_bound(
     >>> round(support_bound(8, 0.4, 0.05), 9)
     0.017057103
     """
-    return _bound(K, read_marker(p, ploidy, donor_p), as_kappa(kappa), "the support bound")
+    return certified_bound(K, read_marker(p, ploidy, donor_p), as_kappa(kappa))

@@ -15,6 +15,7 @@ from privmix_opt.tables.table import Row, View
 
 _TITLES = {
     "confirmed": "Verdict: confirmed",
+    "remark": "Verdict: remark. Each claim is right as printed, and we add something",
     "erratum": "Verdict: erratum. Each claim is a known slip, with its counterexample",
     "failed": "Verdict: FAILED",
 }
@@ -34,7 +35,7 @@ def paper(
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
-    """Recompute the paper's statements, and show its errata."""
+    """Recompute the paper's statements, with remarks and errata."""
     effort = Effort(time_limit)
     if figures is not None:
         with explained("create", figures):

@@ -2,7 +2,8 @@
 
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError
 from privmix_opt.files import require_writable, write_text
 from privmix_opt.model.inputs import require_few
-from privmix_opt.model.marker import read_marker
+from privmix_opt.model.marker import Marker
 from privmix_opt.tables.table import Row
 
 if TYPE_CHECKING:
@@ -34,14 +35,16 @@ CertificateFile = Annotated[
 KEYS = ("K", "p", "n")
 
 
-def read_grid(kind: str, K: str, p: str, n: str) -> list["Program"]:
-    """Every case, validated before the first is solved. p stays exact: 1/3 is one third."""
+def read_grid(kind: str, K: str, markers: Sequence[Marker], n: str) -> list["Program"]:
+    """Every case, validated before the first is solved. Each keeps its marker as rows list it."""
     from privmix_opt.bounds.program import read_program
 
     counts, sizes = options.parse_counts(K, "K", least=1), options.parse_counts(n, "n", least=1)
-    require_few(len(counts), len(options.parse_frequencies(p)), len(sizes))
-    cases = itertools.product(counts, options.parse_values(p, "p"), sizes)
-    return [read_program(kind, count, read_marker(x), size) for count, x, size in cases]
+    require_few(len(counts), len(markers), len(sizes))
+    return [
+        replace(read_program(kind, count, marker.folded(), size), marker=marker)
+        for count, marker, size in itertools.product(counts, markers, sizes)
+    ]
 
 
 def require_certifiable(path: Path | None, cases: int, output: Path | None) -> None:

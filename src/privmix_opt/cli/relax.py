@@ -1,65 +1,83 @@
 """``privmix relax``"""
 
 from collections.abc import Iterator, Sequence
-from decimal import ROUND_FLOOR, Context
 from typing import Annotated
 
 from typer import Exit, Option
 
 from privmix_opt.cli import options, programs
 from privmix_opt.cli.output import Output
-from privmix_opt.errors import SolveError
-from privmix_opt.tables.table import Row, View
+from privmix_opt.errors import InputError, SolveError
+from privmix_opt.tables.models import model_settings, model_title
+from privmix_opt.tables.table import Column, Row, View
 
-_DIGITS = 12
+_COVERED = {
+    "support": "mixtures of exactly K donors whose noise ends at n",
+    "at_most": "mixtures of at most K donors whose noise ends at n",
+    "all": "all mixtures of at most K donors",
+}
+_COLUMNS = {
+    "value": Column("the least leakage of the relaxed problem", unit="bits"),
+    "certified": Column("a proven lower bound on it", unit="bits", lower_bound=True),
+}
 
 
 def relax(
     K: options.Donors,
     p: options.Frequencies,
     n: programs.Sizes,
-    at_most: Annotated[
-        bool, Option("--at-most", help="Let donors go unused: q0 >= (1-p)^K.")
+    at_most: Annotated[bool, Option("--at-most", help="Let donors go unused: q0 >= beta.")] = False,
+    every: Annotated[
+        bool, Option("--all", help="Bound every mixture: merge the noise above n.")
     ] = False,
+    ploidy: options.Ploidy = 1,
+    donor_p: options.DonorP = None,
     certificate: programs.CertificateFile = None,
     format: options.Format = None,
     output: options.OutputFile = None,
 ) -> None:
-    """Bound the mixtures whose noise weights sum to at most n."""
+    """Solve the convex relaxation, and certify its lower bound."""
     destination = Output(format, output)
-    cases = programs.read_grid("at_most" if at_most else "support", K, p, n)
+    if at_most and every:
+        raise InputError("give --at-most or --all, not both: --all covers unused donors already")
+    kind = "all" if every else "at_most" if at_most else "support"
+    cases = programs.read_grid(kind, K, options.parse_markers(p, ploidy, donor_p), n)
     programs.require_certifiable(certificate, len(cases), output)
+    model = model_settings(ploidy, donor_p)
 
     from privmix_opt.bounds.relaxation import Relaxation
 
     def rows() -> Iterator[Row]:
         for case in cases:
+            marker, row = case.marker, programs.case_of(case)
             try:
-                solution = Relaxation(case.K, case.marker.p, case.n, program=case.kind).solve()
+                solution = Relaxation(
+                    case.K, marker.p, case.n, program=kind, ploidy=ploidy, donor_p=marker.donor_p
+                ).solve()
             except SolveError as error:
                 programs.note_on(case, error)
-                yield {**programs.case_of(case), "value": None, "certified": None, "solver": None}
+                yield {**row, "value": None, "certified": None, "solver": None, **model}
                 continue
+            for text in solution.notes:
+                programs.note_on(case, text)
             if certificate is not None:
                 programs.write_certificate(certificate, solution.certificate())
-            yield {
-                **programs.case_of(case),
-                "value": solution.leakage,
-                "certified": solution.certified,
-                "solver": solution.solver,
-            }
+            found = {"value": solution.leakage, "certified": solution.certified}
+            yield {**row, **found, "solver": solution.solver, **model}
 
     def views(rows: Sequence[Row]) -> list[View]:
-        title = f"Bound in bits, {'at most' if at_most else 'exactly'} K donors"
-        shown = [{**row, "certified": _rounded_down(row["certified"])} for row in rows]
-        return [View(title, shown, keys=programs.KEYS, digits=_DIGITS)]
+        title = f"Bound on {_COVERED[kind]}, {model_title(ploidy, donor_p)}"
+        shown = [{key: row[key] for key in row if key not in model} for row in rows]
+        return [View(title, shown, programs.KEYS, 12, _COLUMNS)]
 
-    settings = {"K": K, "p": p, "n": n, "at_most": at_most}
+    settings = {
+        "K": K,
+        "p": p,
+        "n": n,
+        "at_most": at_most,
+        **({"all": True} if every else {}),
+        **model,
+    }
     done = destination.collect("relax", settings, rows(), len(cases), views)
     if any(row["value"] is None for row in done):
         raise Exit(1)
-
-
-def _rounded_down(bound: float | None) -> float | None:
-    """Rounding to the nearest for display could turn a proven bound into a false one."""
-    return bound and float(Context(_DIGITS, ROUND_FLOOR).create_decimal(bound))

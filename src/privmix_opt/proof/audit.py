@@ -6,7 +6,7 @@ from functools import partial
 
 from privmix_opt.bounds.closed_forms import entropy_bound, geometric_bound
 from privmix_opt.errors import SolveError
-from privmix_opt.proof import claims, errata, printed
+from privmix_opt.proof import algebra, claims, errata, printed, remarks
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Statement:
         }
 
 
+_remark = partial(Statement, expected="remark")
 _erratum = partial(Statement, expected="erratum")
 
 STATEMENTS = (
@@ -63,8 +64,11 @@ STATEMENTS = (
         "Lemma 3", "Integer noise loses nothing", partial(claims.verified, "integer_support")
     ),
     Statement(
-        "Lemma 4", "The multipliers are v1, v2 and v3", partial(claims.verified, "v1", "v2", "v3")
+        "Lemma 4",
+        "The multipliers are v1, v2 and v3",
+        partial(claims.verified, "v1", "v2", "v3", "beta_part"),
     ),
+    Statement("Lemma 4", "The KKT conditions hold for every p and beta", algebra.kkt_lemma),
     Statement(
         "Lemma 4",
         "Geometric masses solve the KKT conditions",
@@ -78,6 +82,8 @@ STATEMENTS = (
             "stationarity",
             "kkt_lemma",
             "strong_duality",
+            "cvxpy_constraints",
+            "cvxpy_objective",
         ),
     ),
     Statement(
@@ -148,7 +154,8 @@ STATEMENTS = (
     Statement(
         "Appendix A", "A vanishing owner's weight does not end the leakage", claims.small_owner
     ),
-    _erratum("Abstract", "The two bounds are very close", errata.closeness),
+    _remark("Abstract", "The two bounds are very close", remarks.closeness),
+    _remark("Section VII", "Capping the support changes the bound little", remarks.capped_support),
     _erratum(
         "Algorithm 1",
         "Zeros are appended to D_low and prepended to D_high",
@@ -161,11 +168,6 @@ STATEMENTS = (
     ),
     _erratum(
         "Section VII", "The utility constraint caps the noise at 1 + 1/kappa", errata.utility_cap
-    ),
-    _erratum(
-        "Section VII",
-        "Capping the support changes the bound little",
-        errata.support_makes_a_difference,
     ),
     _erratum(
         "Section VII",

@@ -6,18 +6,12 @@ None of them touches Theorem 1 or Theorem 2.
 import math
 from fractions import Fraction
 
-import numpy as np
-
-from privmix_opt.bounds.certified import support_bound
-from privmix_opt.bounds.closed_forms import geometric_bound, zero_output_bound
-from privmix_opt.bounds.program import Program
+from privmix_opt.bounds.closed_forms import zero_output_bound
 from privmix_opt.model.channel import leakage
 from privmix_opt.model.inputs import noise_budget
-from privmix_opt.model.marker import Marker
 from privmix_opt.proof import printed
-from privmix_opt.proof.checks import IDENTICAL, SOLVED, mismatch
-from privmix_opt.proof.claims import GRID, Finding, greedy_curve, spelled
-from privmix_opt.proof.kkt import Lemma
+from privmix_opt.proof.checks import SOLVED, mismatch
+from privmix_opt.proof.claims import Finding, spelled
 from privmix_opt.search.exhaustive import exhaustive
 
 _KAPPA = Fraction(1, 20)
@@ -42,21 +36,12 @@ def utility_cap() -> Finding:
 
 
 def constrained_optimum() -> Finding:
-    stated, found = leakage([1, 1, 1, 2, 2, 3, 4, 5, 0], 0.25), exhaustive(8, 0.25, kappa=_KAPPA)
-    return found.leakage < stated and Fraction(1, sum(found.alpha)) >= _KAPPA, (
-        f"that leaks {stated:.4f}; {spelled(found.alpha)} is feasible and leaks {found.leakage:.4f}"
-    )
-
-
-def support_makes_a_difference() -> Finding:
-    K, p = 8, Fraction(1, 2)
-    theorem, solved = geometric_bound(K, float(p)), support_bound(K, p, _KAPPA)
-    bounds = [
-        Lemma(Program("perturbed", K, Marker(p, p), n)).perturbation_bound() for n in range(1, 101)
-    ]
-    return mismatch(bounds, theorem) <= IDENTICAL and solved > 2 * theorem, (
-        f"the formula plotted equals Theorem 2 for n = 1 to 100; solving the program at K = {K}, "
-        f"kappa = {_KAPPA}, p = {p} raises the bound from {theorem:.6f} to {solved:.6f}"
+    listed = [1, 1, 1, 2, 2, 3, 4, 5]
+    stated, found = leakage([*listed, 0], 0.25), exhaustive(8, 0.25, kappa=_KAPPA)
+    return found.leakage < stated and list(found.alpha[1:]) == listed, (
+        f"the owner's weight seems to have been dropped in print: these are exactly the eight "
+        f"donors of the best integer mixture, {spelled(found.alpha)}, which leaks "
+        f"{found.leakage:.4f}; read with the owner first, the list leaks {stated:.4f}"
     )
 
 
@@ -68,13 +53,4 @@ def algorithm_slip(*, swap_padding: bool = False, swap_scales: bool = False) -> 
     return mismatch(corrected, leaked) <= SOLVED < mismatch(stated, leaked), (
         f"for {spelled(alpha)} at p = {p} that gives {stated:.6f}; the other way round gives "
         f"{corrected:.6f}, and the leakage is {leaked:.6f}"
-    )
-
-
-def closeness() -> Finding:
-    upper, lower = greedy_curve(), geometric_bound(15, GRID)
-    ratios = upper / lower
-    return bool(ratios.max() > 2), (
-        f"in absolute terms: at K = 15 they are within {np.max(upper - lower):.4f} bits, but "
-        f"greedy is up to {ratios.max():.2f} times Theorem 2, and {ratios.mean():.2f} on average"
     )

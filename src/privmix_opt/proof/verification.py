@@ -3,18 +3,21 @@
 import html
 import math
 import numbers
+import textwrap
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, astuple, dataclass
 
 from privmix_opt.bounds.program import read_program
 from privmix_opt.bounds.relaxation import Relaxation, Solution
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.inputs import Exact, brief
 from privmix_opt.model.marker import read_marker
-from privmix_opt.proof import links, model_checks
+from privmix_opt.proof import links, model_checks, report
 from privmix_opt.proof.checks import Check
 from privmix_opt.proof.kkt import Lemma
 from privmix_opt.proof.lemma_checks import DUALS, beta_part, kkt_checks
+from privmix_opt.tables.formats import render
+from privmix_opt.tables.table import Report, Row
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Verification:
         The case, with p folded into (0, ½].
     multipliers : mapping
         ``"v1"``, ``"v2"`` and ``"v3"``, each with ``claimed``, ``solver`` and ``refined``, in bits.
+        The checks test ``refined``. Where a mass is tiny, ``solver`` can be far off.
     checks : tuple
         Each has a ``name``, an ``error``, a ``tolerance`` and ``passed``.
     solution : Solution
@@ -66,41 +70,46 @@ class Verification:
         # Otherwise `assert verify(...)` could never fail.
         return self.passed
 
-    def _contents(self) -> tuple[str, list[list[list[str]]]]:
-        failed = sum(not check.passed for check in self.checks)
-        verdict = f"FAILED {failed} of" if failed else "passed all"
-        title = (
-            f"K = {self.K}, p = {self.p}, n = {self.n}, solved by {self.solver}: "
-            f"{verdict} {len(self.checks)} checks"
-        )
-        multipliers = [["multiplier", "claimed", "solver", "refined"]] + [
-            [name, *(f"{value:#.12g}" for value in (v.claimed, v.solver, v.refined))]
-            for name, v in self.multipliers.items()
-        ]
-        checks = [["check", "error", "tolerance", "passed"]] + [
-            [c.name, f"{c.error:.1e}", f"{c.tolerance:.0e}", "yes" if c.passed else "NO"]
-            for c in self.checks
-        ]
-        return title, [multipliers, checks]
-
     def __repr__(self) -> str:
-        title, tables = self._contents()
-        lines = (
-            "\n".join(f"{name:<19}" + "".join(f"{text:>20}" for text in rest) for name, *rest in t)
-            for t in tables
-        )
-        return "\n\n".join([title, *lines])
+        text = render(Report("verify", {}, [], report.views([row_of(self)])), "table")
+        return "\n".join([text.rstrip(), *(textwrap.fill(note, 80) for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        def row(texts: list[str], tag: str) -> str:
+        def line(texts: Iterable[str], tag: str = "td") -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
 
-        title, tables = self._contents()
-        return f"<p><strong>{html.escape(title)}</strong></p>" + "".join(
-            f"<table><thead>{row(head, 'th')}</thead>"
-            f"<tbody>{''.join(row(texts, 'td') for texts in body)}</tbody></table>"
-            for head, *body in tables
+        def paragraph(text: str) -> str:
+            return f"<p>{html.escape(text)}</p>"
+
+        title = f"K = {self.K}, p = {self.p}, n = {self.n}, {report.verdict(row_of(self))}"
+        multipliers = (
+            line([name, *(f"{value:#.12g}" for value in astuple(v))])
+            for name, v in self.multipliers.items()
         )
+        legend = (f"{k}: {c.meaning}." for k, c in report.MULTIPLIER_COLUMNS.items() if c.meaning)
+        checks = (
+            line([c.name, report.MEANINGS[c.name], f"{c.error:.1e}", f"{c.tolerance:.0e}", passed])
+            for c in self.checks
+            for passed in ["yes" if c.passed else "NO"]
+        )
+        return (
+            f"<p><strong>{html.escape(title)}</strong></p>"
+            f"<table><thead>{line(['multiplier', 'claimed', 'solver', 'refined'], 'th')}</thead>"
+            f"<tbody>{''.join(multipliers)}</tbody></table>{paragraph(' '.join(legend))}"
+            f"<table><thead>{line(['check', 'meaning', 'error', 'tolerance', 'passed'], 'th')}"
+            f"</thead><tbody>{''.join(checks)}</tbody></table>{''.join(map(paragraph, self.notes))}"
+        )
+
+
+def row_of(verification: Verification) -> Row:
+    """A verification as the command's row."""
+    return {
+        **{key: getattr(verification, key) for key in (*report.CASE, "solver")},
+        "solver_status": verification.solution.solver_status,
+        "passed": verification.passed,
+        "multipliers": {name: asdict(v) for name, v in verification.multipliers.items()},
+        "checks": [asdict(check) for check in verification.checks],
+    }
 
 
 def read_multipliers(multipliers: Iterable[float]) -> list[float]:

@@ -108,15 +108,10 @@ class Gap:
         return Outcome(with_paper_ratio(row), list(notes.values()))
 
     def _bound(self, name: str, K: int, marker: Marker) -> float:
-        if name == "support":
-            from privmix_opt.bounds.certified import support_bound  # it loads SciPy
+        if name in ("support", "relaxed"):
+            from privmix_opt.bounds.certified import certified_bound  # it loads SciPy
 
-            assert self.kappa is not None
-            if not marker.is_papers:
-                raise LimitError("it holds only for the paper's model")
-            return support_bound(K, marker.p, self.kappa)
-        if name == "relaxed":
-            raise LimitError("it is not known for this model")
+            return certified_bound(K, marker.folded(), self.kappa if name == "support" else None)
         if name == "two_sided":
             return float(two_sided(K, marker.folded().as_batch())[0])
         # Theorem 2 holds whichever allele is counted. In the paper's model the rarer is better.
