@@ -11,12 +11,16 @@ def test_nothing_fails_and_the_errata_are_shown(privmix):
     outcome = privmix("paper --format json")
     assert outcome.code == 0
     assert {tuple(row) for row in outcome.rows} == {("claim", "source", "verdict", "evidence")}
-    assert {row["verdict"] for row in outcome.rows} == {"confirmed", "erratum"}
+    assert {row["verdict"] for row in outcome.rows} == {"confirmed", "remark", "erratum"}
     confirmed = {row["source"] for row in outcome.rows if row["verdict"] == "confirmed"}
     assert confirmed >= {"Theorem 1", "Theorem 2", *(f"Lemma {i}" for i in range(3, 11))}
-    errata = " ".join(row["evidence"] for row in outcome.rows if row["verdict"] == "erratum")
-    for figure in ["0.0573", "0.0499", "= 19", "0.0510", "0.0365", "0.014762", "3.09", "1.36"]:
-        assert figure in errata
+    for verdict, count, figures in [
+        ("erratum", 5, ["0.0573", "0.0499", "= 19", "0.0510", "0.0365", "dropped in print"]),
+        ("remark", 2, ["0.014762", "3.09", "1.36"]),
+    ]:
+        evidence = [row["evidence"] for row in outcome.rows if row["verdict"] == verdict]
+        assert len(evidence) == count
+        assert all(figure in " ".join(evidence) for figure in figures)
 
 
 def test_the_table_fits_80_columns(privmix):
@@ -33,12 +37,6 @@ def test_a_failed_statement_exits_1(privmix, monkeypatch):
     outcome = privmix("paper")
     assert outcome.code == 1
     assert "it is not" in outcome.out.partition("Verdict: FAILED")[2]
-
-
-def test_latex_gives_every_verdict_in_tables_that_fit_a_page(privmix, monkeypatch):
-    monkeypatch.setattr(audit, "STATEMENTS", [TRUE] * 13)
-    out = privmix("paper --format latex").out
-    assert (out.count("confirmed: it is"), out.count(r"\begin{tabular}")) == (13, 3)
 
 
 def test_ctrl_c_keeps_the_finished_rows(privmix, monkeypatch):

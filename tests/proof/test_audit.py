@@ -76,7 +76,7 @@ def test_a_claim_depends_on_its_computation(monkeypatch, test, name, wrong):
     ],
 )
 def test_an_erratum_whose_counterexample_is_gone_fails(monkeypatch, test, name, as_printed):
-    monkeypatch.setattr(errata, name, as_printed)
+    monkeypatch.setattr(f"{test.__module__}.{name}", as_printed)
     assert Statement("", "", test, expected="erratum").judge()["verdict"] == "failed"
 
 

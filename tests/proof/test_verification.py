@@ -224,7 +224,7 @@ def test_the_report_shows_itself():
     assert max(map(len, repr(good).splitlines())) <= 80
     for show in (repr, pm.Verification._repr_html_):
         assert "passed all 23 checks" in show(good)
-        assert "0.821642076680" in show(good)
+        assert "0.82164207668" in show(good)
         assert "FAILED 6 of 23" in show(bad)
 
 

@@ -20,7 +20,6 @@ _TITLES = {
     "failed": "Verdict: FAILED",
 }
 _COLUMNS = ("source", "claim", "evidence")
-_LATEX_ROWS = 6
 
 
 def paper(
@@ -46,8 +45,7 @@ def paper(
     from privmix_opt.proof.audit import STATEMENTS
 
     rows = (statement.judge() for statement in STATEMENTS)
-    views = _latex_views if destination.format == "latex" else _views
-    done = destination.collect("paper", {}, rows, len(STATEMENTS), views)
+    done = destination.collect("paper", {}, rows, len(STATEMENTS), _views)
     verdicts = Counter(row["verdict"] for row in done)
     note(", ".join(f"{verdict}: {count}" for verdict, count in verdicts.items()))
     if figures is not None:
@@ -61,18 +59,7 @@ def paper(
 
 
 def _views(rows: Sequence[Row]) -> list[View]:
-    return [
-        View(title, [_shown(row) for row in rows if row["verdict"] == verdict], _COLUMNS)
-        for verdict, title in _TITLES.items()
-    ]
+    def shown(verdict: str) -> list[Row]:
+        return [{key: row[key] for key in _COLUMNS} for row in rows if row["verdict"] == verdict]
 
-
-def _latex_views(rows: Sequence[Row]) -> list[View]:
-    """A tabular cannot break across pages, so these are short, and each row has its verdict."""
-    shown = [_shown(row, evidence="{verdict}: {evidence}".format_map(row)) for row in rows]
-    starts = range(0, len(shown), _LATEX_ROWS)
-    return [View("", shown[i : i + _LATEX_ROWS], _COLUMNS) for i in starts]
-
-
-def _shown(row: Row, **changes: str) -> Row:
-    return {column: row[column] for column in _COLUMNS} | changes
+    return [View(title, shown(verdict), _COLUMNS) for verdict, title in _TITLES.items()]
