@@ -69,9 +69,9 @@ def views(rows: Sequence[Row]) -> list[View]:
     columns = {"name": Column(header="check")}
     if len(rows) == 1 and checks:
         closing = f"Theorem 2, {verdict(rows[0])}."
-        return [first, View("Checks", checks, ("name",), 2, columns, closing)]
+        return [first, View("Checks", checks, ("name",), 1, columns, closing)]
     verdicts = [
         {k: v for k, v in row.items() if k not in ("multipliers", "checks")} for row in rows
     ]
-    second = View("Checks, each at its worst case", checks, ("name",), 2, columns)
+    second = View("Checks, each at its worst case", checks, ("name",), 1, columns)
     return [first, second, View("Verdict", verdicts, CASE)]

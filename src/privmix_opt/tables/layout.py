@@ -13,7 +13,7 @@ Kind: TypeAlias = Literal["number", "mixture", "text"]
 
 EIGHT_ONES = "1x8"
 # Before a table is cut, its columns are wrapped to this many characters.
-_WRAPPED = {"text": 28, "mixture": 16}
+_WRAPPED = {"text": 20, "mixture": 16}
 
 
 @dataclass(frozen=True, eq=False)
