@@ -40,12 +40,15 @@ def test_tables_fit_a_terminal(privmix, line):
 
 
 def test_a_method_past_its_limit_leaves_a_cell_empty(privmix):
-    outcome = privmix("gap -K 40 --p 0.1,0.2 --format json")
+    outcome = privmix("gap -K 50 --p 0.1,0.2 --methods blu,exhaustive --format json")
     assert outcome.code == 0
-    assert [(row["greedy"], row["upper"] == row["blu"]) for row in outcome.rows] == [
+    assert [(row["exhaustive"], row["upper"] == row["blu"]) for row in outcome.rows] == [
         (None, True)
     ] * 2
-    assert outcome.err == "note: greedy is left empty: K is limited to 22 for greedy, not 40\n"
+    assert outcome.err == (
+        "note: exhaustive is left empty: K is limited to 40 for exhaustive "
+        "(K = 8 in the default space), not 50\n"
+    )
 
 
 @pytest.mark.parametrize(

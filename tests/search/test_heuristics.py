@@ -8,7 +8,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.model.cell import cell
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
-from privmix_opt.search import blu, greedy
+from privmix_opt.search import blu, greedy, step
 from privmix_opt.search.screen import screen
 
 # From the definitions at 120 digits.
@@ -75,13 +75,21 @@ def test_greedy_gives_the_vector_of_the_papers_pmf_figure():
     assert sorted(pm.greedy(15, 0.25).alpha) == [1, 1, 1, 1, 2, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 19]
 
 
-@given(st.integers(0, 8), frequencies, st.integers(1, 200))
-def test_greedy_follows_its_definition(K, p, budget):
-    alpha = [1]
-    while len(alpha) <= K and (top := min(sum(alpha), budget + 1 - sum(alpha))):
-        values = np.array([pm.leakage([*alpha, w], p) for w in range(1, top + 1)])
+@given(
+    st.integers(0, 8),
+    frequencies,
+    st.integers(1, 200),
+    st.sampled_from([1, 2]),
+    st.none() | st.floats(0.005, 0.995) | st.sampled_from([0, 1e-4, 1]),
+)
+def test_greedy_follows_its_definition(K, p, budget, ploidy, donor_p):
+    alpha, model = [1], {"ploidy": ploidy, "donor_p": donor_p}
+    while len(alpha) <= K and (top := min(ploidy * sum(alpha), budget + 1 - sum(alpha))):
+        values = np.array([pm.leakage([*alpha, w], p, **model) for w in range(1, top + 1)])
         alpha.append(1 + int(np.argmax(values <= values.min() * (1 + 1e-13))))
-    assert pm.greedy(K, p, kappa=f"1/{budget + 1}").alpha == tuple(alpha)
+    found = pm.greedy(K, p, kappa=f"1/{budget + 1}", **model)
+    assert found.alpha == tuple(alpha)
+    assert found.leakage == close(pm.leakage(alpha, p, **model))
 
 
 def test_greedy_gives_ties_to_the_smallest_weight():
@@ -90,7 +98,7 @@ def test_greedy_gives_ties_to_the_smallest_weight():
 
 def test_greedy_does_not_depend_on_how_its_work_is_cut(monkeypatch):
     whole = pm.greedy(10, 0.4)
-    monkeypatch.setattr(greedy, "_OUTPUTS_PER_CALL", 100)
+    monkeypatch.setattr(step, "_WORK_PER_CALL", 100)
     assert pm.greedy(10, 0.4) == whole
 
 
@@ -144,7 +152,7 @@ def test_common_arguments(search):
         (3, [0.1, 0.2], None, "p must"),
         (3, 0.1, 0, "kappa"),
         (3, 0.1, 1.5, "kappa"),
-        (500, 0.1, None, "limited"),
+        (1001, 0.1, None, "limited"),
     ]:
         with pytest.raises(ValueError, match=cause):
             search(K, p, kappa=kappa)

@@ -49,18 +49,19 @@ def test_no_room_for_a_donor_leaks_the_entropy():
 
 
 def test_an_empty_cell_has_its_reason():
-    table = pm.gap_table([5, 30], 0.2, methods=["binary", "greedy", "blu"], kappa=0.01)
-    assert table[["binary", "greedy"]].isna().to_numpy().tolist() == [[False] * 2, [True] * 2]
+    table = pm.gap_table([5, 50], 0.2, methods=["binary", "exhaustive", "blu"], kappa=0.01)
+    assert table[["binary", "exhaustive"]].isna().to_numpy().tolist() == [[False] * 2, [True] * 2]
     assert table.upper[1] == table.blu[1]
     assert table.attrs["notes"] == [
         "binary is left empty: it gives the owner a share below kappa",
-        "greedy is left empty: K is limited to 22 for greedy, not 30 (kappa leaves room for 30)",
+        "exhaustive is left empty: K is limited to 40 for exhaustive (K = 8 in the default space), "
+        "not 50 (kappa leaves room for 50)",
     ]
 
 
 def test_a_row_with_no_mixture_keeps_its_bounds():
-    row = pm.gap_table(300, 0.1, methods="greedy,optimal").iloc[0]
-    assert row.lower == pm.two_sided_bound(300, 0.1)
+    row = pm.gap_table(1001, 0.1, methods="greedy,optimal").iloc[0]
+    assert row.lower == pm.two_sided_bound(1001, 0.1)
     assert row[["upper", "gap", "ratio", "alpha", "status"]].isna().all()
 
 

@@ -28,8 +28,7 @@ from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.model.sequencer import Sequencer
 from privmix_opt.model.weights import as_weights
 from privmix_opt.panel.readers.read import read_sites
-from privmix_opt.panel.search import best_mixture
-from privmix_opt.search.greedy import MAX_K
+from privmix_opt.panel.search import MAX_K, best_mixture
 from privmix_opt.search.result import donors_and_budget, ratio_of
 
 Status: TypeAlias = Literal["enumerated", "heuristic", "given"]

@@ -20,6 +20,7 @@ from privmix_opt.search.greedy import choose
 from privmix_opt.search.result import TIE
 from privmix_opt.search.scoring import best_of, score
 
+MAX_K = 22
 MAX_VECTORS = 100_000  # every K up to 7, and more under kappa
 _BINS = 32
 _POOLS = (4, 16, 128, 2048)

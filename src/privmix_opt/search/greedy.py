@@ -1,133 +1,119 @@
-"""The paper's greedy search, and the same step used to improve a finished mixture.
+"""The paper's greedy search for any number of donors, and its step used to improve a mixture.
 
-A further donor of weight w lays d + 1 copies of the outputs over each other, w apart. The lowest w
-and the highest w outputs keep their cells, scaled by D(0) and D(d), so running sums price them at
-once. The overlap between them is screened without logarithms, and few weights survive to be scored
-exactly.
+The cost of a step follows the size of the pmf, and not K. So the search chooses weights until a
+limit of work or of memory, and any further donors get doubling weights. No decision depends on K,
+so the mixture for K + 1 donors extends that for K, and leaks no more.
 """
 
 import math
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
-from privmix_opt.model.cell import cell
-from privmix_opt.model.compiled import kernel, vector_kernel
-from privmix_opt.model.inputs import Exact, Floats
-from privmix_opt.model.marker import Law, Marker, read_marker
-from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
-from privmix_opt.search.scoring import add_donor, output, padded_pmf, score_one
-from privmix_opt.search.screen import MARGIN, screen
+from privmix_opt.model.cell import LN2
+from privmix_opt.model.inputs import Exact
+from privmix_opt.model.marker import Marker, read_marker
+from privmix_opt.search.doubling import doubling_weights, ends_are_apart, with_doubling
+from privmix_opt.search.result import SearchResult, donors_and_budget
+from privmix_opt.search.scoring import add_donor, padded_pmf, score_one, sum_cells
+from privmix_opt.search.screen import MARGIN
+from privmix_opt.search.step import Allowance, best_weight
 
-MAX_K = 22
-_OUTPUTS_PER_CALL = 2**25
-_BLOCK = 64
-
-
-@kernel
-def _ends(q: Floats, owner: Law, donor: Law) -> Floats:
-    """For each weight w, what the lowest w and the highest w outputs cost once it is added."""
-    size = len(q) - len(owner) + 1
-    cells = np.empty(size)
-    for y in range(size):
-        cells[y] = cell(output(q, y, owner), owner)
-    ends = np.zeros(size)
-    for w in range(1, size):
-        ends[w] = ends[w - 1] + donor[0] * cells[w - 1] + donor[-1] * cells[size - w]
-    return ends
+MAX_K = 1_000
+MAX_WORK = 2**34  # as ``step`` counts it: a few seconds
+MAX_VALUES = 2**22  # no donor is chosen for a pmf that is longer
+ALWAYS_CHOSEN = 22  # in the paper's model, this many first donors are chosen whatever the work
+_MAX_REBUILD = 2**28  # donors × values: a pmf within this is built in a fraction of a second
 
 
-@vector_kernel
-def _mixed(q: Floats, j: int, weight: int, donor: Law) -> float:
-    """Entry j of q with one more donor. An unsigned index spares the test for a negative one."""
-    total: float = donor[0] * q[np.uint64(j)] + donor[1] * q[np.uint64(j - weight)]
-    if len(donor) == 3:
-        total += donor[2] * q[np.uint64(j - 2 * weight)]
-    return total
+def _with_light_tail(marker: Marker) -> Marker:
+    """The marker or its mirror image, which leaks the same: the one that a step is quickest for."""
+    return marker.mirrored() if 2 * marker.donor_p > 1 else marker
 
 
-@vector_kernel
-def _mixed_output(q: Floats, y: int, weight: int, donor: Law) -> Law:
-    """Output y of a padded pmf with one more donor."""
-    a, b = _mixed(q, y + 1, weight, donor), _mixed(q, y, weight, donor)
-    if len(donor) == 2:
-        return a, b
-    return _mixed(q, y + 2, weight, donor), a, b
+def choose(
+    K: int, marker: Marker, budget: float, deadline: float = math.inf, work: float | None = None
+) -> list[int]:
+    """Up to K greedy noise weights, in their order of choice.
 
-
-@vector_kernel
-def _may_fit(
-    q: Floats, start: int, stop: int, weight: int, owner: Law, donor: Law, allowance: float
-) -> bool:
-    """Whether the new outputs from ``start`` to ``stop`` may cost less than ``allowance``."""
-    total = 0.0
-    for first in range(start, stop, _BLOCK):
-        for i in range(min(_BLOCK, stop - first)):
-            total += screen(_mixed_output(q, first + i, weight, donor), owner)
-        if total > allowance:
-            return False
-    return True
-
-
-@kernel
-def _scan(
-    q: Floats, ends: Floats, owner: Law, donor: Law, start: int, stop: int, best: int, least: float
-) -> tuple[int, float]:
-    """Try the weights from ``start`` down to ``stop`` + 1 against the best so far."""
-    size, inner = len(ends), len(donor) - 2  # the copies between the first and the last
-    origin = inner * size
-    for w in range(start, stop, -1):
-        total = ends[w]
-        allowance = least * (1 + MARGIN) - total
-        first, last = origin + w, origin + size + inner * w
-        if allowance < 0 or not _may_fit(q, first, last, w, owner, donor, allowance):
-            continue
-        for y in range(first, last):
-            total += cell(_mixed_output(q, y, w, donor), owner)
-        if total <= least * (1 + TIE):  # the smaller weight takes a tie
-            best, least = w, min(total, least)
-    return best, least
-
-
-def _best_weight(q: Floats, marker: Marker, room: int, deadline: float) -> int:
-    """The weight, up to ``room`` and to d·S + d, that lowers the leakage most."""
-    ends = _ends(q, marker.owner, marker.donor)
-    if marker.ploidy == 2:
-        q = np.pad(q, len(ends))
-    best, least = 0, math.inf
-    step = max(1, _OUTPUTS_PER_CALL // len(q))
-    for start in range(min(len(ends) - 1, room), 0, -step):
-        stop = max(start - step, 0)
-        best, least = _scan(q, ends, marker.owner, marker.donor, start, stop, best, least)
-        if time.monotonic() > deadline:
-            break
-    return best
-
-
-def choose(K: int, marker: Marker, budget: int, deadline: float = math.inf) -> list[int]:
-    """Greedy noise weights in their order of choice. Past the deadline the choices are hasty."""
+    There are fewer if their sum reaches the budget, or if the time, the work or the memory runs
+    out. A ``work`` that is given replaces the usual limit, and holds from the first donor on.
+    """
+    marker = _with_light_tail(marker)
+    limited = Allowance(MAX_WORK if work is None else work, deadline)
+    unlimited = Allowance(math.inf, deadline)
+    free = ALWAYS_CHOSEN if marker.is_papers and work is None else 0
     donors: list[int] = []
     q = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
-    while len(donors) < K and sum(donors) < budget:
-        donors.append(_best_weight(q, marker, budget - sum(donors), deadline))
-        q = add_donor(q, donors[-1], marker.donor)
+    while len(donors) < K and sum(donors) < budget and len(q) <= MAX_VALUES:
+        allowance = unlimited if len(donors) < free else limited
+        weight = best_weight(q, marker, budget - sum(donors), allowance)
+        if weight is None:
+            break
+        donors.append(weight)
+        q = add_donor(q, weight, marker.donor)
     return donors
 
 
-def improve(donors: Sequence[int], marker: Marker, budget: int, deadline: float) -> list[int]:
-    """Take out one donor at a time and choose it again, until none moves or time is up."""
-    best, least = sorted(donors), score_one(donors, marker)
-    untried = set(best)
-    while untried and time.monotonic() < deadline:
+def _first_doubling_weight(chosen: list[int], ploidy: int) -> int:
+    """A search that took the largest weight allowed was doubling already, and goes on.
+
+    Any other starts again from 1, since a weight beyond most of the pmf's mass hides little.
+    """
+    if chosen and chosen[-1] == ploidy * (sum(chosen[:-1]) + 1):
+        return (ploidy + 1) * chosen[-1]
+    return 1
+
+
+def _leakage(chosen: list[int], doubling: list[int], marker: Marker) -> float:
+    """In bits. It is the least over the doubling donors so far, lest rounding make it rise."""
+    q = padded_pmf(np.array(chosen, dtype=np.int64), marker.donor)
+    least = sum_cells(q, marker.owner) / LN2
+    for done, weight in enumerate(doubling):
+        if ends_are_apart(q, weight, marker):
+            return min(least, with_doubling(q, weight, len(doubling) - done, marker))
+        q = add_donor(q, weight, marker.donor)
+        least = min(least, sum_cells(q, marker.owner) / LN2)
+    return least
+
+
+def greedy_mixture(
+    K: int, marker: Marker, budget: float, deadline: float = math.inf
+) -> SearchResult:
+    """What :func:`choose` gives, finished with the doubling weights that fit, and its leakage.
+
+    The weights may be far too large for :func:`score_one`.
+    """
+    chosen = choose(K, marker, budget, deadline)
+    first = _first_doubling_weight(chosen, marker.ploidy)
+    doubling = doubling_weights(first, K - len(chosen), budget - sum(chosen), marker.ploidy)
+    leakage = _leakage(chosen, doubling, marker)
+    return SearchResult(
+        (1, *chosen, *doubling), leakage, "heuristic", doubled=len(doubling) or None
+    )
+
+
+def improve(donors: Sequence[int], marker: Marker, budget: float, deadline: float) -> list[int]:
+    """Take out one donor at a time and choose it again, until none moves or time or work is up.
+
+    The weights come back sorted. Those whose pmf would be too large are otherwise left as they are.
+    """
+    best, values = sorted(donors), marker.ploidy * sum(donors) + 1
+    if values > MAX_VALUES or len(best) * values > _MAX_REBUILD:
+        return best
+    marker, allowance = _with_light_tail(marker), Allowance(MAX_WORK, deadline)
+    least, untried = score_one(best, marker), set(best)
+    while untried and not allowance.is_spent:
         others = best.copy()
         others.remove(removed := max(untried))
         untried.remove(removed)
         q = padded_pmf(np.array(others, dtype=np.int64), marker.donor)
-        weight = _best_weight(q, marker, budget - sum(others), deadline)
-        if weight != removed and (value := score_one([*others, weight], marker)) < least * (
-            1 - MARGIN
-        ):
+        allowance.work -= len(others) * len(q)
+        room = min(budget, (MAX_VALUES - 1) // marker.ploidy) - sum(others)
+        weight = best_weight(q, marker, room, allowance)
+        if weight is None or weight == removed:
+            continue
+        if (value := score_one([*others, weight], marker)) < least * (1 - MARGIN):
             best, least = sorted([*others, weight]), value
             untried = set(others)
     return best
@@ -138,15 +124,34 @@ def greedy(
 ) -> SearchResult:
     """The paper's greedy mixture: each donor in turn gets the weight that leaks least.
 
-    A weight is at most d·S + d, for ploidy d and the sum S before it. A tie goes to the smallest.
-    ``alpha`` is in
-    the order of choice. K is limited to 22. With ``kappa``, the owner's least share α₀/Σα, each
-    choice must fit in what is left, and the search ends when nothing does.
+    A weight is at most d·S + d, for ploidy d and the sum S of those before it. A tie goes to the
+    smallest. ``alpha`` is in the order of choice.
 
+    Where a choice would pass a fixed limit of work or memory, the remaining donors get weights that
+    double (or triple, with ploidy 2), and the result's ``doubled`` counts them. The leakage is as
+    accurate either way, and does not rise with K.
+
+    Parameters
+    ----------
+    K : int
+        The number of donors, up to 1,000.
+    p : float
+        The allele frequency.
+    kappa : number, optional
+        The owner's least share α₀/Σα. Each weight must fit in what is left, and the search ends
+        when none does.
+    ploidy : {1, 2}
+        The number of alleles that a person carries.
+    donor_p : number, optional
+        The allele frequency among the donors. By default it is ``p``.
+
+    Examples
+    --------
     >>> greedy(5, 0.25).alpha
     (1, 1, 2, 1, 3, 4)
+    >>> greedy(5, 0.25, ploidy=2).alpha
+    (1, 1, 2, 3, 4, 8)
     """
     marker = read_marker(p, ploidy, donor_p)
     K, budget = donors_and_budget(K, kappa, MAX_K, "greedy")
-    donors = choose(K, marker, budget)
-    return SearchResult((1, *donors), score_one(donors, marker), "heuristic")
+    return greedy_mixture(K, marker, math.inf if kappa is None else budget)

@@ -1,0 +1,186 @@
+"""The greedy step: the weight of one more donor that leaks least.
+
+A donor of weight w lays d + 1 copies of the outputs over each other, w apart. The lowest w and the
+highest w outputs keep their cells, scaled by D(0) and D(d), so running sums price these *ends* at
+once. The overlap between them is screened, without logarithms, until it is dearer than the best
+weight so far. The few weights that survive are scored exactly.
+
+*Work* is counted in screened outputs of one allele, so that a limit on it needs no clock.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from privmix_opt.model.cell import cell
+from privmix_opt.model.compiled import inline_kernel, kernel, vector_kernel
+from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.model.marker import Law, Marker
+from privmix_opt.search.result import TIE
+from privmix_opt.search.scoring import output
+from privmix_opt.search.screen import MARGIN, screen
+
+_CELL_WORK = 64  # a cell takes about as long as this many screens
+_ENTRY_WORK = 4  # and an entry of the whole pmf, which the caller builds, as this many
+_WORK_PER_CALL = 2**27
+_BLOCK = 64  # outputs that are screened between two looks at their sum
+_NEGLIGIBLE = 1e-16  # of the leakage: a tail with less mass cannot move a choice by a tie's width
+
+
+@dataclass
+class Allowance:
+    """The work that a search may still do, and the ``time.monotonic`` by which it must end."""
+
+    work: float
+    deadline: float = math.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self.work < 0 or time.monotonic() > self.deadline
+
+
+@kernel
+def _head(q: Floats, owner: Law) -> Floats:
+    """A padded pmf without its negligible upper tail. The first cell stands in for the leakage."""
+    ploidy, negligible = len(owner) - 1, _NEGLIGIBLE * cell(output(q, 0, owner), owner)
+    stop, tail = len(q), 0.0
+    while stop > ploidy + 1 and tail + q[stop - 1] <= negligible:
+        stop, tail = stop - 1, tail + q[stop - 1]
+    return np.concatenate((q[:stop], np.zeros(ploidy)))
+
+
+@kernel
+def _ends(q: Floats, owner: Law, donor: Law) -> Floats:
+    """For each weight w, what the lowest w and the highest w outputs cost once it is added."""
+    outputs = len(q) - len(owner) + 1
+    cells = np.empty(outputs)
+    for y in range(outputs):
+        cells[y] = cell(output(q, y, owner), owner)
+    ends = np.zeros(outputs)
+    for w in range(1, outputs):
+        ends[w] = ends[w - 1] + donor[0] * cells[w - 1] + donor[-1] * cells[outputs - w]
+    return ends
+
+
+@kernel
+def _coarse_to_fine(most: int) -> Ints:
+    """The weights from ``most`` down to 1, in rounds of which each halves the gaps between them.
+
+    In plain order, a long slope would improve on the best weight at each step, and so have every
+    one of its weights scored exactly.
+    """
+    order, count, gap = np.full(most, most), 1, 1
+    while gap < most:
+        gap *= 2
+    while gap > 1:
+        for weight in range(most - gap // 2, 0, -gap):
+            order[count], count = weight, count + 1
+        gap //= 2
+    return order
+
+
+@vector_kernel
+def _mixed(q: Floats, j: int, weight: int, donor: Law) -> float:
+    """Entry j of q with one more donor. An unsigned index spares the test for a negative one."""
+    total: float = donor[0] * q[np.uint64(j)] + donor[1] * q[np.uint64(j - weight)]
+    if len(donor) == 3:
+        total += donor[2] * q[np.uint64(j - 2 * weight)]
+    return total
+
+
+@vector_kernel
+def _mixed_output(q: Floats, y: int, weight: int, donor: Law) -> Law:
+    """Output y of a padded pmf with one more donor."""
+    a, b = _mixed(q, y + 1, weight, donor), _mixed(q, y, weight, donor)
+    if len(donor) == 2:
+        return a, b
+    return _mixed(q, y + 2, weight, donor), a, b
+
+
+@inline_kernel
+def _screen_block(q: Floats, start: int, stop: int, weight: int, owner: Law, donor: Law) -> float:
+    total = 0.0
+    for i in range(stop - start):
+        total += screen(_mixed_output(q, start + i, weight, donor), owner)
+    return total
+
+
+@vector_kernel
+def _screened(
+    q: Floats, start: int, stop: int, weight: int, owner: Law, donor: Law, most: float
+) -> int:
+    """How many of the new outputs from ``start`` to ``stop`` are passed at a cost within ``most``.
+
+    The edges of the copies cost most, so the last block comes first, and then the rest in order.
+    """
+    last = max(start, stop - _BLOCK)
+    total = _screen_block(q, last, stop, weight, owner, donor)
+    for block in range(start, last, _BLOCK):
+        if total > most:
+            return block - start
+        total += _screen_block(q, block, min(block + _BLOCK, last), weight, owner, donor)
+    return last - start if total > most else stop - start
+
+
+@kernel
+def _try(
+    q: Floats, costs: Floats, weights: Ints, owner: Law, donor: Law, least: float
+) -> tuple[int, float, int]:
+    """Complete each weight's cost, from that of its ends: to infinity, if it is beyond ``least``.
+
+    With two alleles, q has as many further zeros on each side as it has outputs. Returns how many
+    weights were tried before a pause, the least cost, and the work done.
+    """
+    ploidy, outputs, work = len(donor) - 1, len(costs), 0
+    origin = (ploidy - 1) * outputs
+    for tried, w in enumerate(weights):
+        if work > _WORK_PER_CALL:
+            return tried, least, work
+        ends, costs[w] = costs[w], math.inf
+        left = least * (1 + MARGIN) - ends
+        if left < 0:
+            continue
+        start, stop = origin + w, origin + outputs + (ploidy - 1) * w
+        passed = _screened(q, start, stop, w, owner, donor, left)
+        work += ploidy**2 * (passed + _BLOCK)
+        if passed == stop - start:
+            overlap = 0.0
+            for y in range(start, stop):
+                overlap += cell(_mixed_output(q, y, w, donor), owner)
+            costs[w] = ends + overlap
+            least = min(least, costs[w])
+            work += ploidy * _CELL_WORK * (stop - start)
+    return len(weights), least, work
+
+
+@kernel
+def _smallest_tie(costs: Floats, least: float) -> int:
+    weight = 1
+    while costs[weight] > least * (1 + TIE):
+        weight += 1
+    return weight
+
+
+def best_weight(q: Floats, marker: Marker, room: float, allowance: Allowance) -> int | None:
+    """The weight, up to ``room`` and to d·S + d, that leaks least; the smallest, in a tie.
+
+    None if the allowance runs out first. Only the upper tail is cut, so p′ ≤ ½ is quickest.
+    """
+    owner, donor = marker.owner, marker.donor
+    head = _head(q, owner)
+    costs, least = _ends(head, owner, donor), math.inf
+    if not costs[-1]:  # nothing leaks
+        return 1
+    allowance.work -= marker.ploidy * (_CELL_WORK * len(head) + _ENTRY_WORK * len(q))
+    if marker.ploidy == 2:
+        head = np.pad(head, len(costs))
+    weights = _coarse_to_fine(int(min(len(costs) - 1, room)))
+    while not allowance.is_spent:
+        tried, least, work = _try(head, costs, weights, owner, donor, least)
+        allowance.work -= work
+        if tried == len(weights):
+            return _smallest_tie(costs, least)
+        weights = weights[tried:]
+    return None
