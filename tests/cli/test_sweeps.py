@@ -3,13 +3,17 @@
 import csv
 import io
 import json
+import queue
 import shutil
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.cli import output
 from privmix_opt.search.branch.passes import Search
 from privmix_opt.sweeps.gap import Gap
 
@@ -262,3 +266,11 @@ def test_a_journal_of_format_1_resumes(privmix, tmp_path):
     assert privmix("optimize -K 1,2 --p 0.5 --resume -o", tmp_path / "a.json").code == 0
     first, second = json.loads((tmp_path / "a.json").read_text())["rows"]
     assert (first["seconds"], second["upper"]) == (77, close(0.25))
+
+
+def test_a_log_shows_progress_while_one_case_is_under_way(monkeypatch):
+    lines = queue.Queue()
+    monkeypatch.setattr(output, "_LOG_EVERY", 0.01)
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(isatty=lambda: False, write=lines.put))
+    with output.progress("gap", 2):
+        assert lines.get(timeout=60).startswith("gap: 0 of 2")
