@@ -51,7 +51,7 @@ def gap(
     from privmix_opt.sweeps.views import default_gap_columns, gap_view
 
     table = Gap.read(methods, sweep.kappa, time_limit, sweep.model)
-    shown = sweeps.parse_columns(columns, table.columns)
+    shown = sweeps.parse_columns(columns, [*table.columns, "doubled"])
     rows = sweep.run(
         "gap",
         {"methods": table.methods, "time_limit": time_limit},

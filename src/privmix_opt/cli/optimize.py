@@ -14,6 +14,8 @@ def optimize(
     K: options.Donors,
     p: options.Frequencies,
     kappa: options.Kappa = None,
+    ploidy: options.Ploidy = 1,
+    donor_p: options.DonorP = None,
     time_limit: sweeps.TimeLimit = 10,
     ratio: Annotated[
         float, Option("--ratio", metavar="R", help="Stop once upper is at most R times lower.")
@@ -31,8 +33,9 @@ def optimize(
     Examples:
       privmix optimize -K 15 -p 0.25
       privmix optimize -K 10 -p 0.1:0.5:0.1 -o optima.tex
+      privmix optimize -K 8 -p 0.1 --ploidy 2 --donor-p 0.2
     """
-    sweep = sweeps.Sweep(K, p, kappa, 1, None, Output(format, output), resume)
+    sweep = sweeps.Sweep(K, p, kappa, ploidy, donor_p, Output(format, output), resume)
 
     from privmix_opt.search.branch.optimal import require_in_reach
     from privmix_opt.sweeps.optimum import Optimum

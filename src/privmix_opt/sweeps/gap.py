@@ -1,6 +1,5 @@
 """The gap table: bounds from below beside mixtures from above, for each K and p."""
 
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +17,7 @@ from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search import blu
 from privmix_opt.search.result import TIE, Effort, SearchResult, ratio_of
 from privmix_opt.sweeps.methods import MAX_CONTINUED, as_methods, continued_blu, find
-from privmix_opt.sweeps.sweep import Outcome, grid, in_order, sweep
+from privmix_opt.sweeps.sweep import NO_RATIO, Outcome, grid, in_order, sweep, underflows
 from privmix_opt.tables.models import model_settings, read_listed_marker
 from privmix_opt.tables.table import Row
 
@@ -26,6 +25,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 GRID = tuple(i / 100 for i in range(1, 51))
+
+_DOUBLED = (
+    "greedy reached its limit of work, so its last donors' weights double: "
+    "the column doubled says how many"
+)
 
 _T = TypeVar("_T")
 
@@ -57,7 +61,7 @@ class Gap:
 
     @property
     def columns(self) -> list[str]:
-        """The keys of every row."""
+        """The keys of every row. One in which greedy's last weights double has ``doubled`` too."""
         return [
             *("K", "p", "geometric", "two_sided"),
             *(["support"] if self.kappa else []),
@@ -103,8 +107,11 @@ class Gap:
         }
         if underflows(lower, marker.p):
             row["ratio"] = None
-            notes["ratio"] = "ratio is left empty: the bounds are below the range of a float"
+            notes["ratio"] = NO_RATIO
         row = {column: row.get(column) for column in self.columns}
+        if (greedy := found.get("greedy")) and greedy.doubled:
+            row["doubled"] = greedy.doubled
+            notes["doubled"] = _DOUBLED
         return Outcome(with_paper_ratio(row), list(notes.values()))
 
     def _bound(self, name: str, K: int, marker: Marker) -> float:
@@ -142,11 +149,6 @@ def _summary(lower: float, results: list[SearchResult]) -> Row:
     return figures | {"ratio": ratio_of(upper, lower), "alpha": tuple(sorted(best.alpha))}
 
 
-def underflows(bound: float, p: float | Fraction) -> bool:
-    """Whether a bound is too small to divide by. If the owner's genotype is certain, 0 is exact."""
-    return 0 < p < 1 and bound < sys.float_info.min
-
-
 def with_paper_ratio(row: Row) -> Row:
     """The row with the paper's own gap, which rows saved by release 0.1 lack."""
     mixture, bound = row.get("greedy"), row["geometric"]
@@ -160,7 +162,9 @@ def data_frame(rows: Sequence[Row]) -> "pd.DataFrame":
     import pandas as pd
 
     table = pd.DataFrame(rows)
-    figures = table.columns.difference(["K", "alpha", "status", "ploidy"])
+    figures = table.columns.difference(["K", "alpha", "status", "ploidy", "doubled"])
+    if "doubled" in table:
+        table["doubled"] = table["doubled"].fillna(0).astype(int)
     return table.astype(dict.fromkeys(figures, float))
 
 
@@ -182,7 +186,8 @@ def gap_table(
     method, then ``lower`` (the best bound), ``upper`` (the best mixture's leakage), their ``gap``
     and ``ratio``, that mixture's sorted ``alpha``, and ``paper_ratio``, which is ``greedy`` over
     ``geometric``. A method that is past its limit, or breaks ``kappa``, leaves NaN, and the table's
-    ``attrs["notes"]`` says why.
+    ``attrs["notes"]`` says why. If greedy had to finish with doubling weights, the column
+    ``doubled`` counts them.
 
     Parameters
     ----------

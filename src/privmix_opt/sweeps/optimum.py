@@ -7,14 +7,17 @@ from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
 from privmix_opt.search.branch.optimal import solve
 from privmix_opt.search.result import Effort
-from privmix_opt.sweeps.sweep import Outcome
+from privmix_opt.sweeps.sweep import NO_RATIO, Outcome, underflows
 from privmix_opt.tables.table import Row
 
 _KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
 _NOTES = {
     "integer_optimal": "integer_optimal: a stray branch stayed open, so other weights may leak "
     "less, but not less than lower",
-    "time_limit": "stopped at the time limit: the optimum is proven to lie between lower and upper",
+} | {
+    f"{limit}_limit": f"stopped at the {limit} limit: the optimum is proven to lie between lower "
+    "and upper"
+    for limit in ("time", "memory", "precision")
 }
 
 
@@ -36,4 +39,8 @@ class Optimum:
         found = solve(K, marker, self.kappa, self.effort, workers)
         row = {"K": K, "p": float(marker.p), **{key: getattr(found, key) for key in _KEYS}}
         note = _NOTES.get(found.stopped_by or found.status)
-        return Outcome({**row, **self.model}, [note] if note else [])
+        notes = [note] if note else []
+        if underflows(row["lower"], marker.p):
+            row["ratio"] = None
+            notes.append(NO_RATIO)
+        return Outcome({**row, **self.model}, notes)

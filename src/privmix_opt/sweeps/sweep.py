@@ -1,9 +1,11 @@
 """A sweep: one row for each case, which is a K and a marker, on one core or many."""
 
 import math
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -15,6 +17,8 @@ from privmix_opt.tables.table import Row
 
 Case: TypeAlias = tuple[int, Marker]
 Label: TypeAlias = tuple[int, float]  # K and p, as a row shows them
+
+NO_RATIO = "ratio is left empty: the bounds are below the range of a float"
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,11 @@ def label_of_row(row: Row) -> Label:
 
 def was_interrupted(row: Row) -> bool:
     return row.get("stopped_by") == "interrupt"
+
+
+def underflows(bound: float, p: float | Fraction) -> bool:
+    """Whether a bound is too small to divide by. If the owner's genotype is certain, 0 is exact."""
+    return 0 < p < 1 and bound < sys.float_info.min
 
 
 def sweep(

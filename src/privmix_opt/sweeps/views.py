@@ -8,9 +8,10 @@ from typing import Any
 
 from privmix_opt.model.inputs import noise_budget
 from privmix_opt.search import blu
-from privmix_opt.sweeps.gap import Gap, underflows
+from privmix_opt.sweeps.gap import Gap
+from privmix_opt.sweeps.sweep import underflows
 from privmix_opt.tables.models import model_of, model_title
-from privmix_opt.tables.table import Column, Marked, Row, View
+from privmix_opt.tables.table import Column, Marked, Row, View, columns_of
 from privmix_opt.tables.values import rounded
 
 _KEYS = ("K", "p", "kappa", "ploidy", "donor_p")
@@ -48,6 +49,7 @@ _COLUMNS = {
         r"$I_\mathrm{greedy}/I_\mathrm{geo}$",
     ),
     "alpha": Column("the best mixture's weights, the owner's first"),
+    "doubled": Column("greedy's last donors, whose weights double"),
     "status": Column(moves=True),
     "nodes": Column("the partial mixtures that the search entered"),
     "seconds": Column(digits=3),
@@ -58,6 +60,7 @@ _UNPROVEN = {
     "integer_optimal": "Not proven optimal, only integer_optimal: other weights may leak less.",
 }
 _CONTINUED = f"The best mixture of {blu.MAX_K} donors, continued with doubling weights."
+_DOUBLED = "Greedy reached its limit of work, so its last donors' weights double."
 _UNDERFLOW = "Too small for a float, so there is no ratio."
 
 
@@ -120,7 +123,9 @@ def _view(
     # A constant key costs no room, since it moves to the title.
     constant = [key for key in ("K", "p") if len({row[key] for row in rows}) == 1]
     names = [*(key for key in constant if key not in shown), *shown]
-    names = [name for name in names if name not in model_of(rows[0])] or names
+    # The title names the model, and `doubled` may be in no row.
+    held = set(columns_of(rows)) - set(model_of(rows[0]))
+    names = [name for name in names if name in held] or names
     setting = {} if kappa is None else {"kappa": kappa}
     picked = [{name: row.get(name) for name in names} | setting for row in rows]
     return View(f"{title}, {model_title(**model_of(rows[0]))}", picked, _KEYS, columns=columns)
@@ -139,6 +144,10 @@ def _marked(row: Row, kappa: Fraction | None, *claims: str) -> Row:
     donors = row["K"] if kappa is None else min(row["K"], noise_budget(kappa))
     if row.get("blu") is not None and donors > blu.MAX_K:
         footnotes["blu"] = _CONTINUED
+    if row.get("doubled"):
+        footnotes |= dict.fromkeys(["greedy", "paper_ratio"], _DOUBLED)
+        if row["upper"] == row["greedy"]:
+            footnotes.setdefault("upper", _DOUBLED)
     if underflows(row["lower"], row["p"]):
         footnotes |= dict.fromkeys(["lower", "ratio"], _UNDERFLOW)
     return cells | {name: Marked(cells[name], footnote) for name, footnote in footnotes.items()}
