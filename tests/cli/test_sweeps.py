@@ -274,3 +274,10 @@ def test_a_log_shows_progress_while_one_case_is_under_way(monkeypatch):
     monkeypatch.setattr(sys, "stderr", SimpleNamespace(isatty=lambda: False, write=lines.put))
     with output.progress("gap", 2):
         assert lines.get(timeout=60).startswith("gap: 0 of 2")
+
+
+def test_optimize_in_another_model(privmix):
+    (row,) = privmix("optimize -K 5 -p 0.9 --ploidy 2 --donor-p 0.7 --format json").rows
+    assert list(row)[-3:] == ["stopped_by", "ploidy", "donor_p"]
+    assert (row["p"], row["alpha"], row["status"]) == (0.9, [1, 1, 2, 3, 4, 8], "optimal")
+    assert row["upper"] == close(0.010718359686930371)

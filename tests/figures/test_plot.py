@@ -151,7 +151,7 @@ def test_bad_input_names_its_cause(call, cause):
         ([2, 3], 0, {}, 1),
         ([5, 40], 0.25, {}, 2),
         (4, [0.2, 0.8], {"ploidy": 2, "donor_p": "1/3"}, 2),
-        (40, [0.1, 0.2], {"methods": ["greedy"]}, 1),
+        (50, [0.1, 0.2], {"methods": ["exhaustive"]}, 1),
         (8, [0.1, 0.3, 0.5], {"kappa": 0.05, "methods": ["binary", "blu"]}, 2),
     ],
 )

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from oracles import close, leakage
 
 import privmix_opt as pm
+from privmix_opt.bounds import certified
 from privmix_opt.sweeps.methods import METHODS
 
 
@@ -138,3 +139,30 @@ def test_donors_who_are_all_alike_hide_nothing(ploidy, donor_p):
     row = pm.gap_table(4, 0.3, ploidy=ploidy, donor_p=donor_p).iloc[0]
     assert row.upper == close(leakage([1], 0.3, ploidy))
     assert ploidy == 2 or row.geometric == close(row.upper)
+
+
+def test_two_alleles_have_the_relaxed_bound_in_place_of_theorem_2():
+    table = pm.gap_table(5, 0.25, methods="greedy,optimal", ploidy=2)
+    assert " ".join(table).endswith("status alpha paper_ratio relaxed ploidy")
+    assert table.relaxed[0] == close(0.0317393, rel=2e-6)
+    assert table.two_sided[0] == close(0.02687402614899182)
+    assert (table.optimal[0], table.status[0]) == (close(0.04138020825554604), "optimal")
+
+
+def test_a_certified_bound_is_for_the_exact_frequency(monkeypatch):
+    seen = []
+    monkeypatch.setattr(certified, "certified_bound", lambda K, marker, _: seen.append(marker.p))
+    pm.gap_table(3, "2/3", kappa=0.1)
+    assert seen == [Fraction(1, 3)]
+
+
+def test_a_row_says_where_greedy_doubles(monkeypatch, privmix):
+    monkeypatch.setattr("privmix_opt.search.greedy.MAX_VALUES", 100)
+    table = pm.gap_table([3, 80], 0.3, methods="greedy")
+    assert table.doubled.tolist() == [0, pm.greedy(80, 0.3).doubled]
+    assert "the column doubled" in table.attrs["notes"][0]
+    line = "gap -K 3,80 -p 0.3 --methods greedy"
+    assert ["doubled" in row for row in privmix(f"{line} --format json").rows] == [False, True]
+    shown = privmix(f"{line} --columns K,greedy,doubled,alpha").out
+    assert "Greedy reached its limit" in shown
+    assert f"... 2^{table.doubled[1] - 1}\n" in shown

@@ -235,7 +235,7 @@ def test_latex_sets_text_as_it_is(tmp_path):
 @needs_tex
 def test_latex_compiles_with_any_character_and_any_number(tmp_path):
     every = "".join(map(chr, range(0x180)))
-    numbers = [-1e-300, 1.5, math.inf, math.nan, None, -3, 3**99, Fraction(1, 10**9)]
+    numbers = [-1e-300, 1.5, math.inf, math.nan, None, -3, 3**99 + 1, Fraction(1, 10**9)]
     rows = [{"x": x} for x in numbers]
     views = [View(every, [{"a_%": every}]), View("", rows), View("Last", ROWS)]
     pages = typeset(render(Report("test", {}, rows, views), "latex"), tmp_path)

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from privmix_opt.tables.values import mixture_text, value_text
 
+TERM = r"(\d+)??\*?(?:([23])\^(\d+))?(?:x(\d+))?"
+
 
 def read_back(text):
     weights, dots = [], False
@@ -16,11 +18,11 @@ def read_back(text):
         if term == "...":
             dots = True
             continue
-        factor, power, count = re.fullmatch(r"(\d+)??\*?(?:2\^(\d+))?(?:x(\d+))?", term).groups()
-        weight = int(factor or 1) * 2 ** int(power or 0)
+        factor, base, power, count = re.fullmatch(TERM, term).groups()
+        weight = int(factor or 1) * int(base or 1) ** int(power or 0)
         if dots:
-            doubles = weights[-1] == 2 * weights[-2]
-            while (following := 2 * weights[-1] if doubles else weights[-1] + 1) < weight:
+            times = 1 if weights[-1] == weights[-2] + 1 else weights[-1] // weights[-2]
+            while (following := times * weights[-1] + (times == 1)) < weight:
                 weights.append(following)
         weights += [weight] * int(count or 1)
         dots = False
@@ -28,10 +30,12 @@ def read_back(text):
 
 
 RUNS = st.builds(
-    lambda first, count, kind: [(first, first + i, first << i)[kind] for i in range(count)],
+    lambda first, count, kind: [
+        (first, first + i, first << i, first * 3**i)[kind] for i in range(count)
+    ],
     st.integers(1, 10**6),
     st.integers(1, 7) | st.integers(1, 300),
-    st.integers(0, 2),
+    st.integers(0, 3),
 )
 
 
@@ -57,7 +61,8 @@ def test_a_huge_mixture_says_how_many_weights_it_leaves_out():
         (2**20, "1048576"),
         (2**1000, "2^1000"),
         (10**12, "1000000000000"),
-        (3**99, "1.71793e+47"),
+        (5 * 3**99, "5*3^99"),
+        (3**99 + 1, "1.71793e+47"),
         (Fraction(1, 8), "0.125"),
         (Fraction(1, 3), "1/3"),
         ([1] * 9, "1 1 1 1 1 1 1 1 1"),

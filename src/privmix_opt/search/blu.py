@@ -50,7 +50,7 @@ def best_scheme(K: int, p: float, budget: int) -> SearchResult:
     return SearchResult(blu_weights(U, L, N), values[U, L, N], "heuristic", U=U, L=L)
 
 
-def blu(K: int, p: float, *, kappa: Exact | None = None) -> SearchResult:
+def blu(K: int, p: Exact, *, kappa: Exact | None = None) -> SearchResult:
     """The best binary-linear-uniform (BLU) mixture for the paper's model, in time polynomial in K.
 
     The result's ``U`` donors weigh 1, its ``L`` weigh 1, 2, …, L, and the others 1, 2, 4, ….

@@ -73,7 +73,7 @@ def has_at_most(
 
 def exhaustive(
     K: int,
-    p: float,
+    p: Exact,
     *,
     kappa: Exact | None = None,
     max_weight: int | None = None,

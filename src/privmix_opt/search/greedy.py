@@ -120,7 +120,7 @@ def improve(donors: Sequence[int], marker: Marker, budget: float, deadline: floa
 
 
 def greedy(
-    K: int, p: float, *, kappa: Exact | None = None, ploidy: int = 1, donor_p: Exact | None = None
+    K: int, p: Exact, *, kappa: Exact | None = None, ploidy: int = 1, donor_p: Exact | None = None
 ) -> SearchResult:
     """The paper's greedy mixture: each donor in turn gets the weight that leaks least.
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 GRID = tuple(i / 100 for i in range(1, 51))
 
 _DOUBLED = (
-    "greedy reached its limit of work, so its last donors' weights double: "
+    "greedy reached its limit of work, so its last donors' weights double (triple, with ploidy 2): "
     "the column doubled says how many"
 )
 

@@ -37,14 +37,14 @@ def find(
     if method == "blu":
         if not marker.is_papers:
             raise LimitError("its recursion holds only for one allele a person, of one population")
-        return blu.blu(K, float(marker.folded().p), kappa=kappa)
+        return blu.blu(K, marker.p, kappa=kappa)
     if method == "optimal":
         from privmix_opt.search.branch.optimal import solve  # it loads Arb
 
         result = solve(K, marker, kappa, effort, workers)
         return unless_interrupted(result)
     search = greedy if method == "greedy" else exhaustive
-    return search(K, float(marker.p), kappa=kappa, ploidy=marker.ploidy, donor_p=marker.donor_p)
+    return search(K, marker.p, kappa=kappa, ploidy=marker.ploidy, donor_p=marker.donor_p)
 
 
 def _scheme(name: str, K: int, marker: Marker, kappa: Fraction | None) -> SearchResult:

@@ -49,7 +49,7 @@ _COLUMNS = {
         r"$I_\mathrm{greedy}/I_\mathrm{geo}$",
     ),
     "alpha": Column("the best mixture's weights, the owner's first"),
-    "doubled": Column("greedy's last donors, whose weights double"),
+    "doubled": Column("greedy's last donors, whose weights double or triple"),
     "status": Column(moves=True),
     "nodes": Column("the partial mixtures that the search entered"),
     "seconds": Column(digits=3),
@@ -60,7 +60,7 @@ _UNPROVEN = {
     "integer_optimal": "Not proven optimal, only integer_optimal: other weights may leak less.",
 }
 _CONTINUED = f"The best mixture of {blu.MAX_K} donors, continued with doubling weights."
-_DOUBLED = "Greedy reached its limit of work, so its last donors' weights double."
+_DOUBLED = "Greedy reached its limit of work, so its last donors' weights double or triple."
 _UNDERFLOW = "Too small for a float, so there is no ratio."
 
 

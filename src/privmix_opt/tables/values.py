@@ -13,6 +13,12 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _SPELLED_OUT = 9  # a mixture with no more weights than this is never shortened
 _MOST_TERMS = 100
 _LONGEST = 10**24  # a number with more digits than this is rounded
+# From one weight to the next. Searches end in weights that double or, with two alleles, triple.
+_PROGRESSIONS: list[Callable[[Weight], Weight]] = [
+    lambda w: w + 1,
+    lambda w: 2 * w,
+    lambda w: 3 * w,
+]
 
 
 def rounded(value: float, digits: int, rounding: str = ROUND_FLOOR) -> float:
@@ -48,13 +54,20 @@ def value_text(value: Any, style: str = "") -> str:
     return one_line(str(value))
 
 
+def _as_power(number: int, base: int) -> str | None:
+    """A huge weight as 5*2^900, if that is short. A round decimal number is better as it is."""
+    power = math.gcd(number, base ** number.bit_length())
+    factor, exponent = number // power, round(math.log(power, base))
+    if exponent < 10 or factor >= 10**12 or not number % 10**9:
+        return None
+    return f"{base}^{exponent}" if factor == 1 else f"{factor}*{base}^{exponent}"
+
+
 def _exact_text(number: Weight) -> str:
-    """An integer or a fraction. Doubling makes huge weights, which are shown as 3*2^900."""
+    """An integer or a fraction."""
     top, bottom = number.numerator, number.denominator
-    twos = (top & -top).bit_length() - 1
-    # A round decimal number has many factors of 2 as well, but is better left as it is.
-    if bottom == 1 and top > 10**9 and twos >= 10 and top % 10**9 and top >> twos < 10**12:
-        return f"2^{twos}" if top >> twos == 1 else f"{top >> twos}*2^{twos}"
+    if bottom == 1 and top > 10**9 and (power := _as_power(top, 2) or _as_power(top, 3)):
+        return power
     if max(abs(top), bottom) >= _LONGEST:
         return f"{Context(prec=6).divide(top, bottom):.5e}"
     if bottom > 1 and 10**12 % bottom == 0:
@@ -94,7 +107,7 @@ def _terms(weights: Sequence[Weight]) -> Iterator[tuple[str, int]]:
         text = _exact_text(weights[start])
         if (count := run(lambda w: w)) >= 5:
             text += f"x{count}"
-        elif (count := max(run(lambda w: 2 * w), run(lambda w: w + 1))) >= 8:
+        elif (count := max(map(run, _PROGRESSIONS))) >= 8:
             second, third, last = (_exact_text(weights[start + i]) for i in (1, 2, count - 1))
             text += f" {second} {third} ... {last}"
         else:
