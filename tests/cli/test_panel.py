@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -188,6 +189,13 @@ def test_the_figure_draws_the_mixture_over_every_site(depth, ploidy):
     FigureCanvasAgg(figure).draw()
     legend = figure.legends[0].get_window_extent()
     assert 0 <= legend.x0 < legend.x1 <= figure.bbox.x1
+
+
+def test_under_kappa_the_figure_draws_the_bound_that_was_summed():
+    found = pm.panel_mixture([0.5], 8, kappa="1/5")
+    _, bound = panel_figure(found, 8, 4, 0.0, Fraction(1, 5)).axes[0].lines[2].get_data()
+    assert bound[-1] == close(found.lower)
+    assert found.lower > 10 * pm.two_sided_bound(8, 0.5)
 
 
 @pytest.mark.parametrize(

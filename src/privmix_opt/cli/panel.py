@@ -13,6 +13,7 @@ from privmix_opt.cli.output import Output, note, progress
 from privmix_opt.errors import InputError
 from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.files import require_writable
+from privmix_opt.model.inputs import as_kappa
 from privmix_opt.tables.formats import format_of, save
 from privmix_opt.tables.models import model_settings
 
@@ -150,7 +151,8 @@ def panel(
         if plot is not None:
             from privmix_opt.figures.panel import panel_figure
 
-            save_figure(panel_figure(result, donors, equal, rate), plot)
+            share = None if kappa is None else as_kappa(kappa)
+            save_figure(panel_figure(result, donors, equal, rate, share), plot)
         if sites is not None:
             save(sites_report(result, settings), sites_format, sites)
     for remark in remarks:

@@ -7,19 +7,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from privmix_opt.bounds.closed_forms import two_sided_bound
 from privmix_opt.figures.style import BLACK, BLUE, COLUMN_WIDTH, VERMILION, style
 from privmix_opt.model.channel import Channel
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Markers
 from privmix_opt.model.sequencer import Sequencer
+from privmix_opt.panel.lower import MAX_ANCHORS, lower_bounds
 from privmix_opt.panel.mixture import PanelResult
 from privmix_opt.tables.models import model_title
 
 
-def panel_figure(result: PanelResult, K: int, equal: int, error_rate: float) -> Figure:
+def panel_figure(
+    result: PanelResult, K: int, equal: int, error_rate: float, kappa: Fraction | None = None
+) -> Figure:
     """The mixture beside equal proportions of ``equal`` donors, and the bound for K if it holds."""
-    p = np.linspace(0, np.sqrt(0.5), 151)[:-1] ** 2  # closest where the curves bend most
+    # Closest where the curves bend most, and few enough for the bound to be solved at each.
+    p = np.linspace(0, np.sqrt(0.5), MAX_ANCHORS + 1)[:-1] ** 2
     p = np.append(p, 0.5)
     markers = Markers.at(p, result.ploidy)
 
@@ -49,12 +52,12 @@ def panel_figure(result: PanelResult, K: int, equal: int, error_rate: float) -> 
         draw(curve(result.alpha), "this mixture", result.leakage, BLUE, "-")
         draw(curve([1] * (equal + 1)), "equal proportions", result.uniform, VERMILION, "--")
         if result.lower is not None:
-            draw(
-                two_sided_bound(K, p, ploidy=result.ploidy), "lower bound", result.lower, BLACK, ":"
-            )
+            bound = lower_bounds(K, p, np.ones(len(p)), kappa, result.ploidy)
+            draw(bound, "lower bound", result.lower, BLACK, ":")
+        share = "" if kappa is None else rf", $\kappa$ = {float(kappa):.4g}"
         depth = "" if result.depth is None else f", depth {result.depth:,}"
         axes.set(
-            title=f"{result.sites:,} sites, K = {K}{depth}\n{model_title(result.ploidy)}",
+            title=f"{result.sites:,} sites, K = {K}{share}{depth}\n{model_title(result.ploidy)}",
             xlabel="minor allele frequency",
             ylabel="leakage of one site (bits)",
             xlim=(0, 0.5),

@@ -14,7 +14,6 @@ from typing import BinaryIO, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privmix_opt.bounds.closed_forms import two_sided_bound
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.channel import Channel, NearMiss, near_miss
 from privmix_opt.model.depth import as_depth, as_error_rate, as_target, require_one_depth
@@ -27,6 +26,7 @@ from privmix_opt.model.inputs import (
 from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.model.sequencer import Sequencer
 from privmix_opt.model.weights import as_weights
+from privmix_opt.panel.lower import lower_bounds
 from privmix_opt.panel.readers.read import read_sites
 from privmix_opt.panel.search import MAX_K, best_mixture
 from privmix_opt.search.result import donors_and_budget, ratio_of
@@ -34,7 +34,6 @@ from privmix_opt.search.result import donors_and_budget, ratio_of
 Status: TypeAlias = Literal["enumerated", "heuristic", "given"]
 
 MAX_CELLS = 10**10  # distinct frequencies × values of Y
-_BOUNDS_PER_CALL = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +53,10 @@ class PanelResult:
     uniform : float
         The same for equal proportions, among as many of the K donors as ``kappa`` allows.
     lower : float or None
-        The sum of the sites' two-sided bounds, which no mixture of K donors can beat. It takes no
-        account of ``kappa``, and is None at a finite depth, where it does not hold.
+        No mixture of K donors that meets ``kappa`` leaks less. It is the sum of the sites'
+        two-sided bounds or, under ``kappa`` and where it is better, of :func:`support_bound`.
+        With many distinct frequencies, that is solved at up to 100 and carried to the rest, at a
+        small loss. It is None at a finite depth, where no bound holds.
     sites : int
         The number of sites in the totals.
     skipped : mapping
@@ -114,11 +115,6 @@ def _channel(alpha: Sequence[int | Fraction], frequencies: int, ploidy: int) -> 
             "round the frequencies, or use fewer donors or a larger kappa"
         )
     return channel
-
-
-def _lower(K: int, p: Floats, mass: Floats, ploidy: int) -> float:
-    parts = (slice(i, i + _BOUNDS_PER_CALL) for i in range(0, len(p), _BOUNDS_PER_CALL))
-    return sum(float(mass[part] @ two_sided_bound(K, p[part], ploidy=ploidy)) for part in parts)
 
 
 def panel_mixture(
@@ -200,11 +196,13 @@ def panel_mixture(
     if remark := near_miss(channels[0], markers, mass):
         warnings.warn(remark, NearMiss, stacklevel=2)
 
-    errors = None
+    errors = lower = None
     if target is not None:
         depth = Sequencer(channels[0], rate).required_depth(markers, mass, target)
     if depth is None:
         own, equal = (channel.leakage(markers) for channel in channels)
+        share = None if kappa is None else as_kappa(kappa)
+        lower = float(mass @ lower_bounds(int(K), p, mass, share, ploidy))
     else:
         reads = [Sequencer(channel, rate) for channel in channels]
         own, equal = (each.leakage(markers, depth) for each in reads)
@@ -214,7 +212,7 @@ def panel_mixture(
         status=status,
         leakage=float(mass @ own),
         uniform=float(mass @ equal),
-        lower=_lower(K, p, mass, ploidy) if depth is None else None,
+        lower=lower,
         sites=len(sites.p),
         skipped=sites.skipped,
         column=sites.column,
