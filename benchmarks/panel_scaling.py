@@ -1,7 +1,7 @@
 """Time and memory of the whole ``privmix panel`` process, up to a million sites at K = 15.
 
 The files are synthetic, and no two sites share a frequency, so that none is evaluated for free.
-Exits 1 if a target is missed. Needs a POSIX system, and the vcf extra for the last case.
+Exits 1 if a target is missed. Needs a POSIX system.
 """
 
 import itertools
@@ -18,6 +18,7 @@ VCF = (
     "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n",
     "1\t{0}\tsite{0}\tA\tG\t.\tPASS\tAN=5000;AF={1:.9f}\n",
 )
+CONTIGS = VCF[0], "contig{0}" + VCF[1].removeprefix("1")  # each site on a contig of its own
 SIZES = (100_000, 300_000, 1_000_000)
 
 
@@ -57,6 +58,8 @@ def main():
         case = f"{SIZES[-1]:,} sites, {name}"
         met.append(show(case, "2 T", f"{seconds / T:.2f} T, {seconds:.1f} s", seconds <= 2 * T))
         met.append(show(case, "1,000 MB", f"{peak:.0f} MB", peak < 1000))
+    growth = measure(CONTIGS, 60_000)[0] / measure(VCF, 60_000)[0]
+    met.append(show("VCF, 1 to 60,000 contigs", "time x3 at most", f"x{growth:.1f}", growth <= 3))
     return 0 if all(met) else 1
 
 

@@ -1,22 +1,21 @@
 """Each format, as its tool writes it and as people save it again. All the data is invented."""
 
+import csv
 import gzip
 import io
 import re
 import sys
-import tempfile
 import warnings
 
-import cyvcf2
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import privmix_opt as pm
 from privmix_opt.panel.readers import sites as sites_module
+from privmix_opt.panel.readers import table as table_module
 from privmix_opt.panel.readers import text as text_module
-from privmix_opt.panel.readers import vcf as vcf_module
 from privmix_opt.panel.readers.read import read_sites
 from privmix_opt.panel.readers.sites import ReadingNote
 
@@ -79,6 +78,115 @@ FORMATS = {  # the text, its delimiter, the IDs, and the number of multiallelic 
     "list": ("0.125\n0.7\n0\nNA\n2e-05\n", None, ("1", "2", "3", "5"), 0),
 }
 
+# The same sites: ID, position, REF, ALT, and the people with no, one and two copies of ALT.
+SITES = [
+    ("s1", "1\t10", "A", "G", 3, 1, 0),
+    ("s2", "1\t20", "G", "A", 1, 1, 3),
+    ("s3", "1\t30", "T", "C", 5, 0, 0),
+    ("s4", "2\t40", "A", "C", 0, 0, 0),
+    ("s6", "2\t60", "T", "C", 24999, 1, 0),
+]
+VCF_NAMES = "#CHROM POS ID REF ALT QUAL FILTER INFO"
+
+
+def written(header, row, multiallelic=None):
+    """A table of SITES with tabs. A line for a multiallelic site goes before the last."""
+    lines = [header]
+    for site in SITES:
+        *_, none, one, two = site
+        ac, an = one + 2 * two, 2 * (none + one + two)
+        af, rest = (f"{ac / an:g}", f"{1 - ac / an:g}") if an else (".", ".")
+        named = dict(zip(["id", "place", "ref", "alt", "none", "one", "two"], site, strict=True))
+        lines.append(row.format(**named, ac=ac, an=an, others=an - ac, af=af, rest=rest))
+    if multiallelic:
+        lines.insert(-1, multiallelic)
+    return "".join(line.replace(" ", "\t") + "\n" for line in lines)
+
+
+EXPLAINED = {  # the layouts that come with a note: the text, the IDs, and a word of the note
+    "plink1 counts": (
+        written("CHR SNP A1 A2 C1 C2 G0", "1 {id} {alt} {ref} {ac} {others} 0"),
+        NAMED,
+        "from counts, as C1/",
+    ),
+    "plink1 genotype counts": (
+        written(
+            "CHR SNP A1 A2 C(HOM_A1) C(HET) C(HOM_A2) C(HAP_A1) C(HAP_A2) C(MISSING)",
+            "1 {id} {alt} {ref} {two} {one} {none} 0 0 7",
+        ),
+        NAMED,
+        "from counts",
+    ),
+    "plink2 counts": (
+        written(
+            "#CHROM ID REF ALT ALT_CTS OBS_CT", "1 {id} {ref} {alt} {ac} {an}", "2 s5 A C,T 0,1 8"
+        ),
+        NAMED,
+        "from counts",
+    ),
+    "plink2 genotype counts": (
+        written(
+            "#ID REF ALT HOM_REF_CT HET_REF_ALT_CTS TWO_ALT_GENO_CTS HAP_REF_CT HAP_ALT_CTS",
+            "{id} {ref} {alt} {none} {one} {two} 0 0",
+            "s5 A C,T 1 1,0 0,0,5 0 0,0",
+        ),
+        NAMED,
+        "from counts",
+    ),
+    "vcftools counts": (
+        written(
+            "CHROM POS N_ALLELES N_CHR {ALLELE:COUNT}",
+            "{place} 2 {an} {ref}:{others} {alt}:{ac}",
+            "2 50 3 10 A:1 C:2 T:7",
+        ),
+        PLACED,
+        "from counts",
+    ),
+    "vcf counts": (
+        written(
+            VCF_NAMES,
+            "{place} {id} {ref} {alt},<*> . . MAC=1;AN={an};AC={ac},0",
+            "2 50 s5 A C,T . . AC=1,2;AN=8",
+        ),
+        NAMED,
+        "from counts",
+    ),
+    "dbsnp": (
+        written(
+            VCF_NAMES,
+            "{place} {id} {ref} {alt} . . SSR=0;CAF={rest},{af}",
+            "2 50 s5 A C,T . . CAF=0.7,.,0.3",
+        ),
+        NAMED,
+        "starts with the reference",
+    ),
+    "bcftools query": (
+        written("#[1]CHROM [2]POS [3]AF", "{place} {af}", "2 50 0.1,0.2"),
+        PLACED,
+        "bcftools",
+    ),
+    "a row for each allele": (
+        written(
+            "Marker Allele Frequency",
+            "{id} {ref} {rest}\n{id} {alt} {af}",
+            "s5 9 0.1\ns5 10 0.5\ns5 11 0.4",
+        ),
+        NAMED,
+        "gathered",
+    ),
+    "a row for each transcript": (
+        written("rsid transcript AF", "{id} t1 {af}\n{id} t2 {af}"),
+        NAMED,
+        "gathered",
+    ),
+}
+FORMATS["angsd"] = (
+    written("chromo position major minor knownEM nInd", "{place} {ref} {alt} {af} 9"),
+    "\t",
+    PLACED,
+    0,
+)
+
 
 def read(data, column=None):
     return read_sites(io.BytesIO(data.encode() if isinstance(data, str) else data), column)
@@ -140,6 +248,16 @@ def test_a_resaved_file_gives_the_clean_result(name, resaving, tmp_path):
     assert_clean(read(data), name)
 
 
+@pytest.mark.parametrize("resaving", RESAVINGS)
+@pytest.mark.parametrize("name", EXPLAINED)
+def test_counts_and_lists_give_the_clean_result_with_a_note(name, resaving):
+    text, ids, note = EXPLAINED[name]
+    with pytest.warns(ReadingNote, match=f"(?i){note}"):
+        sites = read(RESAVINGS[resaving](text, "\t"))
+    assert (sites.p.tolist(), sites.ids) == (P, ids)
+    assert sites.skipped == {"missing": 1, "multiallelic": int("s5" in text or "\t50\t" in text)}
+
+
 @pytest.mark.parametrize(
     "title", ["Allele frequencies, batch 2\nAutosomes\n\n", "MAF\tv2\nn = 180\n"]
 )
@@ -171,6 +289,12 @@ def test_row_numbers_written_by_r(name):
         ("id,MAF\né€,0.1\n".encode("cp1252"), "Windows-1252", ("é€",), [0.1]),
         ("id,MAF (%)\na,0.5\nb,70\n", "percentages", ("a", "b"), [0.005, 0.3]),
         ("id,MAF\na,0.1\na,0.2\n", "repeated", ("a", "a"), [0.1, 0.2]),
+        ("id,MAF\na,0\nb,1\n", "monomorphic", ("a", "b"), [0, 0]),
+        ("id,dropout freq\na,0.1\n", "under 'dropout freq'", ("a",), [0.1]),
+        ("# SNP p MAF\na 0.3 0.1\n", "comment in line 1", ("a",), [0.1]),
+        ("MAF N\na 0.1 90\nb 0.2 80\n", "row number or name", ("a", "b"), [0.1, 0.2]),
+        ("Samples,180\nid,MAF\na,0.1\n", "title", ("a",), [0.1]),
+        ("MAF by site, batch 2\nMAF\n0,25\n0,3\n", "title", ("1", "2"), [0.25, 0.3]),
         ("id,MAF\na,0.1\nb,0.2\nTotal,0.3\n", r"line 4 \(Total\)", ("a", "b"), [0.1, 0.2]),
         ("id,MAF\na,0.1\nb,0.2", "truncated", ("a", "b"), [0.1, 0.2]),
         ("x\n0.1\n", "under 'x'", ("1",), [0.1]),
@@ -186,7 +310,17 @@ def test_an_interpretation_is_never_silent(data, note, ids, p):
     ("text", "column", "p"),
     [
         ("0.1,0.2, 0.9\n", None, [0.1, 0.2, 0.1]),
-        ("Frequencies at a call rate of 95%\n0.25\n", None, [0.25]),
+        ("Allele frequencies at a call rate of 95%\n0.25\n", None, [0.25]),
+        ("id,Call Freq,Het Freq,AA Freq,AB Freq,Minor Freq\na,1,0.3,0.6,0.3,0.2\n", None, [0.2]),
+        ("id,AC,AN,AF\na,1,3,0.33\n", None, [0.33]),
+        ("id\tMAF\na\t0,1\n", None, [0.1]),
+        ("id\tAF\na\t0,1\nb\t0,25\n", None, [0.1, 0.25]),
+        ("id\tAF\na\t0,1\nb\t0.25\nc\t0,2e-05\n", None, [0.25]),
+        ("ID\tALT\tAF\na\t<*>,G\t0,1\nb\tG,<NON_REF>\t0.25\n", None, [0, 0.25]),
+        ("#ID\tREF_FREQ\tALT_FREQS\na\t0.9\t0.1\n", None, [0.1]),
+        ("SNP A1 A2 MAF NCHROBS\na A G 0 0\nb A G 0.1 8\n", None, [0.1]),
+        (VCFTOOLS.replace("C:0.1\tT:0.2", "C:0.3\t<*>:0"), None, [0.125, 0.3, 0, 0.3, 2e-05]),
+        (VCF.replace("AF=0.7", "AF=0,1"), None, [0.125, 0, 2e-05]),
         ("0,25\n", None, [0.25]),
         ("a 0.1 0.2\nb 0.3 0.4\n", "3", [0.2, 0.4]),
         ("id,MAF,eaf.controls\na,0.1|0.2,0.3\n", "EAF_controls", [0.3]),
@@ -203,13 +337,71 @@ def test_other_shapes_and_chosen_columns(text, column, p):
     assert read(text, column).p.tolist() == p
 
 
-def test_a_site_with_no_id_is_named_by_its_place():
-    assert read(VCF.replace("s2", ".")).ids[1] == "1:20"
-    assert read("CHR,BP,SNP,MAF\nX,7,,0.1\n").ids == ("X:7",)
+@pytest.mark.parametrize(
+    ("text", "ids"),
+    [
+        (VCF.replace("s2", "."), ("s1", "1:20", "s3", "s6")),
+        ("CHR,BP,SNP,MAF\nX,7,,0.1\nX,NA,NA,0.1\n", ("X:7", "2")),
+        ("CHR,BP,MAF\n1.0,7.0,0.1\n2,1e+05,0.1\n", ("1:7", "2:100000")),
+        ("rsid,marker,MAF\n#NA,m1,0.1\nrs2,m2,0.1\n", ("m1", "rs2")),
+        ("scaffold,MAF\nu,0.1\nu,0.1\n", ("1", "2")),
+        ("x,MAF\nchr1,0.1\nchr1,0.1\n", ("1", "2")),
+        ("x,MAF\nchr1_5,0.1\nchr1_6,0.1\n", ("chr1_5", "chr1_6")),
+        ("gene,x,MAF\nG1,rs1,0.1\nG1,rs2,0.1\n", ("rs1", "rs2")),
+    ],
+)
+def test_a_site_is_named_by_the_best_that_its_row_has(text, ids):
+    assert read(text).ids == ids
+
+
+@pytest.mark.parametrize(
+    ("column", "label", "p"),
+    [(None, "AC/AN", 0.1), ("ac/an", "AC/AN", 0.1), ("AC_afr", "AC_afr/AN_afr", 1 / 3)],
+)
+def test_a_pair_of_counts_is_chosen_by_its_first(column, label, p):
+    vcf = f"{VCF_NAMES}\n1 5 . A G . . AC=1;AN=10;AC_afr=2;AN_afr=3\n"
+    for text in vcf, "AC,AN,AC_afr,AN_afr\n1,10,2,3\n":
+        with pytest.warns(ReadingNote, match="from counts"):
+            sites = read(text, column)
+        assert (sites.column, sites.p.tolist()) == (label, [p])
+
+
+GENOTYPES = """\
+##fileformat=VCFv4.2
+##contig=<ID=1>
+##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">
+##FORMAT=<ID=DP,Number=1,Type=Integer,Description="Depth">
+#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ta\tb\tc
+1\t10\ts1\tA\tG\t.\t.\t.\tGT:DP\t0/1:10\t0|0:11\t./.:1
+1\t20\ts2\tA\tG,<NON_REF>\t.\t.\t.\tGT\t1\t1|0\t1/1
+1\t30\ts3\tA\tG\t.\t.\t.\tGT\t./.\t.\t./.
+1\t40\ts4\tA\tG,T\t.\t.\t.\tGT\t0/2\t0/1\t0/0
+1\t50\ts5\tA\tG\t.\t.\t.\tDP\t1\t1\t0
+1\t60\ts6\tA\t.\t.\t.\t.\tGT\t0/0\t0/.\t0/0
+"""
+
+
+def assert_counted(source):
+    with pytest.warns(ReadingNote, match=r"genotypes \(samples: 3\)"):
+        sites = read_sites(source)
+    assert (sites.ids, sites.p.tolist()) == (("s1", "s2", "s6"), [1 / 4, 1 / 5, 0])
+    assert (sites.column, sites.skipped) == ("GT", {"missing": 2, "multiallelic": 1})
+
+
+@pytest.mark.parametrize("resaving", RESAVINGS)
+def test_genotypes_are_counted(resaving):
+    data = RESAVINGS[resaving](GENOTYPES, "\t")
+    assert_counted(io.BytesIO(data.encode() if isinstance(data, str) else data))
+
+
+def test_a_quoted_line_may_be_long():
+    usual = csv.field_size_limit()
+    assert read(f'id,note,MAF\na,"{"x" * 200_000}",0.1\n').p.tolist() == [0.1]
+    assert csv.field_size_limit() == usual
 
 
 @given(
-    st.lists(st.integers(0, 10**6), min_size=1, max_size=8),
+    st.lists(st.integers(0, 10**6), min_size=1, max_size=8).filter(lambda x: set(x) - {0, 10**6}),
     st.sampled_from(["\t", ";", " ", "|"]),
     st.sampled_from([".", ","]),
     st.permutations(range(3)),
@@ -244,10 +436,23 @@ def test_any_table_comes_back(millionths, delimiter, mark, order):
         ("id,MAF\n", None, "no rows"),
         (VCF, "XAF", "INFO key 'XAF'.*--column: AF, EUR_AF, LDAF$"),
         (VCF.replace("AF=0.7", "AF=seven"), None, "line 10, INFO key AF: 'seven'"),
-        (VCF.replace("AF=0.7", "AF=0,1"), None, "line 10, INFO key AF: '0,1' is a list"),
+        (VCF.replace("AF=0.7", "AF=0,7"), None, "line 10, INFO key AF: '0,7' is no list"),
+        (GENOTYPES.replace("1|0", "1|7"), None, "line 7: a genotype has the allele '7'"),
+        (GENOTYPES.replace(".\tGT:", "EUR_AF=0.1;MQ0=0\tGT:"), None, "--column: EUR_AF, GT$"),
+        ("id,HetFreq,p\na,0.3,0.2\n", None, r"no allele's: HetFreq\).*--column: p$"),
+        ("CHR,flag,pval,q\n1,0,0.3,0.2\n1,1,0.3,0.2\n", None, "--column: q$"),
+        ("Call rate\n0.99\n", None, "no usable columns"),
+        ("id,AF_afr,AF_eur,AC,AN\na,0.1,0.2,3,20\n", None, "--column: AF_afr, AF_eur, AC/AN$"),
+        ("id\tMAF\na\t0.2\nb\t0,1\n", None, "line 3.*a list or a decimal"),
+        ("id,AC,AN\na,11,10\n", None, "line 2.*count 11 is above the total"),
+        ("id;AC;AN\na;1;1.000\n", None, "line 2.*thousands"),
+        ("id\tAC\tAN\na\t1,001\t2,000\n", None, "line 2.*thousands"),
+        (PLINK2, "MAF", "no column 'MAF'.*--column: ALT_FREQS$"),
+        ("#ID\tALT_CTS\tOBS_CT\n", None, "no rows"),
+        (VCF_NAMES + "\n", None, "no sites"),
         (VCF.replace("\t20\t", "\tx\t"), None, "line 10, column POS"),
         (VCFTOOLS.replace("A:0.875", "A:0.5"), None, "line 2.* sum to 0.625"),
-        (VCFTOOLS.replace("FREQ", "COUNT"), None, "--freq"),
+        (VCFTOOLS.replace("FREQ", "DEPTH"), None, "--freq"),
         (VCFTOOLS, "MAF", "no column 'MAF'"),
         (VCFTOOLS[:-9], None, "line 7.*truncated"),
         (PLINK1[:-25], None, "line 6.*truncated"),
@@ -269,9 +474,22 @@ def test_doubt_and_damage_are_refused_with_their_cause(data, column, cause):
         read(data, column)
 
 
-@given(st.sampled_from(list(FORMATS)), st.data())
-def test_any_damage_gives_frequencies_or_one_line(name, data):
-    text = FORMATS[name][0].encode()
+@pytest.mark.parametrize(
+    "title",
+    ["# Minor allele frequency", "Minor allele frequency", "#Sorted by MAF", "# MAF > 0.01"],
+)
+def test_a_remark_with_a_word_for_each_column_is_no_header(title):
+    text = f"{title}\nm1 0.2 0.9\nm2 0.3 0.8\n"
+    with pytest.warns(ReadingNote), pytest.raises(pm.InputError, match=r"no header.*: 2, 3$"):
+        read(text)
+    with pytest.warns(ReadingNote, match="title"):
+        assert read(text, "2").p.tolist() == [0.2, 0.3]
+
+
+@settings(max_examples=300)
+@given(st.sampled_from([*FORMATS.values(), *EXPLAINED.values(), [GENOTYPES]]), st.data())
+def test_any_damage_gives_frequencies_or_one_line(format, data):
+    text = format[0].encode()
     start = data.draw(st.integers(0, len(text)))
     stop = data.draw(st.integers(start, len(text)))
     junk = data.draw(st.binary(max_size=3) | st.text('\t\n ,;"#.%:-', max_size=4).map(str.encode))
@@ -286,9 +504,10 @@ def test_any_damage_gives_frequencies_or_one_line(name, data):
         assert np.all((outcome >= 0) & (outcome <= 0.5))
 
 
-def written_by_htslib(folder, mode):
+def written_by_htslib(folder, mode, text=VCF):
+    cyvcf2 = pytest.importorskip("cyvcf2", reason="it has no build for Windows")
     source, path = folder / "source.vcf", folder / "packed"
-    source.write_text(VCF)
+    source.write_text(text)
     reader = cyvcf2.VCF(source)
     writer = cyvcf2.Writer(str(path), reader, mode=mode)
     for variant in reader:
@@ -317,18 +536,24 @@ def test_bcf_needs_a_file(tmp_path):
         read(written_by_htslib(tmp_path, "wb").read_bytes())
 
 
-def test_a_long_vcf_goes_through_many_scratch_files_and_leaves_none(monkeypatch, tmp_path):
-    monkeypatch.setattr(vcf_module, "_SCRATCH_SIZE", 100)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    assert_clean(read(VCF), "vcf")
-    assert not list(tmp_path.iterdir())
+@pytest.mark.parametrize("rows", [1, 2])
+def test_what_follows_the_sample_is_read_alike(rows, monkeypatch, tmp_path):
+    monkeypatch.setattr(table_module, "_BATCH_ROWS", rows)
+    for name, (text, *_) in FORMATS.items():
+        assert_clean(read(text), name)
+    assert read(VCF.replace("LDAF=0.4;", "").replace("EUR_AF=0.9", "."), "LDAF").ids == ("s4",)
+    assert_clean(read_sites(written_by_htslib(tmp_path, "wb")), "vcf")
+    assert_counted(written_by_htslib(tmp_path, "wb", GENOTYPES))
 
 
-def test_without_cyvcf2_the_error_says_what_to_install(monkeypatch):
+@pytest.mark.parametrize(("platform", "remedy"), [("linux", r'"\.\[vcf\]"'), ("win32", "WSL")])
+def test_only_bcf_needs_cyvcf2(platform, remedy, monkeypatch, tmp_path):
+    path = written_by_htslib(tmp_path, "wb")
     monkeypatch.setitem(sys.modules, "cyvcf2", None)
-    with pytest.raises(pm.InputError, match=r'pip install "\.\[vcf\]"'):
-        read(VCF)
-    assert_clean(read(PLINK2), "plink2")
+    monkeypatch.setattr(sys, "platform", platform)
+    with pytest.raises(pm.InputError, match=remedy):
+        read_sites(path)
+    assert_clean(read(VCF), "vcf")
 
 
 def test_line_endings_and_letters_survive_the_edge_of_a_chunk(monkeypatch):

@@ -35,4 +35,4 @@ def read_array(frequencies: object) -> Sites:
     require_few_sites(len(given))
     p = np.full(len(given), np.nan)
     p[~missing] = as_frequencies(given[~missing], "each frequency")[0]
-    return collect(zip(_labels(frequencies, len(p)), p.tolist(), strict=True), None)
+    return collect(_labels(frequencies, len(p)), p, None)

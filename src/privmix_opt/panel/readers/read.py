@@ -11,13 +11,17 @@ from privmix_opt.errors import InputError
 from privmix_opt.files import explained
 from privmix_opt.model.inputs import brief
 from privmix_opt.panel.readers.arrays import read_array
-from privmix_opt.panel.readers.layout import ROW_NUMBERS, find_layout
+from privmix_opt.panel.readers.bcf import read_bcf
+from privmix_opt.panel.readers.header import find_table
+from privmix_opt.panel.readers.layouts import is_vcf, is_vcftools
+from privmix_opt.panel.readers.names import BCFTOOLS_NUMBER
+from privmix_opt.panel.readers.rows import read_table
 from privmix_opt.panel.readers.sites import Sites, remark
-from privmix_opt.panel.readers.tables import read_table, read_vcftools
+from privmix_opt.panel.readers.table import BLANKS, ROW_NAMES, Table
 from privmix_opt.panel.readers.text import Line, Lines, blocks, contents
-from privmix_opt.panel.readers.vcf import read_bcf, read_vcf
+from privmix_opt.panel.readers.vcf import read_vcf
+from privmix_opt.panel.readers.vcftools import read_vcftools
 
-_READERS = {"table": read_table, "vcftools": read_vcftools, "vcf": read_vcf}
 _HEAD_LINES = 200
 _HEAD_SIZE = 2**18
 
@@ -33,19 +37,30 @@ def _head(lines: Iterator[Line]) -> list[Line]:
     return head
 
 
+def _remark_on_header(table: Table, head: list[Line]) -> None:
+    if head[0][0] < table.line:
+        remark(f"the table starts at line {table.line}: what is above it is taken as a title")
+    if table.names[0] == ROW_NAMES:
+        remark("the rows have one field more than the header: the first is R's row number or name")
+    if BCFTOOLS_NUMBER.match(table.names[0]):
+        remark("the header is that of bcftools query: a name such as [2]POS is read as POS")
+    elif table.delimiter == BLANKS and dict(head)[table.line].startswith("# "):
+        remark(f"the comment in line {table.line} is taken as the header")
+
+
 def _read_text(file: BinaryIO, column: str | None) -> Sites:
     text = Lines(file)
     lines = iter(text)
     head = _head(lines)
     if not head:
         raise InputError("the file is empty, or holds only blank and ## lines")
-    layout = find_layout(head, column)
-    if head[0][0] < layout.line:
-        remark(f"the table starts at line {layout.line}: what is above it is taken as a title")
-    if layout.names[0] == ROW_NUMBERS:
-        remark("the rows have one field more than the header: the first is taken as a row number")
-    rows = layout.rows(chain(head, lines))
-    sites = _READERS[layout.kind](layout, rows, column)
+    table = find_table(head, column)
+    _remark_on_header(table, head)
+    lines = chain(head, lines)
+    if is_vcftools(table.names):
+        sites = read_vcftools(table, table.rows(lines, ragged=True), column)
+    else:
+        sites = (read_vcf if is_vcf(table.names) else read_table)(table, table.rows(lines), column)
     if text.unfinished:  # cut inside its last number, a file shows no other sign
         remark("the last line has no line ending: check that the file is not truncated")
     return sites

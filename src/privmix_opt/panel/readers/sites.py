@@ -1,11 +1,9 @@
 """The sites of a panel, as every reader hands them over."""
 
-import math
 import warnings
-from array import array
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from itertools import compress
 
 import numpy as np
 
@@ -13,9 +11,6 @@ from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import Floats
 
 MAX_SITES = 5_000_000
-
-# An ID, which may be empty, and a folded frequency: NaN if missing, None past two alleles.
-Record: TypeAlias = tuple[str, float | None]
 
 
 class ReadingNote(UserWarning):
@@ -43,27 +38,19 @@ def require_few_sites(count: int) -> None:
         raise LimitError(f"a panel is limited to {MAX_SITES:,} sites")
 
 
-def collect(records: Iterable[Record], column: str | None) -> Sites:
-    """Keep the usable records and count the others. One with no ID is named by its position."""
-    ids, p = [], array("d")
-    skipped = {"missing": 0, "multiallelic": 0}
-    for position, (name, frequency) in enumerate(records, 1):
-        require_few_sites(position)
-        if frequency is None:
-            skipped["multiallelic"] += 1
-        elif math.isnan(frequency):
-            skipped["missing"] += 1
-        else:
-            ids.append(name or str(position))
-            p.append(frequency)
-    if not ids:
+def collect(ids: Sequence[str], folded: Floats, column: str | None) -> Sites:
+    """Keep the usable sites and count the others. One with no ID is named by its number.
+
+    ``folded`` is NaN where the frequency is missing, and infinite at a multiallelic site.
+    """
+    skipped = {"missing": int(np.isnan(folded).sum()), "multiallelic": int(np.isinf(folded).sum())}
+    usable = np.isfinite(folded)
+    names = ids if all(ids) else [name or str(number) for number, name in enumerate(ids, 1)]
+    kept = tuple(compress(names, usable.tolist()))
+    if not kept:
         where = f" in {column}" if column else ""
         counts = "{missing:,} are missing and {multiallelic:,} multiallelic".format(**skipped)
         raise InputError(
-            f"no site has a usable frequency{where}: {counts}"
-            if any(skipped.values())
-            else "there are no sites"
+            f"no site has a usable frequency{where}: {counts}" if ids else "there are no sites"
         )
-    if repeats := len(ids) - len(set(ids)):
-        remark(f"an earlier ID is repeated in {repeats:,} of the rows; each row counts as a site")
-    return Sites(tuple(ids), np.array(p), skipped, column)
+    return Sites(kept, folded[usable], skipped, column)

@@ -6,7 +6,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, compress
 from typing import BinaryIO, TypeAlias
 
 from privmix_opt.errors import InputError, LimitError
@@ -31,6 +31,7 @@ _FOREIGN = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_PLAIN = _WINDOWS_1252 | {0xFEFF: "", 0xA0: " ", 0xDCA0: " "}  # a stray mark, no-break spaces
 
 
 class _Watched:
@@ -129,14 +130,18 @@ class Lines(Iterable[Line]):
         self._file, self.unfinished = file, False
 
     def __iter__(self) -> Iterator[Line]:
-        legacy = False
-        for number, line in enumerate(chain.from_iterable(blocks(self._file)), 1):
-            if not line.isascii():
-                if not legacy and _UNDECODED.search(line):
+        return chain.from_iterable(self._by_block())
+
+    def _by_block(self) -> Iterator[Iterator[Line]]:
+        first, legacy = 1, False
+        for lines in blocks(self._file):
+            if not all(map(str.isascii, lines)):
+                odd = (n for n, line in enumerate(lines, first) if _UNDECODED.search(line))
+                if not legacy and (number := next(odd, None)):
                     legacy = True
                     remark(f"line {number} is not UTF-8: such names are read as Windows-1252")
-                line = line.translate(_WINDOWS_1252).replace("\ufeff", "").replace("\xa0", " ")
-            content = line.strip(' \t,;|"\x1a')
-            self.unfinished = bool(content)
-            if content and not content.startswith("##"):
-                yield number, line
+                lines = [line if line.isascii() else line.translate(_PLAIN) for line in lines]
+            contents = [line.strip(' \t,;|"\x1a') for line in lines]
+            self.unfinished = any(contents[-1:])
+            yield compress(enumerate(lines, first), [x and x[:2] != "##" for x in contents])
+            first += len(lines)
