@@ -210,7 +210,7 @@ def test_under_kappa_the_figure_draws_the_bound_that_was_summed():
         ("absent -K 2", "cannot read absent"),
         (". -K 2", "cannot read ."),
         # These come before the input is opened.
-        ("absent -K 23", "limited to 22"),
+        ("absent -K 1001", "limited to 1000"),
         ("absent -K 2 --ploidy 3", "ploidy must be 1 or 2"),
         ("absent --alpha 1,x", "alpha[1]"),
         ("absent -K 2 --sites no/a.csv", "cannot write"),

@@ -93,7 +93,7 @@ def test_enumeration_is_exact_where_binning_would_choose_wrongly():
 
 
 def test_an_enumeration_that_runs_out_of_effort_claims_nothing(monkeypatch):
-    monkeypatch.setattr(search, "_MAX_CELLS", 10)
+    monkeypatch.setattr(search, "_EXACT_STEPS", 10)
     assert pm.panel_mixture([0.1, 0.2, 0.3], 5).status == "heuristic"
 
 
@@ -203,7 +203,7 @@ def test_a_target_error_sets_the_least_depth_that_reaches_it(ploidy):
     [
         ([0.1], {}, pm.InputError, "give K"),
         ([0.1], {"K": -1}, pm.InputError, "K"),
-        ([0.1], {"K": 23}, pm.LimitError, "22"),
+        ([0.1], {"K": 1001}, pm.LimitError, "1,?000"),
         ([0.1], {"K": 3, "alpha": [1, 1]}, pm.InputError, "K is 3"),
         ([0.1], {"alpha": [1, 9], "kappa": 0.2}, pm.InputError, "below kappa"),
         ([0.1], {"K": 2, "column": "AF"}, pm.InputError, "column"),

@@ -28,12 +28,11 @@ from privmix_opt.model.sequencer import Sequencer
 from privmix_opt.model.weights import as_weights
 from privmix_opt.panel.lower import lower_bounds
 from privmix_opt.panel.readers.read import read_sites
-from privmix_opt.panel.search import MAX_K, best_mixture
+from privmix_opt.panel.search import MAX_K, MAX_STEPS, best_mixture
 from privmix_opt.search.result import donors_and_budget, ratio_of
+from privmix_opt.search.scoring import steps_per_output
 
 Status: TypeAlias = Literal["enumerated", "heuristic", "given"]
-
-MAX_CELLS = 10**10  # distinct frequencies × values of Y
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +105,10 @@ def _given(alpha: Iterable[Exact], K: int | None, kappa: Exact | None) -> tuple[
 
 def _channel(alpha: Sequence[int | Fraction], frequencies: int, ploidy: int) -> Channel:
     channel = Channel(alpha, ploidy)
-    # Each donor takes a pass over the pmf, and some twenty passes cost as much as its cells.
-    cells = frequencies * len(channel.outputs) * max(1, len(channel.donors) // 20)
-    if cells > MAX_CELLS:
+    cells = frequencies * len(channel.outputs) * steps_per_output(len(channel.donors))
+    if cells > MAX_STEPS:
         raise LimitError(
-            f"a panel is limited to {MAX_CELLS:.0e} steps, and {frequencies:,} distinct "
+            f"a panel is limited to {MAX_STEPS:.0e} steps, and {frequencies:,} distinct "
             f"frequencies with {len(channel.outputs):,} values of Y need {cells:.1e}: "
             "round the frequencies, or use fewer donors or a larger kappa"
         )
@@ -137,7 +135,7 @@ def panel_mixture(
         A PLINK, VCFtools, VCF, BCF, CSV or TSV file or a list of numbers, gzipped or not; or the
         allele frequencies themselves, with NaN for a missing one. At most 5,000,000 sites.
     K : int
-        The number of donors, at most 22. It may be left out with ``alpha``.
+        The number of donors, at most 1,000. It may be left out with ``alpha``.
     column : str, optional
         The column or INFO key to read. It is needed where the file has several candidates.
     alpha : sequence of numbers, optional

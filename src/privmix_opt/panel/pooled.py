@@ -11,8 +11,6 @@ enters only through N + 1 sums.
 This is what lets a search over binned frequencies prove something about the exact ones.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.special import entr, xlog1py
 
@@ -20,16 +18,10 @@ from privmix_opt.model.cell import LN2, information
 from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Markers, binomial
+from privmix_opt.panel.bins import groups
 
 _CELLS_PER_CALL = 2**20
 _TINY = float(np.finfo(float).smallest_subnormal)
-
-
-def groups(p: Floats, count: int) -> Iterator[slice]:
-    """Cut sorted frequencies into at most ``count`` groups, narrower where alleles are rare."""
-    angle = np.arcsin(np.sqrt(p))
-    starts = np.unique(np.searchsorted(angle, np.linspace(angle[0], angle[-1], count + 1)[:-1]))
-    return map(slice, starts.tolist(), [*starts[1:].tolist(), len(p)])
 
 
 @kernel

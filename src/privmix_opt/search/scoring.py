@@ -16,7 +16,7 @@ from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker, Markers
 from privmix_opt.search.result import TIE
 
-_CELLS_PER_CALL = 2**22
+_STEPS_PER_CALL = 2**22
 
 
 @kernel
@@ -81,12 +81,23 @@ def _score(
     return out
 
 
+def steps_per_output(K: int) -> int:
+    """A *step* is a cell's work. Each donor takes a pass over the pmf, and twenty cost a step."""
+    return max(1, K // 20)
+
+
+def steps_to_score(mixtures: Ints, markers: Markers) -> int:
+    """The work of :func:`score`."""
+    outputs = markers.ploidy * (int(mixtures.sum()) + len(mixtures)) + len(mixtures)
+    return len(markers) * outputs * steps_per_output(mixtures.shape[1])
+
+
 def score(mixtures: Ints, markers: Markers, mass: Floats) -> Floats:
     """Σᵢ mass[i] × the leakage at the i-th marker, in bits, for each row of noise weights."""
     mixtures = np.ascontiguousarray(mixtures, dtype=np.int64)
     out = np.zeros(len(mixtures))
     outputs = markers.ploidy * (int(mixtures.sum(axis=1).max(initial=0)) + 1) + 1
-    sites = max(1, _CELLS_PER_CALL // outputs)
+    sites = max(1, _STEPS_PER_CALL // (outputs * steps_per_output(mixtures.shape[1])))
     rows = max(1, sites // max(1, len(markers)))
     for site in range(0, len(markers), sites):
         at = slice(site, site + sites)
