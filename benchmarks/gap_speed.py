@@ -47,6 +47,10 @@ def our_greedy():
     return [pm.greedy(15, p).alpha for p in GRID]
 
 
+def our_diploid_greedy():
+    return [pm.greedy(15, p, ploidy=2) for p in GRID]
+
+
 def our_leakage():
     return pm.leakage(ALPHA, GRID)
 
@@ -64,6 +68,9 @@ def main():
     for name, unit in ("T", T), ("W", W):
         case, factor = f"greedy, 50 points, against {name}", unit / seconds
         met.append(show(case, "100 times faster", f"{factor:.0f} times", factor >= 100))
+    seconds = fastest(our_diploid_greedy, repeats=2)
+    case = "greedy, 50 points, ploidy 2"
+    met.append(show(case, "0.2 T", f"{seconds / T:.2f} T, {seconds:.1f} s", seconds <= T / 5))
     for name, theirs in (("qif", with_qif), ("dit", with_dit)):
         np.testing.assert_allclose(theirs(), our_leakage(), rtol=1e-4)
         factor = fastest(theirs) / fastest(our_leakage)
