@@ -189,6 +189,12 @@ def test_an_explained_table_in_latex():
     ]
 
 
+def test_columns_of_one_unit_share_a_notation():
+    columns = dict.fromkeys("ab", Column(unit="bits"))
+    view = View("", [{"a": Marked(1e-5, "So."), "b": 0.5, "c": 0.5}], columns=columns)
+    assert "1.000e-05*  5.000e-01  0.5000" in render(Report("test", {}, [], [view]), "table")
+
+
 @given(st.floats(1e-300, 1e300), st.integers(1, 15))
 def test_a_lower_bound_is_never_rounded_up(x, digits):
     view = View("", [{"x": x}], digits=digits, columns={"x": Column(lower_bound=True)})

@@ -61,7 +61,7 @@ _UNPROVEN = {
 }
 _CONTINUED = f"The best mixture of {blu.MAX_K} donors, continued with doubling weights."
 _DOUBLED = "Greedy reached its limit of work, so its last donors' weights double or triple."
-_UNDERFLOW = "Too small for a float, so there is no ratio."
+_UNDERFLOW = "The bound is too small for a float to hold its digits, so there is no ratio."
 
 
 def default_gap_columns(gap: Gap, with_methods: bool) -> list[str]:
@@ -84,7 +84,7 @@ def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row]) -> View:
     meaning = f"{_COLUMNS['lower'].meaning} ({', '.join(sources).replace('_', '-')})"
     lower = replace(_COLUMNS["lower"], meaning=meaning)
     sentences = [_our_gap(rows)]
-    if "paper_ratio" in shown:
+    if "paper_ratio" in shown and not any("doubled" in row for row in rows):
         sentences.insert(0, _papers_gap(rows))
     if "optimal" in gap.methods:
         sentences.append(_proofs(rows))

@@ -156,7 +156,7 @@ class _Writer:
         for index, footnote in enumerate(table.footnotes):
             yield _mark(index) + prose(footnote)
         if table.view.closing:
-            yield prose(table.view.closing)
+            yield prose(table.view.closing).replace(" = ", "~=~")
 
     def _foot(self) -> Iterator[str]:
         if self.notes:

@@ -96,7 +96,10 @@ def _text_column(view: View, name: str, footnotes: dict[str, int]) -> TextColumn
     digits = declared.digits or view.digits
     if declared.lower_bound:
         values = [rounded(x, digits) if isinstance(x, float) else x for x in values]
-    style = _style_as_given(values) if name in view.keys else _style_of_figures(values, digits)
+    if name in view.keys:
+        style = _style_as_given(values)
+    else:
+        style = f".{digits - 1}e" if _needs_exponents(view, name) else f"#.{digits}g"
     texts = [value_text(value, style) for value in values]
     return TextColumn(one_line(name), declared, _kind(values), name in view.keys, texts, marks)
 
@@ -115,11 +118,13 @@ def _style_as_given(values: Sequence[Any]) -> str:
     return f".{places}f" if places <= 4 and "e" not in "".join(given) else ""
 
 
-def _style_of_figures(values: Sequence[Any], digits: int) -> str:
-    """The format of results: one notation for a whole column."""
-    if any(isinstance(value, float) and 0 < abs(value) < 1e-3 for value in values):
-        return f".{digits - 1}e"
-    return f"#.{digits}g"
+def _needs_exponents(view: View, name: str) -> bool:
+    """Whether a column has tiny values. Columns of one unit are compared, so they decide as one."""
+    unit = view.columns.get(name, Column()).unit
+    names = [other for other, column in view.columns.items() if unit and column.unit == unit]
+    cells = (row.get(other) for other in names or [name] for row in view.rows)
+    values = (cell.value if isinstance(cell, Marked) else cell for cell in cells)
+    return any(isinstance(value, float) and 0 < abs(value) < 1e-3 for value in values)
 
 
 def blocks(widths: Mapping[TextColumn, int], room: int, gap: int) -> list[dict[TextColumn, int]]:
