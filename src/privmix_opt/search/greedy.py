@@ -20,7 +20,7 @@ from privmix_opt.search.screen import MARGIN
 from privmix_opt.search.step import Allowance, best_weight
 
 MAX_K = 1_000
-MAX_WORK = 2**34  # as ``step`` counts it: a few seconds
+MAX_WORK = 22 * 10**9  # as ``step`` counts it: a few seconds, and enough for K = 30 at p = 0.49
 MAX_VALUES = 2**22  # no donor is chosen for a pmf that is longer
 ALWAYS_CHOSEN = 22  # in the paper's model, this many first donors are chosen whatever the work
 _MAX_REBUILD = 2**28  # donors × values: a pmf within this is built in a fraction of a second
