@@ -36,6 +36,7 @@ OF_ONE = OF_ARRAYS | {
     "optimal": lambda p: pm.optimal(3, p).leakage,
     "support_bound": lambda p: pm.support_bound(3, p, 0.25),
     "Relaxation": lambda p: pm.Relaxation(K=3, p=p, n=3).solve().certified,
+    "gap_table": lambda p: pm.gap_table(3, p)["two_sided"].item(),
     "panel_mixture": lambda p: pm.panel_mixture([p], 3).leakage,
 }
 A_TENTH = [

@@ -2,6 +2,7 @@ from fractions import Fraction
 from unittest.mock import patch
 
 import numpy as np
+import oracles
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -48,6 +49,14 @@ def test_a_carried_bound_is_never_above_the_one_solved_on_the_spot(K, kappa, plo
     assert bounds(K, p, kappa, ploidy) == close(solved)
     for anchors in 1, 4:
         assert (bounds(K, p, kappa, ploidy, anchors) <= solved * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_no_more_is_carried_than_the_share_of_the_anchors_law_that_a_site_has(ploidy):
+    laws = (oracles.genotypes(p, ploidy) for p in (0.3, 0.4))
+    share = float(min(site / anchor for site, anchor in zip(*laws, strict=True)))
+    carried, _ = bounds(15, np.array([0.3, 0.4]), "0.1", ploidy, anchors=1)
+    assert carried == close(share * pm.support_bound(15, 0.4, "0.1", ploidy=ploidy))
 
 
 @pytest.mark.parametrize("ploidy", [1, 2])
