@@ -124,6 +124,8 @@ def test_a_masked_value_is_no_number():
     assert np.ma.is_masked(pm.leakage(ALPHA, np.ma.masked))
     with pytest.raises(pm.InputError, match="p must"):
         pm.greedy(3, np.ma.masked)
+    with pytest.raises(pm.InputError, match="p must"):
+        pm.gap_table(3, np.ma.masked_equal([0.1, 0.2], 0.2))
     with pytest.raises(pm.InputError, match=r"alpha\[1\]"):
         pm.leakage(np.ma.masked_equal([1, 2], 2), 0.1)
 

@@ -149,13 +149,10 @@ def as_frequencies(p: ArrayLike, name: str = "p") -> tuple[Floats, NDArray[np.bo
     return np.array([float(min(x, 1 - x)) for x in exact]), swapped
 
 
-def fold_decimal(p: object) -> float:
-    """Fold a frequency that will be shown: 0.7 gives 0.3, not 0.30000000000000004."""
-    exact = as_frequency(p)
-    folded = min(exact, 1 - exact)
-    if folded and not float(folded):
-        raise LimitError("p is limited to the range of a float, and this one would count as 0 or 1")
-    return float(folded)
+def each_frequency(p: ArrayLike) -> list[Any]:
+    """The entries of one p or an array of them, checked and flat, for :func:`as_frequency`."""
+    as_frequencies(p)
+    return list(_as_array(p).ravel())
 
 
 def shaped_like(p: Any, values: NDArray[Any]) -> Any:

@@ -81,6 +81,7 @@ def _mixture_view(result: PanelResult, settings: Row) -> View:
     }
     if len(rows) > _MOST_ROWS:
         closing.append(f"The owner's share is {rows[0]['percent']:.4g}%.")
+        closing.append("JSON and CSV list every weight.")
         rows = [{"alpha": result.alpha}]
     elif len(rows) < len(result.alpha):
         closing.append("A weight and a share are those of one person.")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from privmix_opt.bounds.closed_forms import geometric, two_sided
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import Exact, as_count, as_frequencies, as_kappa, require_few
+from privmix_opt.model.inputs import Exact, as_count, as_kappa, each_frequency, require_few
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search import blu
@@ -220,11 +220,10 @@ def gap_table(
     1  0.25    0.00418  0.00484      1.15716
     """
     require_few(*(len(given) if isinstance(given, range) else 1 for given in (K, p)))
-    counts, values = (np.array(given, dtype=object).ravel() for given in (K, p))
+    counts, values = np.array(K, dtype=object).ravel(), each_frequency(p)
     if not (len(counts) and len(values)):
         raise InputError(f"{'p' if len(counts) else 'K'} is empty: give at least one value")
     require_few(len(counts), len(values))
-    as_frequencies(p)
     markers = [read_listed_marker(value, ploidy, donor_p) for value in values]
     cases = grid([as_count(count, "K", most=10**9) for count in counts], markers)
     gap = Gap.read(methods, kappa, time_limit, model_settings(ploidy, donor_p))
