@@ -1,11 +1,12 @@
 # Every target sets up what it needs in a local virtual environment.
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
 	--doctree-dir build/doctrees . build/site
 
-.PHONY: demo test docs notebooks
+.PHONY: demo test test-lowest docs notebooks
 
 demo: $(VENV)/.has-core
 	$(BIN)/privmix verify -K 5 -p 0.25 --n 20
@@ -19,6 +20,11 @@ test: $(VENV)/.has-test
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --nbmake tests src notebooks
 	$(SPHINX)
+
+# The tests with each requirement at its floor. Floors are old, so this needs Python 3.11 or 3.12.
+TESTS ?= -n 2 --nbmake tests src notebooks
+test-lowest: $(LOWEST)/.has-floors
+	$(LOWEST)/bin/pytest $(TESTS)
 
 docs: $(VENV)/.has-docs
 	$(SPHINX)
@@ -37,4 +43,12 @@ $(VENV)/.has-core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
+
+# Each "name>=version" of pyproject.toml becomes the constraint "name==version".
+$(LOWEST)/.has-floors: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --prefer-binary \
+		--constraint $(LOWEST)/floors.txt --editable '.[test]'
 	@touch $@

@@ -20,6 +20,11 @@ from privmix_opt.cli.relax import relax
 from privmix_opt.cli.verify import verify
 from privmix_opt.errors import InputError, SolveError
 
+# The base of Typer's usage errors. It is Click's class in older releases, and its own in newer.
+_USAGE_ERROR: type[Exception] = next(
+    base for base in typer.BadParameter.__mro__ if Exception in base.__bases__
+)
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (leak, gap, optimize, verify, relax, check, paper, panel):
     app.command()(command)
@@ -42,7 +47,7 @@ def run(arguments: Sequence[str]) -> int:
         return int(app(args=list(arguments), prog_name="privmix", standalone_mode=False) or 0)
     except InputError as error:
         code, message = 2, str(error)
-    except typer.TyperException as error:
+    except _USAGE_ERROR as error:
         code, message = 2, getattr(error, "format_message", error.__str__)()
     except SolveError as error:
         code, message = 1, str(error)
