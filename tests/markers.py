@@ -1,4 +1,4 @@
-"""Hypothesis's choice of a model, as the keyword arguments of a public function."""
+"""Hypothesis's choices of a model, as a public function's keywords, and of a mixture."""
 
 from fractions import Fraction
 
@@ -18,3 +18,12 @@ def models(draw):
     p = draw(_FREQUENCIES)
     donor_p = draw(_FREQUENCIES) if draw(st.booleans()) else p
     return {"p": p, "ploidy": draw(st.sampled_from([1, 2])), "donor_p": donor_p}
+
+
+@st.composite
+def tree_weights(draw, least, most, d=1):
+    """Sorted integers with no stray."""
+    weights = []
+    for _ in range(draw(st.integers(least, most))):
+        weights.append(draw(st.integers(max(weights, default=1), d * (sum(weights) + 1))))
+    return weights

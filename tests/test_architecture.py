@@ -62,8 +62,9 @@ def test_help_loads_nothing_heavy():
     assert not loaded & HEAVY
 
 
-def test_the_checker_loads_no_solver():
-    loaded = modules_loaded_by("check", Path(__file__).parent / "certificates/stored/v1-all.json")
+@pytest.mark.parametrize("name", ["v1-all", "v2-optimum", "v2-optimum-kappa"])
+def test_the_checker_loads_no_solver(name):
+    loaded = modules_loaded_by("check", Path(__file__).parent / f"certificates/stored/{name}.json")
     assert "flint" in loaded
     assert not loaded & (
         HEAVY | {"ecos", "clarabel", "scs", "scipy", "privmix_opt.bounds.newton.refine"}

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 
@@ -56,3 +57,30 @@ def test_the_report_never_replaces_the_certificate(privmix, certificate):
     before = certificate.read_bytes()
     assert privmix("check", certificate, "-o", certificate).refused("overwrite")
     assert certificate.read_bytes() == before
+
+
+OPTIMUM = Path(__file__).parents[1] / "certificates/stored/v2-optimum.json"
+
+
+def test_an_optimum_is_replayed(privmix):
+    outcome, claims = privmix("check --format json", OPTIMUM), json.loads(OPTIMUM.read_text())
+    [row] = outcome.rows
+    assert (outcome.code, outcome.err, row["passed"]) == (0, "", True)
+    assert (row["bound"], row["upper"]) == (claims["bound"], claims["upper"])
+    assert repr(claims["upper"]) in privmix("check", OPTIMUM).out
+
+
+def test_a_false_optimum_exits_1_and_shows_the_branch(privmix, tmp_path):
+    claims, path = json.loads(OPTIMUM.read_text()), tmp_path / "false.json"
+    path.write_text(json.dumps(claims | {"bound": claims["bound"] * (1 + 1e-6)}))
+    outcome = privmix("check", path)
+    assert outcome.code == 1
+    assert "[1, 1, 1, 2, 2, 3, 4, 7, 8] did not close" in " ".join(outcome.out.split())
+
+
+def test_a_replay_that_does_not_finish_exits_1(privmix):
+    outcome = privmix("check --time-limit 0 --format json", OPTIMUM)
+    assert (outcome.code, outcome.rows[0]["passed"]) == (1, False)
+    assert "did not finish" in outcome.rows[0]["statement"]
+    assert privmix("check --time-limit inf", OPTIMUM).code == 0
+    assert privmix("check --time-limit -1", OPTIMUM).refused("time_limit must be")

@@ -118,7 +118,7 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K 3 --jobs 0", "jobs must be"),
         ("gap -K 3 --resume", "--resume needs"),
         ("optimize -K 3", "--p"),
-        ("optimize -K 3,23 --p 0.1", "limited to 22"),
+        ("optimize -K 3,1001 --p 0.1", "limited to 1"),
         ("optimize -K 3 --p 0.1 --ratio 0.5", "ratio must be"),
         ("optimize -K 3 --p 0.1 --time-limit soon", "--time-limit"),
     ],

@@ -58,7 +58,7 @@ def timeless(result):
 
 
 def test_a_table_does_not_depend_on_the_workers(where):
-    settings = {"K": [5, 9, 30], "p": [0.1, 0.3, 0.5], "methods": ["greedy", "optimal"]}
+    settings = {"K": [5, 9, 1001], "p": [0.1, 0.3, 0.5], "methods": ["greedy", "optimal"]}
     for kappa in (None, 0.05):
         spread = pm.gap_table(**settings, kappa=kappa, **where)
         alone = pm.gap_table(**settings, kappa=kappa)

@@ -197,10 +197,41 @@ def test_edges(K, p, kappa, alpha):
     assert found.lower == found.upper == close(oracles.leakage(alpha, p))
 
 
-def test_binary_is_optimal_at_one_half():
-    found = pm.optimal(18, 0.5, time_limit=math.inf)
-    assert found.alpha == tuple(pm.scheme_weights("binary", 18))
-    assert (found.status, found.leakage) == ("optimal", close(2.0**-18))
+@pytest.mark.parametrize("K", [18, 51, 1000])
+def test_binary_is_optimal_at_one_half(K):
+    found = pm.optimal(K, 0.5, time_limit=math.inf)
+    assert found.alpha == tuple(pm.scheme_weights("binary", K))
+    assert (found.status, found.leakage) == ("optimal", close(2.0**-K))
+
+
+@pytest.mark.parametrize(
+    ("K", "p", "leakage"),
+    [
+        (30, 0.05, 0.0170715142847),
+        (30, 0.1, 0.00610822093969),
+        (40, 0.05, 0.00974044500929),
+        (60, 0.01, 0.0113581601159),
+        (100, 0.01, 0.00654046917668),
+    ],
+)
+def test_known_optima_of_many_donors(K, p, leakage):
+    found = pm.optimal(K, p, time_limit=math.inf)
+    assert (found.status, found.leakage) == ("optimal", close(leakage, 1e-11))
+
+
+@pytest.mark.parametrize(
+    ("K", "model", "limit"),
+    [
+        (1000, {"p": 0.3}, "time_limit"),
+        (70, {"p": 0.3, "ploidy": 2}, "time_limit"),
+        (1000, {"p": 0.49}, "precision_limit"),
+        (1000, {"p": 0.5, "ploidy": 2}, "precision_limit"),
+    ],
+)
+def test_many_donors_and_no_time_still_give_a_mixture_and_a_bound(K, model, limit):
+    found = pm.optimal(K, **model, time_limit=0)
+    assert (found.status, found.stopped_by, len(found.alpha)) == ("stopped", limit, K + 1)
+    assert close(pm.two_sided_bound(K, **model)) == found.lower < found.upper
 
 
 def test_the_second_bound_closes_a_stray_that_the_first_leaves_open(monkeypatch):
@@ -326,7 +357,7 @@ def test_ball_arithmetic_confirms_the_true_leakage_and_no_other(donors, model):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"K": 1001}, "K is limited to"),
+        ({"K": 1001}, "K is limited to 1,?000"),
         ({"ploidy": 3}, "ploidy must be"),
         ({"donor_p": 1.5}, "donor_p must be"),
         ({"donor_p": 1e-200}, "donor_p is limited"),

@@ -9,7 +9,7 @@ import oracles
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from markers import models
+from markers import models, tree_weights
 from oracles import close
 
 import privmix_opt as pm
@@ -23,15 +23,6 @@ from privmix_opt.search.screen import MARGIN
 
 frequencies = st.floats(0.01, 0.5) | st.sampled_from([1e-12, 1e-5, 0.49, 0.5])
 ROUNDING = 1 + 1e-12
-
-
-@st.composite
-def tree_weights(draw, least, most, d=1):
-    """Sorted integers with no stray."""
-    weights = []
-    for _ in range(draw(st.integers(least, most))):
-        weights.append(draw(st.integers(max(weights, default=1), d * (sum(weights) + 1))))
-    return weights
 
 
 @st.composite

@@ -15,6 +15,8 @@ from flint import arb, arb_poly
 
 from privmix_opt.certificates.optimum_balls import Balls, Output
 
+_NEGLIGIBLE = 1e-20
+
 
 class Plan(NamedTuple):
     """How a mixture is scored."""
@@ -36,7 +38,11 @@ def plan(donors: Sequence[int], d: int) -> Plan:
 
 
 def leakage(donors: Sequence[int], balls: Balls) -> arb:
-    """I(X;Y) in nats, for sorted positive noise weights and α₀ = 1."""
+    """I(X;Y) in nats, for sorted positive noise weights and α₀ = 1, or a shade more.
+
+    Once one end is too light to hide anything, the other donors are left out. That can only raise
+    the leakage, and raises it by less than a double can show.
+    """
 
     def cost(outputs: Iterable[Output]) -> arb:
         total = arb(0)
@@ -66,6 +72,8 @@ def leakage(donors: Sequence[int], balls: Balls) -> arb:
     between = cost(balls.output(q, y) for y in range(n, size - n))
     low = high = arb(1)  # what the core's two ends have been scaled by
     for weight in donors[core:]:
+        if low.min(high) < _NEGLIGIBLE * between:
+            break
         for left, right in pairwise(balls.donor):
             between += cost(seam(left * high, right * low, max(outputs - weight, 0)))
         low, high, outputs = low * balls.donor[0], high * balls.donor[d], outputs + d * weight

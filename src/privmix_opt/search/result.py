@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import Exact, as_count, as_kappa, brief, noise_budget
@@ -84,6 +84,16 @@ class SearchResult:
     def ratio(self) -> float | None:
         """``upper / lower``, if there is a lower bound."""
         return None if self.lower is None else ratio_of(self.leakage, self.lower)
+
+    def certificate(self) -> dict[str, Any]:
+        """The claims of a result of :func:`optimal`, as a dict that ``json.dump`` can write.
+
+        :func:`check_certificate` proves them again, in ball arithmetic. Any other search proves
+        nothing, and raises :class:`InputError`.
+        """
+        from privmix_opt.search.branch.certificate import certificate_of  # it loads Arb
+
+        return certificate_of(self)
 
     def __repr__(self) -> str:
         shown = vars(self) | {"problem": None}

@@ -1,5 +1,6 @@
 """A mixture's leakage, confirmed by the scoring that checks a certificate."""
 
+import sys
 from collections.abc import Sequence
 
 from flint import arb
@@ -7,7 +8,7 @@ from flint import arb
 from privmix_opt.certificates.balls import working_precision
 from privmix_opt.certificates.optimum_balls import Balls, Clock, precision_for
 from privmix_opt.certificates.optimum_leakage import leakage, plan
-from privmix_opt.errors import SolveError
+from privmix_opt.errors import LimitError, SolveError
 from privmix_opt.model.marker import Marker
 
 TOLERANCE = 1e-12
@@ -19,6 +20,10 @@ def confirm(donors: Sequence[int], marker: Marker, bits: float) -> None:
 
     A mixture that is too long to score at once is left to the check of its certificate.
     """
+    if bits < sys.float_info.min:
+        raise LimitError(
+            "K is too large for optimal here: the leakage is below the range of a float"
+        )
     if plan(donors, marker.ploidy).cells > MAX_CELLS:
         return
     with working_precision(precision_for(marker, bits)):

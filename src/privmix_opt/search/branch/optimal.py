@@ -8,7 +8,7 @@ from functools import cache, partial
 
 from privmix_opt.bounds.closed_forms import two_sided
 from privmix_opt.errors import LimitError
-from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa
+from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa, noise_budget
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search.branch import halves
@@ -29,8 +29,8 @@ from privmix_opt.search.result import (
 )
 from privmix_opt.search.screen import MARGIN
 
-MAX_K = 22
-MIN_P = 1e-100  # below this, the terms of a bound come near the end of the doubles' range
+MAX_K = 1_000
+MIN_P = Fraction(1, 10**100)  # below this, a bound's terms near the end of the doubles' range
 
 
 def optimal(
@@ -54,7 +54,7 @@ def optimal(
     Parameters
     ----------
     K : int
-        The number of donors, up to 22.
+        The number of donors, up to 1,000.
     p : float
         The allele frequency: 0, or at least 1e-100.
     kappa : number, optional
@@ -83,13 +83,11 @@ def optimal(
 
 
 def require_in_reach(K: int, marker: Marker, kappa: Exact | None) -> int:
-    """K as :func:`solve` takes it, or the refusal of this case."""
+    """K as a whole number, or the refusal of this case."""
     donors_and_budget(K, kappa, MAX_K, "optimal")
     for name, frequency in (("p", marker.p), ("donor_p", marker.donor_p)):
-        if 0 < min(frequency, 1 - frequency) < Fraction(str(MIN_P)):
-            raise LimitError(
-                f"{name} is limited to 0, 1, or at least {MIN_P} from both for optimal"
-            )
+        if 0 < min(frequency, 1 - frequency) < MIN_P:
+            raise LimitError(f"{name} is limited to 0, 1, or at least 1e-100 from both for optimal")
     return as_count(K, "K", most=MAX_DONORS, limit_of="optimal")
 
 
@@ -98,28 +96,28 @@ def solve(
 ) -> SearchResult:
     """One case, on workers that are already there."""
     K, marker = require_in_reach(K, marker, kappa), marker.folded()
-    _compile(marker.ploidy, marker.is_papers)
+    kappa = None if kappa is None else as_kappa(kappa)
+    usable, _ = donors_and_budget(K, kappa, MAX_K, "optimal")
+    budget = (marker.ploidy + 1) ** K if kappa is None else noise_budget(kappa)
     problem = Problem.of(K, marker, kappa)
+    _compile(marker.ploidy, marker.is_papers)
     if _all_leak_alike(K, marker, kappa):
-        started = time.monotonic()
-        donors, leakage = uniform_mixture(donors_and_budget(K, kappa, MAX_K, "optimal")[0], marker)
-        search = Search(donors, leakage, leakage, math.inf, None)
-        return _result(search, None, started, problem)
+        started, mixture = time.monotonic(), uniform_mixture(usable, marker)
+        return _result(Search(*mixture, known_bound=mixture.leakage), None, started, problem)
 
     known_bound = _known_bound(K, marker, kappa)
     started = time.monotonic()
     deadline = started + effort.time_limit
-    usable, budget = donors_and_budget(K, kappa, MAX_K, "optimal")
-    second = None
+    first = first_mixture(usable, marker, budget)
+    search = Search(*first, known_bound, stray_bound(K, marker) * (1 - MARGIN))
     if marker.is_papers and kappa is None and K <= halves.MAX_K:
-        second = partial(halves.second_stray_bound, K, float(marker.p), deadline=deadline)
-    first_stray_bound = stray_bound(K, marker) * (1 - MARGIN)
-    search = Search(*first_mixture(usable, marker, budget), known_bound, first_stray_bound, second)
+        p = float(marker.p)
+        search.second_stray_bound = partial(halves.second_stray_bound, K, p, deadline=deadline)
 
     stopped_by: Stop | None = None
     try:
         if search.lower < search.upper:
-            for mixture in good_mixtures(search.donors, usable, marker, budget, deadline):
+            for mixture in good_mixtures(first, usable, marker, budget, deadline):
                 search.offer(*mixture)
         if search.lower < search.upper:
             # Under κ donors may go unused, so each number of them has a tree.
@@ -133,27 +131,23 @@ def solve(
         stopped_by = "interrupt"
     except OutOfReachError as error:
         stopped_by = error.limit
-    if search.upper < sys.float_info.min:
-        raise LimitError("optimal is limited to leakages within the range of a float: lower K")
-    if search.upper >= LEAST_THRESHOLD:
-        confirm(search.donors, marker, search.upper)
+    confirm(search.donors, marker, search.upper)
     return _result(search, stopped_by, started, problem)
 
 
-def _all_leak_alike(K: int, marker: Marker, kappa: Exact | None) -> bool:
+def _all_leak_alike(K: int, marker: Marker, kappa: Fraction | None) -> bool:
     """Whether there is nothing to hide, or the noise hides nothing: it is constant, or below α₀."""
-    is_faint = kappa is not None and marker.ploidy * (1 / as_kappa(kappa) - 1) < 1
+    is_faint = kappa is not None and marker.ploidy * (1 / kappa - 1) < 1
     return K == 0 or marker.p == 0 or marker.donor_p in (0, 1) or is_faint
 
 
-def _known_bound(K: int, marker: Marker, kappa: Exact | None) -> float:
-    """The best bound that needs no search."""
+def _known_bound(K: int, marker: Marker, kappa: Fraction | None) -> float:
+    """The best bound that needs no search, or 0 if that is below the range of a float."""
     bound = float(two_sided(K, marker.as_batch())[0])
     if kappa is not None:
-        from privmix_opt.bounds.certified import support_bound  # it loads SciPy
+        from privmix_opt.bounds.certified import certified_bound  # it loads SciPy
 
-        if marker.is_papers:
-            bound = max(bound, support_bound(K, marker.p, kappa))
+        bound = max(bound, certified_bound(K, marker, kappa))
     return bound if bound >= sys.float_info.min else 0.0
 
 
@@ -191,7 +185,7 @@ def _result(
 def _compile(ploidy: int, is_papers: bool) -> None:
     """Load or compile every kernel that a model needs, before a clock starts."""
     marker = read_marker(0.5, ploidy, None if is_papers else 0.25)
-    donors, _ = first_mixture(2, marker, 3)
-    list(good_mixtures(donors, 2, marker, 3, math.inf))
+    list(good_mixtures(first_mixture(2, marker, 3), 2, marker, 3, math.inf))
     Subtree(2, marker, 3).visit(1.0, 10)
     stray_bound(2, marker)
+    _known_bound(2, marker, None)

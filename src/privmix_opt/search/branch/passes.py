@@ -52,8 +52,8 @@ class Search:
     donors: tuple[int, ...]
     upper: float
     known_bound: float
-    stray_bound: float
-    second_stray_bound: Callable[[float], float] | None
+    stray_bound: float = 0.0
+    second_stray_bound: Callable[[float], float] | None = None
     tree_bound: float = 0.0
     nodes: int = 0
 

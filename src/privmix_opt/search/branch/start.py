@@ -2,33 +2,57 @@
 
 import time
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import NamedTuple
+
+import numpy as np
 
 from privmix_opt.model.marker import Marker
 from privmix_opt.search.blu import best_scheme
-from privmix_opt.search.greedy import choose, improve
-from privmix_opt.search.scoring import score_one
+from privmix_opt.search.doubling import doubling_weights, with_doubling
+from privmix_opt.search.greedy import greedy_mixture, improve
+from privmix_opt.search.scoring import padded_pmf, score_one
 
-Mixture: TypeAlias = tuple[tuple[int, ...], float]  # sorted noise weights, and their leakage
+_MAX_BLU = 50  # for more donors that search is not done at once, and greedy does far better
+
+
+class Mixture(NamedTuple):
+    donors: tuple[int, ...]  # the noise weights, sorted
+    leakage: float  # in bits
 
 
 def uniform_mixture(K: int, marker: Marker) -> Mixture:
-    return (1,) * K, score_one((1,) * K, marker)
+    return Mixture((1,) * K, score_one((1,) * K, marker))
 
 
 def first_mixture(K: int, marker: Marker, budget: int) -> Mixture:
-    """One that is there at once, whatever the time limit."""
-    if not marker.is_papers:
-        return uniform_mixture(K, marker)
-    scheme = best_scheme(K, float(marker.p), budget)
-    return scheme.alpha[1:], scheme.leakage
+    """One that is there at once, whatever the time limit. K must be within the budget."""
+    if marker.is_papers and K <= _MAX_BLU:
+        scheme = best_scheme(K, float(marker.p), budget)
+        return Mixture(scheme.alpha[1:], scheme.leakage)
+    weights = doubling_weights(1, K, budget, marker.ploidy)
+    no_noise = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
+    doubling = Mixture(tuple(weights), with_doubling(no_noise, 1, len(weights), marker))
+    return min(uniform_mixture(K, marker), doubling, key=lambda mixture: mixture.leakage)
 
 
 def good_mixtures(
-    first: tuple[int, ...], K: int, marker: Marker, budget: int, deadline: float
+    first: Mixture, K: int, marker: Marker, budget: int, deadline: float
 ) -> Iterator[Mixture]:
-    """The greedy mixture and the first, each after local improvement."""
-    deadline = time.monotonic() + (deadline - time.monotonic()) / 4
-    for start in (choose(K, marker, budget, deadline), first):
+    """The greedy mixture; then it and the first, each after local improvement.
+
+    Greedy may take most of the time, since for many donors nothing else gains as much.
+    """
+    found = greedy_mixture(K, marker, budget, _share_of(deadline, 3 / 4))
+    greedy = Mixture(tuple(sorted(found.alpha[1:])), found.leakage)
+    yield greedy
+    deadline = _share_of(deadline, 1 / 4)
+    for start in dict.fromkeys([greedy.donors, first.donors]):
         donors = tuple(improve(start, marker, budget, deadline))
-        yield donors, score_one(donors, marker)
+        if donors != start:
+            yield Mixture(donors, score_one(donors, marker))
+
+
+def _share_of(deadline: float, share: float) -> float:
+    """When this share of the time that is left will have passed."""
+    now = time.monotonic()
+    return now + share * (deadline - now)

@@ -5,6 +5,7 @@ few terms at a time, and writes it out only for a child. *Level* k of the store 
 pmf. A whole mixture is read off its grandparent's.
 """
 
+import mmap
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -44,6 +45,11 @@ def _layout(K: int, ploidy: int, width: int) -> Layout:
         origins.append(end + reach)
         end += reach + min(width, (ploidy + 1) ** max(k - 1, 0))
     return Layout(np.array(origins, dtype=np.int64), end + reach, width)
+
+
+def empty_store(size: int) -> Floats:
+    """Zeros that cost only the pages that are touched. NumPy's own would come in huge pages."""
+    return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY), dtype=np.float64)
 
 
 @vector_kernel

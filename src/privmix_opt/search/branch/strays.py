@@ -7,8 +7,7 @@ image reveals X = d, just as the two extreme outputs do.
 
 import math
 
-from privmix_opt.bounds.closed_forms import all_alike
-from privmix_opt.model.cell import LN2, cells
+from privmix_opt.model.cell import LN2, cell, offset_cell
 from privmix_opt.model.marker import Law, Marker
 
 
@@ -19,13 +18,15 @@ def one_differs(K: int, marker: Marker) -> tuple[float, float]:
 
 
 def _revealing(K: int, donor: Law) -> tuple[float, float]:
-    """The chance that one given donor has at most 1 copy and all others 0; and 1 minus that."""
-    none, some = map(float, all_alike(K - 1, donor))
-    return none * sum(donor[:2]), some + none * sum(donor[2:])
+    """The chance that a given donor has at most 1 copy and all others 0; and 1 minus that."""
+    has_copy = sum(donor[1:])
+    log_none = (K - 1) * (math.log1p(-has_copy) if has_copy < 0.5 else math.log(donor[0]))
+    none = math.exp(log_none)
+    return none * sum(donor[:2]), none * sum(donor[2:]) - math.expm1(log_none)
 
 
 def stray_bound(K: int, marker: Marker) -> float:
-    """Bits that every mixture of K donors with a stray leaks.
+    """Bits that every mixture of K donors with a stray leaks. It needs 0 < donor_p < 1.
 
     For one allele it leaves out a stray in the last place, which is of no use.
     """
@@ -34,6 +35,7 @@ def stray_bound(K: int, marker: Marker) -> float:
         return math.inf
     low, not_low = _revealing(K, marker.donor)
     high, not_high = _revealing(K, marker.donor[::-1])
-    revealed = cells([low, *[0] * d], owner) + cells([*[0] * d, high], owner)
-    merged = cells([not_low, *[1] * (d - 1), not_high], owner, [-low, *[0] * (d - 1), -high])
-    return float(revealed + merged) / LN2
+    zeros = (0.0,) * d
+    revealed = cell((low, *zeros), owner) + cell((*zeros, high), owner)
+    merged = offset_cell((not_low, *(1.0,) * (d - 1), not_high), (-low, *zeros[1:], -high), owner)
+    return (revealed + merged) / LN2

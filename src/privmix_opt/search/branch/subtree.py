@@ -7,12 +7,12 @@ import numpy as np
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.marker import Marker
 from privmix_opt.search.branch.rounding import above
-from privmix_opt.search.branch.store import layout
+from privmix_opt.search.branch.store import empty_store, layout
 from privmix_opt.search.branch.strays import one_differs
 from privmix_opt.search.branch.tree import Levels, Tree, walk
 from privmix_opt.search.screen import MARGIN
 
-_DEAR = 0.05  # of the threshold
+_AMPLE = 2**60  # a budget that 64 bits hold, and that no weights within the store can use up
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,18 @@ class Subtree:
     def visit(self, threshold: float, work: int) -> Visit:
         """Look for mixtures that leak at most ``threshold`` bits, for ``work`` steps."""
         K, owner, donor = self.K, self.marker.owner, self.marker.donor
-        origins, size, width = layout(K, self.marker.ploidy, self.budget)
+        budget = min(self.budget, _AMPLE)
+        origins, size, width = layout(K, self.marker.ploidy, budget)
         nats, to_come = threshold * LN2, np.arange(K, 0, -1)
+        # The rarer an allele, the less the best mixtures differ, and the less a screen may lose.
+        dear = nats * min(donor[1], donor[-2]) / 5
         spikes = one_differs(K, self.marker)
-        tree = Tree(K, self.budget, owner, donor, *spikes, _DEAR * nats, above(self.margin), width)
+        tree = Tree(K, budget, owner, donor, *spikes, dear, above(self.margin), width)
         levels = Levels(
             origins, np.float_power(donor[0], to_come), np.float_power(donor[-1], to_come)
         )
         cursor, (path, best) = np.array(self.cursor, np.int64), np.zeros((2, K), np.int64)
-        walked = walk(tree, levels, np.zeros(size), cursor, self.fixed, nats, work, path, best)
+        walked = walk(tree, levels, empty_store(size), cursor, self.fixed, nats, work, path, best)
         left = tuple(path[: walked.cursor_length].tolist())
         return Visit(
             replace(self, cursor=left) if left else None,
