@@ -100,6 +100,11 @@ def test_a_further_donor_extends_the_mixture_and_never_leaks_more(p, ploidy, don
         assert sum(runs[-1].alpha) <= round(1 / kappa)
 
 
+def test_rounding_does_not_raise_the_leakage_where_donors_barely_differ():
+    leakages = [pm.greedy(K, 0.3, ploidy=2, donor_p=1e-19).leakage for K in range(25)]
+    assert leakages == sorted(leakages, reverse=True)
+
+
 def test_one_half_stays_binary_to_the_end_of_a_floats_range():
     found = pm.greedy(1000, 0.5)
     assert found.alpha == (1, *(2**k for k in range(1000)))

@@ -23,12 +23,13 @@ MAX_K = 1_000
 MAX_WORK = 22 * 10**9  # as ``step`` counts it: a few seconds, and enough for K = 30 at p = 0.49
 MAX_VALUES = 2**22  # no donor is chosen for a pmf that is longer
 ALWAYS_CHOSEN = 22  # in the paper's model, this many first donors are chosen whatever the work
+_FAINT = 1e-12  # donors who differ less often than this barely change the leakage
 _MAX_REBUILD = 2**28  # donors × values: a pmf within this is built in a fraction of a second
 
 
 def _with_light_tail(marker: Marker) -> Marker:
     """The marker or its mirror image, which leaks the same: the one that a step is quickest for."""
-    return marker.mirrored() if 2 * marker.donor_p > 1 else marker
+    return marker.mirrored() if marker.donor[-1] > marker.donor[0] else marker
 
 
 def choose(
@@ -45,13 +46,13 @@ def choose(
     free = ALWAYS_CHOSEN if marker.is_papers and work is None else 0
     donors: list[int] = []
     q = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
-    while len(donors) < K and sum(donors) < budget and len(q) <= MAX_VALUES:
+    while len(donors) < K and budget > 0 and len(q) <= MAX_VALUES:
         allowance = unlimited if len(donors) < free else limited
-        weight = best_weight(q, marker, budget - sum(donors), allowance)
+        weight = best_weight(q, marker, budget, allowance)
         if weight is None:
             break
         donors.append(weight)
-        q = add_donor(q, weight, marker.donor)
+        q, budget = add_donor(q, weight, marker.donor), budget - weight
     return donors
 
 
@@ -66,9 +67,14 @@ def _first_doubling_weight(chosen: list[int], ploidy: int) -> int:
 
 
 def _leakage(chosen: list[int], doubling: list[int], marker: Marker) -> float:
-    """In bits. It is the least over the doubling donors so far, lest rounding make it rise."""
+    """In bits. Where a donor may gain less than rounding costs, fewer donors are scored too.
+
+    They leak no less, so the least figure is as accurate, and it cannot rise with K.
+    """
     q = padded_pmf(np.array(chosen, dtype=np.int64), marker.donor)
     least = sum_cells(q, marker.owner) / LN2
+    if max(marker.donor) > 1 - _FAINT:
+        least = min([least, *(score_one(chosen[:k], marker) for k in range(len(chosen)))])
     for done, weight in enumerate(doubling):
         if ends_are_apart(q, weight, marker):
             return min(least, with_doubling(q, weight, len(doubling) - done, marker))
