@@ -80,7 +80,7 @@ def test_an_unsolved_case_is_left_empty_and_exits_1(privmix, monkeypatch, tmp_pa
         ("-K 5 --p 0.25", "--n"),
         ("-K 5 --p 0.25 --n 5 -o absent/out.csv", "cannot write"),
         ("-K 5 --p 0.25 --n 5 --certificate absent/c.json", "cannot write"),
-        ("-K 5 --p 0.25 --n 5,6 --certificate c.json", "one K, one p and one n"),
+        ("-K 5 --p 0.25 --n 5,6 --certificate c.json", "needs one case"),
         ("-K 5 --p 0.25 --n 5 --certificate c.json -o ./c.json", "different files"),
     ],
 )

@@ -119,6 +119,11 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K 3 --resume", "--resume needs"),
         ("optimize -K 3", "--p"),
         ("optimize -K 3,1001 --p 0.1", "limited to 1"),
+        ("optimize -K 3,4 -p 0.1 --certificate a.json", "needs one case"),
+        ("optimize -K 3 -p 0.1 --certificate no/such/folder.json", "cannot write"),
+        ("optimize -K 3 -p 0.1 --certificate a.json -o a.json", "different files"),
+        ("optimize -K 3 -p 0.1 --certificate a.csv.partial -o a.csv", "holds the saved rows"),
+        ("optimize -K 3 -p 0.1 --ploidy 0", "ploidy must be"),
         ("optimize -K 3 --p 0.1 --ratio 0.5", "ratio must be"),
         ("optimize -K 3 --p 0.1 --time-limit soon", "--time-limit"),
     ],
@@ -281,3 +286,32 @@ def test_optimize_in_another_model(privmix):
     assert list(row)[-3:] == ["stopped_by", "ploidy", "donor_p"]
     assert (row["p"], row["alpha"], row["status"]) == (0.9, [1, 1, 2, 3, 4, 8], "optimal")
     assert row["upper"] == close(0.010718359686930371)
+
+
+@pytest.mark.parametrize("more", ["", "--ploidy 2 --donor-p 0.6", "--kappa 0.2", "--jobs 2"])
+def test_a_certificate_proves_the_row(privmix, tmp_path, more):
+    proof = tmp_path / "proof.json"
+    (row,) = privmix(f"optimize -K 4 -p 2/3 {more} --format json --certificate", proof).rows
+    (checked,) = privmix("check --format json", proof).rows
+    assert checked["passed"]
+    assert checked["bound"] == close(row["lower"], rel=1e-8)
+    assert {"1/3", "2/3"} & set(map(str, json.loads(proof.read_text()).values()))
+
+
+def test_a_resumed_run_writes_its_certificate(privmix, tmp_path):
+    line, proof = "optimize -K 4 -p 0.3 --resume -o", tmp_path / "proof.json"
+    privmix(line, tmp_path / "a.json")
+    assert privmix(line, tmp_path / "a.json", "--certificate", proof).code == 0
+    assert privmix("check", proof).code == 0
+
+
+def test_ctrl_c_leaves_a_certificate_of_the_bound_so_far(privmix, monkeypatch, tmp_path):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Search, "deepen", interrupt)
+    proof = tmp_path / "proof.json"
+    outcome = privmix("optimize -K 8 -p 0.3 --format json --certificate", proof)
+    assert (outcome.code, outcome.rows[0]["status"]) == (130, "stopped")
+    (checked,) = privmix("check --format json", proof).rows
+    assert (checked["passed"], checked["bound"]) == (True, close(outcome.rows[0]["lower"], 1e-8))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from privmix_opt.cli import options, sweeps
+from privmix_opt.cli import options, programs, sweeps
 from privmix_opt.cli.output import Output
 from privmix_opt.search.result import Effort
 
@@ -20,6 +20,7 @@ def optimize(
     ratio: Annotated[
         float, Option("--ratio", metavar="R", help="Stop once upper is at most R times lower.")
     ] = 1,
+    certificate: programs.CertificateFile = None,
     columns: sweeps.Columns = None,
     jobs: sweeps.Jobs = 1,
     scheduler: sweeps.Scheduler = None,
@@ -32,16 +33,18 @@ def optimize(
     \b
     Examples:
       privmix optimize -K 15 -p 0.25
+      privmix optimize -K 10 -p 0.3 --certificate proof.json
       privmix optimize -K 10 -p 0.1:0.5:0.1 -o optima.tex
       privmix optimize -K 8 -p 0.1 --ploidy 2 --donor-p 0.2
     """
     sweep = sweeps.Sweep(K, p, kappa, ploidy, donor_p, Output(format, output), resume)
+    programs.require_certifiable(certificate, len(sweep.cases), output)
 
     from privmix_opt.search.branch.optimal import require_in_reach
     from privmix_opt.sweeps.optimum import Optimum
     from privmix_opt.sweeps.views import optimum_view
 
-    table = Optimum(sweep.kappa, Effort(time_limit, ratio), sweep.model)
+    table = Optimum(sweep.kappa, Effort(time_limit, ratio), sweep.model, certificate is not None)
     shown = sweeps.parse_columns(columns, table.columns)
     for count, marker in sweep.cases:
         require_in_reach(count, marker, sweep.kappa)
@@ -54,4 +57,5 @@ def optimize(
         jobs=jobs,
         scheduler=scheduler,
         divisible=True,
+        certificate=certificate,
     )

@@ -1,4 +1,4 @@
-"""What ``verify`` and ``relax`` share: a grid of programs, and a certificate to write."""
+"""A grid of programs, for ``verify`` and ``relax``; and a certificate, for ``optimize`` too."""
 
 import itertools
 import json
@@ -52,7 +52,7 @@ def require_certifiable(path: Path | None, cases: int, output: Path | None) -> N
     if path is None:
         return
     if cases > 1:
-        raise InputError(f"--certificate needs one K, one p and one n, not {cases:,} cases")
+        raise InputError(f"--certificate needs one case, not {cases:,} cases")
     require_writable(path)
     if output is not None and path.resolve() == output.resolve():
         raise InputError("--certificate and -o must be different files")

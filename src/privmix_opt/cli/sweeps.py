@@ -92,6 +92,8 @@ class Sweep:
         """
         settings = {**self._settings, **settings, **self.model}
         journal = self._file and Journal(self._file, command, settings)
+        if journal and certificate and certificate.resolve() == journal.path.resolve():
+            raise InputError(f"--certificate cannot be {journal.path}, which holds the saved rows")
         saved = journal.resume(columns, restore) if journal and self._resume else {}
         if certificate is not None:  # a saved row holds none, so its case is searched again
             saved = {}

@@ -28,6 +28,7 @@ class Optimum:
     kappa: Fraction | None
     effort: Effort
     model: Row
+    certifies: bool
 
     @property
     def columns(self) -> list[str]:
@@ -43,4 +44,5 @@ class Optimum:
         if underflows(row["lower"], marker.p):
             row["ratio"] = None
             notes.append(NO_RATIO)
-        return Outcome({**row, **self.model}, notes)
+        certificate = found.certificate() if self.certifies else None
+        return Outcome({**row, **self.model}, notes, certificate)
