@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from oracles import close
 
 from privmix_opt.bounds.newton.refine import Start, refine
-from privmix_opt.bounds.newton.shapes import levelled_logs
+from privmix_opt.bounds.newton.shapes import tapered_logs
 from privmix_opt.bounds.program import Program
 from privmix_opt.model.marker import read_marker
 
@@ -16,7 +16,7 @@ frequencies = st.sampled_from(["1e-12", "1e-4", "0.01", "0.3", "0.5"]).map(Fract
 
 
 def start_from(masses):
-    return Start(levelled_logs(masses), np.ones(3, dtype=bool))
+    return Start(tapered_logs(masses), np.ones(3, dtype=bool))
 
 
 @settings(max_examples=60)

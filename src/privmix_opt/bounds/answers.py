@@ -11,7 +11,7 @@ from flint import arb
 
 from privmix_opt.bounds.certified import certificate_of, rough_certificate
 from privmix_opt.bounds.newton.refine import Start, refine
-from privmix_opt.bounds.newton.shapes import levelled_logs
+from privmix_opt.bounds.newton.shapes import tapered_logs
 from privmix_opt.bounds.program import Program
 from privmix_opt.bounds.solution import Solution
 from privmix_opt.bounds.solvers import Attempt
@@ -46,7 +46,7 @@ class Answer:
         """The exact solution. Every constraint must be among the program's rows."""
         program = self.program
         slack = self._each_row(lambda constraint: np.abs(constraint.expr.value))
-        optimum = refine(program, Start(levelled_logs(self.masses), self._multipliers() > slack))
+        optimum = refine(program, Start(tapered_logs(self.masses), self._multipliers() > slack))
         self.q.value = q = np.exp(optimum.log_q)
         residuals = self._residuals() | {"stationarity": optimum.stationarity}
         self.q.value = self.masses.clip(min=0)  # CVXPY's side of the model keeps its own answer
@@ -59,7 +59,8 @@ class Answer:
             fine = tuple(map(fine_bits, optimum.multipliers[:3]))
         certificate = None if program.kind == "epsilon" else certificate_of(program, optimum)
         return Solution(
-            leakage=optimum.leakage,
+            # Where rows leave no room, the point's last 1e-13 of infeasibility can be a gain.
+            leakage=max(optimum.leakage, certificate.bound if certificate else 0.0),
             objective=optimum.objective,
             q=q,
             log_q=optimum.log_q,
@@ -79,7 +80,7 @@ class Answer:
         if self.program.kind == "epsilon":
             return self._unrefined(None, note, _NO_BOUND)
         added = self._multipliers()[len(self.program.own_rows(arb(0))) :]
-        certificate = rough_certificate(self.program, levelled_logs(self.masses), added)
+        certificate = rough_certificate(self.program, tapered_logs(self.masses), added)
         return self._unrefined(certificate, f"{note} The certified bound is true, but weaker.")
 
     def uncertified(self, beyond: str) -> Solution:
@@ -125,7 +126,7 @@ class Answer:
 
     def _residuals(self) -> dict[str, float]:
         with np.errstate(all="ignore"):
-            return {name: float(np.max(c.violation())) for name, c in self.constraints.items()}
+            return {name: float(np.max(c.residual)) for name, c in self.constraints.items()}
 
     def _each_row(self, read: Any) -> Floats:
         return np.concatenate([np.ravel(read(c), order="F") for c in self.constraints.values()])

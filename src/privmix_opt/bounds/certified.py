@@ -61,8 +61,7 @@ def certificate_of(program: Program, optimum: Optimum) -> RelaxationCertificate:
     strategy = (
         optimum.strategy[: program.n + 2] if program.kind == "perturbed" else optimum.strategy
     )
-    multipliers = optimum.multipliers[len(optimum.multipliers) - len(program.added) :]
-    return _certificate(_unlimited(program), strategy, multipliers.astype(float).tolist())
+    return _certificate(_unlimited(program), strategy, optimum.prices.tolist())
 
 
 def rough_certificate(

@@ -30,6 +30,7 @@ from privmix_opt.model.inputs import Floats, Ints
 _MAX_STEPS, _MAX_GUESSES = 200, 60
 _PATIENCE = 12  # steps, after which a negative multiplier is believed without convergence
 _ROUGH, _EXACT, _ACCEPTED = 1e-6, 1e-13, 1e-11
+_SMALL, _MARGIN_COST = 1e-4, 1e-12  # a leakage in nats, and the share of it that margins may take
 _LONG = 2.0  # a step in log q beyond which the linear model is not to be trusted
 
 
@@ -46,6 +47,8 @@ class Optimum:
 
     Attributes
     ----------
+    strategy, prices
+        A certificate's witness: the lab's guesses, and the added rows' multipliers.
     multipliers : array of balls
         For each of the program's rows, in nats.
     is_infinite : array
@@ -57,6 +60,7 @@ class Optimum:
 
     log_q: Floats
     strategy: Strategy
+    prices: Floats
     objective: float
     leakage: float
     multipliers: Numbers
@@ -90,6 +94,14 @@ def _as_balls(values: Floats) -> Numbers:
     return np.array([*map(arb, values.tolist())], dtype=object)
 
 
+def _balanced_share(system: System, x: Floats, dx: Floats, balances: Floats, share: float) -> float:
+    """Halve a step until it throws no row far out of balance. Tiny masses may still go far."""
+    allowed = max(np.abs(balances).max(), 0.5)
+    while share > 1e-20 and np.abs(system.rows.rough_residuals(x + share * dx)).max() > allowed:
+        share /= 2
+    return share
+
+
 class _Newton:
     def __init__(self, program: Program) -> None:
         self._program, rows = program, program.rows(program.beta())
@@ -114,9 +126,14 @@ class _Newton:
             if better is None:
                 fine_x, fine_v = _as_balls(point.x), _as_balls(point.v)
                 point = self._iterate(system, fine_x, fine_v, self._tolerance, damped)
+                if point.slope > _ACCEPTED:
+                    # Rows that together force masses to 0 have infinite multipliers. Once those
+                    # masses no longer count, hold the multipliers nearly still.
+                    system.delta = _ROUGH
+                    point = self._iterate(system, point.x, point.v, self._tolerance, damped)
                 better = self._corrected(guess, point, _EXACT)
             if better is None:
-                return self._optimum(point)
+                return self._optimum(system, point)
             guess, x = better, point.x.astype(float) if point.converged else x
         raise SolveError("the active rows did not settle")
 
@@ -134,11 +151,16 @@ class _Newton:
             dx, dv = system.step(x.astype(float), slopes.astype(float), balances)
             previous, size = size, np.abs(dx).max()
             if not math.isfinite(size):
+                if self._negative(point, _ROUGH).any():
+                    return point
                 break
             share = min(1.0, _LONG / size) if damped and size else 1.0
+            if size > _LONG and x.dtype == float:
+                if len(system.rows) > 1:
+                    share = _balanced_share(system, x, dx, balances, share)
+                elif not damped:
+                    x, share = system.with_pins(reshaped(x + dx, system.pinned)), 0.0
             x, v = x + share * dx, v + dv
-            if size > _LONG and not damped and len(system.rows) == 1 and x.dtype == float:
-                x = system.with_pins(reshaped(x, system.pinned))
         raise SolveError("the steps did not converge")
 
     def _negative(self, point: _Point, tolerance: float) -> NDArray[np.bool_]:
@@ -159,7 +181,24 @@ class _Newton:
         missing = violated[~np.isin(violated, guess)]
         return np.append(missing, guess) if len(missing) else None
 
-    def _optimum(self, point: _Point) -> Optimum:
+    def _with_margins(self, system: System, point: _Point, leakage: float) -> _Point:
+        """A point nearby, whose certificate survives being rounded to doubles.
+
+        Rounding moves a slope by 1e-16, and the checker takes the least slope, however small its
+        mass. That would swamp a tiny leakage. So each slope gets a margin, which costs only the
+        mass times the margin. One allele without rows needs none: its ratios are tiny too.
+        """
+        program = self._program
+        if leakage > _SMALL or (program.marker.ploidy == 1 and not program.added):
+            return point
+        q = np.exp(point.x.astype(float))
+        system.margins = np.fmin(_MARGIN_COST * max(leakage, 0) / (len(q) * q), _MARGIN_COST)
+        try:
+            return self._iterate(system, point.x, point.v, self._tolerance, damped=False)
+        except SolveError:
+            return point
+
+    def _optimum(self, system: System, point: _Point) -> Optimum:
         if not np.max([point.slope, *self._violations(point)]) <= _ACCEPTED:
             raise SolveError("the conditions are not met")
         program, rows, x = self._program, self._rows, point.x
@@ -170,9 +209,11 @@ class _Newton:
         is_infinite = rows.is_empty.any(axis=1) & (multipliers.astype(float) != 0)
         log_q = np.append(x.astype(float), [-np.inf] * (program.n + 2 - program.size))
         log_q[rows.mass[rows.is_empty.any(axis=1)[rows.row] & is_infinite[rows.row]]] = -np.inf
+        witness = self._with_margins(system, point, float(entropy + objective))
         return Optimum(
             log_q=log_q,
-            strategy=self._slopes.strategy(x),
+            strategy=self._slopes.strategy(witness.x),
+            prices=witness.multipliers[~self.is_own].astype(float),
             objective=bits(objective),
             leakage=bits(entropy + objective),
             multipliers=multipliers,

@@ -9,6 +9,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 from scipy.optimize import isotonic_regression
 
 from privmix_opt.bounds.newton.balances import LOG_NOTHING
@@ -18,10 +19,20 @@ from privmix_opt.model.inputs import Floats, Ints
 _NOISE = 1e-7  # below this share of the largest mass, a solver's masses mean nothing
 
 
-def levelled_logs(q: Floats) -> Floats:
-    """The logarithms of a solver's masses, with those that it could not resolve levelled out."""
+def tapered_logs(q: Floats) -> Floats:
+    """The logarithms of a solver's masses. Those that it could not resolve fall away evenly.
+
+    Left level, thousands of them would outweigh the others in a row such as Σ j²·q_j.
+    """
     q = np.nan_to_num(q, posinf=0, neginf=0)
-    return np.log(np.maximum(q, max(_NOISE * q.max(), np.finfo(float).tiny)))
+    least = max(_NOISE * q.max(), np.finfo(float).tiny)
+    is_resolved = q > max(least, min(-10 * q.min(), q.max() / 2))
+    if not is_resolved.any():
+        return np.zeros(len(q))
+    distance, (nearest,) = distance_transform_edt(~is_resolved, return_indices=True)
+    edge = np.minimum(q[nearest], 10 * least)
+    slope = math.log(_NOISE) / np.count_nonzero(is_resolved)
+    return np.asarray(np.log(np.where(is_resolved, q, edge)) + slope * distance)
 
 
 def plain_start(program: Program) -> Floats:

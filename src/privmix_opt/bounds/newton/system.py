@@ -21,19 +21,26 @@ from scipy.sparse.linalg import splu
 
 from privmix_opt.bounds.newton.balances import LOG_NOTHING, Balances
 from privmix_opt.bounds.newton.slopes import Entries, Numbers, Slopes
-from privmix_opt.errors import SolveError
 from privmix_opt.model.inputs import Floats, Ints
 
-_DELTA = 1e-13
 # A long row that became a pivot early would fill the factors. Scaled down, it is the last resort.
 _LONG, _LAST_RESORT = 50, 2.0**-30
 
 
 class System:
-    """The conditions for these active rows. Of two rows on one mass, the earlier pins it."""
+    """The conditions for these active rows. Of two rows on one mass, the earlier pins it.
+
+    Attributes
+    ----------
+    delta : float
+        δ. A larger one holds the multipliers stiller.
+    margins : array
+        What c + Aᵀv is to be at each mass, in place of 0.
+    """
 
     def __init__(self, slopes: Slopes, rows: Balances, active: Ints) -> None:
         self._slopes, self._all_rows = slopes, rows
+        self.delta, self.margins = 1e-13, np.zeros(rows.size)
         single = active[rows.lengths[active] == 1]
         terms = np.searchsorted(rows.row, single)
         self.pinned, first = np.unique(rows.mass[terms], return_index=True)
@@ -58,7 +65,7 @@ class System:
         else:
             q = np.exp(x)
             slopes, balances = self._slopes.exact(x, q), self.rows.exact_residuals(q)
-        return slopes + self._all_rows.prices(self._for_all_rows(v)), balances
+        return slopes + self._all_rows.prices(self._for_all_rows(v)) - self.margins, balances
 
     def _for_all_rows(self, v: Numbers) -> Numbers:
         every = np.full(len(self._all_rows), arb(0)).astype(v.dtype)
@@ -77,7 +84,7 @@ class System:
         return every
 
     def step(self, x: Floats, slopes: Floats, balances: Floats) -> tuple[Floats, Floats]:
-        """dx and dv. A pinned mass has the equation dx = 0."""
+        """dx and dv, or NaN if there are none. A pinned mass has the equation dx = 0."""
         size, rows = len(x), self.rows
         J, G, scales = self._slopes.jacobian(x), rows.jacobian(x), rows.scales
         weights = np.where(rows.lengths > _LONG, _LAST_RESORT, 1.0)
@@ -86,7 +93,7 @@ class System:
             J,
             Entries(rows.mass, size + rows.row, rows.rough / scales[rows.row]),
             Entries(size + G.rows, G.columns, G.values * weights[G.rows]),
-            Entries(border, border, -_DELTA * weights),
+            Entries(border, border, -self.delta * weights),
         ]
         i, j, values = map(np.concatenate, zip(*blocks, strict=True))
         moves = np.append(self._is_free, np.ones(len(rows), dtype=bool))
@@ -97,6 +104,6 @@ class System:
         )
         try:
             change = splu(matrix).solve(-np.append(slopes * self._is_free, balances * weights))
-        except RuntimeError:
-            raise SolveError("Newton's method met a singular Jacobian") from None
+        except RuntimeError:  # it is singular
+            change = np.full(len(moves), np.nan)
         return change[:size], change[size:] / scales

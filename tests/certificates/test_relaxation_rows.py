@@ -1,0 +1,175 @@
+"""The checker on version 2: any marker, and rows. It is held against the formula in mpmath."""
+
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import mpmath as mp
+import oracles
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import close, real
+
+import privmix_opt as pm
+
+# These files stand for those that users have stored. Never write them again.
+STORED = Path(__file__).parent / "stored"
+GOOD = json.loads((STORED / "v2-rows.json").read_text())
+
+
+def with_row(**change):
+    return GOOD | {"rows": [GOOD["rows"][0] | change, GOOD["rows"][1]]}
+
+
+def test_version_2_files_still_check():
+    assert pm.check_certificate(STORED / "v2-rows.json").passed
+    diploid = pm.check_certificate(STORED / "v2-diploid.json")
+    assert (diploid.passed, diploid.bound) == (True, close(0.007448630893740019))
+
+
+@mp.workdps(80)
+def formula(fields):
+    d, n, is_merged = fields["ploidy"], fields["n"], fields["scope"] == "all"
+    prior, masses = oracles.genotypes(real(fields["p"]), d), range(n + 1 + is_merged)
+
+    def output(j, x):
+        return min(j + x, n + 1) if is_merged else j + x
+
+    def gain(y, x):
+        possible = {z for z in range(d + 1) for j in masses if output(j, z) == y}
+        guess = [mp.exp(value) for value in fields["strategy"][y]]
+        return mp.log(guess[x] / sum(prior[z] * guess[z] for z in possible))
+
+    costs = [sum(P * gain(output(j, x), x) for x, P in enumerate(prior)) for j in masses]
+    for row in fields["rows"]:
+        v = row["multiplier"] if row["relation"] == "==" else max(row["multiplier"], 0)
+        for j in masses:
+            costs[j] += v * (real(row["terms"].get(str(j), 0)) - real(row["limit"]))
+    beta = (1 - real(fields["donor_p"])) ** (d * fields["K"])
+    value = beta * costs[0] + (1 - beta) * min(costs[1:])
+    is_fixed = fields["scope"] == "support" or (is_merged and fields["rows"])
+    return (value if is_fixed else min(value, costs[0])) / mp.log(2)
+
+
+@st.composite
+def witnesses(draw):
+    d, n = draw(st.sampled_from([1, 2])), draw(st.integers(1, 4))
+    scope = draw(st.sampled_from(["all", "at_most", "support"]))
+    chance = st.fractions("1/30", "29/30", max_denominator=30).map(str)
+    exact = st.fractions(-3, 3, max_denominator=7).map(str)
+    row = {
+        "name": st.just("a"),
+        "terms": st.dictionaries(st.integers(0, n + 1).map(str), exact),
+        "relation": st.sampled_from(["<=", "=="]),
+        "limit": exact,
+        "multiplier": st.floats(-1, 1),
+    }
+    outputs = n + 2 if scope == "all" else n + d + 1
+    guess = st.lists(st.floats(-0.5, 0.5), min_size=d + 1, max_size=d + 1)
+    return GOOD | {
+        "scope": scope,
+        "K": draw(st.integers(1, 3)),
+        "p": draw(chance),
+        "donor_p": draw(chance),
+        "ploidy": d,
+        "n": n,
+        "rows": draw(st.lists(st.fixed_dictionaries(row), max_size=2)),
+        "strategy": draw(st.lists(guess, min_size=outputs, max_size=outputs)),
+    }
+
+
+@settings(max_examples=150)
+@given(witnesses())
+def test_the_bound_is_the_formula_rounded_down(fields):
+    true = max(formula(fields), 0)
+    assert true * (1 - mp.mpf(1e-15)) - 1e-50 <= pm.check_certificate(fields).bound <= true
+
+
+@pytest.mark.parametrize("place", [0, 63, 64, 65, 150, 299])
+def test_every_ratio_of_a_long_certificate_counts(place):
+    certificate = pm.Relaxation(20, 0.25, 300).solve().certificate()
+    certificate["log_ratios"][place] += 1e-3
+    assert not pm.check_certificate(certificate).passed
+
+
+@pytest.mark.parametrize("key", ["p", "donor_p", "limit", "coefficient"])
+def test_nothing_exact_is_read_as_a_double(key):
+    """The two sides of each difference here are one double, and the multipliers magnify it."""
+    hair, scale = Fraction(1, 10**30), 2.0**90
+    if key in ("p", "donor_p"):  # H(X) and (1 − donor_p)^K magnify nothing, so look near 1
+        near = {"p": "1/2", "donor_p": "1/2", key: str(1 - hair)}
+        fields = GOOD | near | {"scope": "support", "K": 1, "n": 1, "rows": []}
+        fields["strategy"] = [[0, 0]] * 3
+        if key == "donor_p":
+            fields |= {"scope": "all"}
+        assert pm.check_certificate(fields).bound == close(float(formula(fields)))
+        assert formula(fields) > 0
+        return
+    one, limit = (1 + hair, 1) if key == "coefficient" else (1, 1 - hair)
+    terms = {str(j): str(one) for j in range(6)}
+    row = {"name": "a", "terms": terms, "relation": "==", "limit": str(limit), "multiplier": scale}
+    gain = pm.check_certificate(GOOD | {"rows": [*GOOD["rows"], row]}).bound - GOOD["bound"]
+    assert gain == close(scale * 1e-30 / math.log(2), 1e-9)
+
+
+def test_p_of_a_version_1_file_is_exact():
+    """β = (1−p)^K magnifies the rounding of p by K·p/(1−p)."""
+    fields = pm.Relaxation(1500, "1/3", 1, program="at_most").solve().certificate()
+    fields |= {"scope": "all", "log_ratios": [0.0]}
+    with mp.workdps(60):
+        r = mp.mpf(2) / 3
+        true = r**1501 * mp.log(1 / r, 2)
+        assert true * (1 - mp.mpf(1e-15)) <= pm.check_certificate(fields).bound <= true
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        with_row(limit="2.001"),
+        with_row(terms={"1": "1"}),
+        with_row(multiplier=0),
+        GOOD | {"rows": GOOD["rows"][1:]},
+    ],
+)
+def test_a_changed_row_fails(fields):
+    assert not pm.check_certificate(fields).passed
+
+
+def test_a_negative_multiplier_cannot_turn_an_inequality_round():
+    row = {"name": "a", "terms": {}, "relation": "<=", "limit": "1", "multiplier": -5}
+    assert pm.check_certificate(GOOD | {"rows": [*GOOD["rows"], row]}).bound == GOOD["bound"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        (GOOD | {"kind": "other"}, "kind must"),
+        (GOOD | {"ploidy": 3}, "ploidy must"),
+        (GOOD | {"ploidy": 2}, "strategy must be a list of 8"),
+        (GOOD | {"p": 1}, "p must"),
+        (GOOD | {"donor_p": -1}, "donor_p must"),
+        (GOOD | {"strategy": [[0]] * 7}, r"strategy\[0\] must"),
+        (GOOD | {"rows": {}}, "rows must be a list"),
+        (GOOD | {"rows": [1]}, r"rows\[0\]: it must have"),
+        (with_row(note="trust me"), "'note' is unknown"),
+        (with_row(name=1), "name must"),
+        (with_row(relation=">="), "relation must"),
+        (with_row(terms=[1]), "terms must"),
+        (with_row(terms={"7": 1}), "no index"),
+        (with_row(terms={"01": 1}), "no index"),
+        (with_row(terms={"1": None}), r"terms\[1\] must"),
+        (with_row(limit="x"), "limit must"),
+        (with_row(multiplier=math.inf), "multiplier must"),
+    ],
+)
+def test_a_malformed_field_is_named(fields, cause):
+    with pytest.raises(pm.InputError, match=cause):
+        pm.check_certificate(fields)
+
+
+@pytest.mark.parametrize("key", GOOD)
+def test_every_key_is_needed(key):
+    with pytest.raises(pm.InputError, match=key):
+        pm.check_certificate({k: v for k, v in GOOD.items() if k != key})
