@@ -9,7 +9,7 @@ from privmix_opt.model.marker import Marker
 from privmix_opt.search.branch.rounding import above
 from privmix_opt.search.branch.store import empty_store, layout
 from privmix_opt.search.branch.strays import one_differs
-from privmix_opt.search.branch.tree import Levels, Tree, walk
+from privmix_opt.search.branch.tree import Levels, Tree, Walked, walk
 from privmix_opt.search.screen import MARGIN
 
 _AMPLE = 2**60  # a budget that 64 bits hold, and that no weights within the store can use up
@@ -55,7 +55,8 @@ class Subtree:
             origins, np.float_power(donor[0], to_come), np.float_power(donor[-1], to_come)
         )
         cursor, (path, best) = np.array(self.cursor, np.int64), np.zeros((2, K), np.int64)
-        walked = walk(tree, levels, empty_store(size), cursor, self.fixed, nats, work, path, best)
+        store = empty_store(size)
+        walked = Walked(*walk(tree, levels, store, cursor, self.fixed, nats, work, path, best))
         left = tuple(path[: walked.cursor_length].tolist())
         return Visit(
             replace(self, cursor=left) if left else None,

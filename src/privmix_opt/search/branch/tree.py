@@ -76,12 +76,15 @@ def walk(
     work: int,
     path: Ints,
     best: Ints,
-) -> Walked:
+) -> tuple[int, bool, float, int, int]:
     """Visit, depth first, the mixtures that may leak at most ``threshold``, for ``work`` steps.
 
     The walk starts at ``cursor``, a prefix and the next weight to try, and never changes the first
     ``fixed`` weights. ``store`` comes as zeros. The next cursor is left in ``path``, and the best
     mixture found in ``best``.
+
+    It returns the fields of :class:`Walked`. To return the class itself Numba would run Python
+    code, and it crashes if a Ctrl-C is waiting there.
     """
     d, sizes = len(tree.owner) - 1, np.zeros(tree.K, dtype=np.int64)  # of each level's pmf
     ancestors = _retrace(tree, levels, store, sizes, cursor)
@@ -123,7 +126,7 @@ def walk(
                         _trace(ancestors, prefix, best)
         prefix = _next_weight(tree, prefix, low, high)
     _trace(ancestors, prefix, path)
-    return Walked(0 if finished else prefix.k + 1, out_of_room, least, nodes, steps)
+    return 0 if finished else prefix.k + 1, out_of_room, least, nodes, steps
 
 
 @vector_kernel
