@@ -97,8 +97,3 @@ def parse_markers(p: str, ploidy: int = 1, donor_p: str | None = None) -> list[M
     if any(marker.p != x for marker, x in zip(markers, values, strict=True)):
         note("p above 0.5 is folded to 1-p, which leaks the same")
     return markers
-
-
-def parse_frequencies(p: str) -> list[float]:
-    """Read ``--p`` in the paper's model, as rows show it."""
-    return [float(marker.p) for marker in parse_markers(p)]
