@@ -11,10 +11,10 @@ import privmix_opt as pm
 
 
 def main():
-    print(f"{hardware()}\n\n K  proven up to p")
-    for K in range(12, 23):
+    print(f"{hardware()}\n\n  K  proven up to p")
+    for K in (*range(12, 23), 30, 40, 60, 100):
         proven = takewhile(lambda p, K=K: pm.optimal(K, p).status == "optimal", GRID)
-        print(f"{K}  {max(proven, default=0):.2f}", flush=True)
+        print(f"{K:3}  {max(proven, default=0):.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,17 @@
-"""The branch and bound against its targets, on one core. Exits 1 if one is missed."""
+"""The branch and bound and its checker, on one core. Exits 1 if a target is missed."""
 
 import sys
 
-from baselines import GRID, enumerate_best, fastest, hardware, show, timed, warm_greedy_curve
+from baselines import (
+    GRID,
+    enumerate_best,
+    fastest,
+    hardware,
+    run_command,
+    show,
+    timed,
+    warm_greedy_curve,
+)
 
 import privmix_opt as pm
 
@@ -13,8 +22,43 @@ def proven(case, K, grid, units, T):
     return show(case, f"optimal in {units} T", f"{seconds / T:.3f} T, {seconds:.2f} s", met)
 
 
+def two_alleles(T):
+    seconds, found = timed(lambda: [pm.optimal(8, p, ploidy=2, time_limit=T) for p in GRID])
+    met = seconds <= T and all(result.status != "stopped" for result in found)
+    return show("K=8, ploidy 2, all 50 points", "the tree in 1 T", f"{seconds / T:.3f} T", met)
+
+
+def many_donors():
+    """With the default time limit."""
+    for K, p in (30, 0.05), (30, 0.1), (40, 0.05), (60, 0.01), (100, 0.01):
+        found = pm.optimal(K, p)
+        met = found.status == "optimal"
+        yield show(f"K={K}, p={p}", "optimal in 10 s", f"{found.seconds:.2f} s", met)
+    for p, target in (0.2, 1.06), (0.3, 1.25), (0.4, 1.55):
+        ratio = pm.optimal(30, p).ratio
+        yield show(f"K=30, p={p}", f"{target} in 10 s", f"{ratio:.3f}", ratio <= target)
+
+
+def under_kappa(T):
+    """The whole process, once a first run has left its machine code."""
+    run_command("gap", "-K", "3", "--kappa", "0.1", "--methods", "optimal")
+    for kappa in 0.1, 0.05, 0.02:
+        seconds, _ = run_command("gap", "-K", "15", "--kappa", str(kappa), "--methods", "optimal")
+        ratio = max(pm.optimal(15, p, kappa=kappa).ratio for p in GRID)
+        measured, met = f"{ratio:.3f} in {seconds / T:.3f} T", seconds <= T / 2 and ratio <= 1.06
+        yield show(f"gap -K 15 --kappa {kappa}", "1.06 in 0.5 T", measured, met)
+
+
+def replayed(case, K, grid, units, T):
+    certificates = [pm.optimal(K, p).certificate() for p in grid]
+    seconds, checks = timed(lambda: [pm.check_certificate(each) for each in certificates])
+    met = seconds <= units * T and all(checked.passed for checked in checks)
+    return show(case, f"passed in {units} T", f"{seconds / T:.3f} T, {seconds:.2f} s", met)
+
+
 def main():
-    pm.optimal(3, 0.3)  # compile
+    for ploidy in 1, 2:
+        pm.optimal(3, 0.3, ploidy=ploidy)  # compile
     T, _ = warm_greedy_curve()
     print(f"{hardware()}\nT = {T:.1f} s, the plain NumPy K=15 greedy curve at its best (W)\n")
     met = [
@@ -41,6 +85,9 @@ def main():
     met.append(
         show("K=7, the worst of 3 points", "200 times faster", f"{least:.0f} times", least >= 200)
     )
+    met += [two_alleles(T), *many_donors(), *under_kappa(T)]
+    met.append(replayed("check K=10, all 50 points", 10, GRID, 4, T))
+    met.append(replayed("check K=15, p=0.25", 15, [0.25], 1, T))
     return 0 if all(met) else 1
 
 

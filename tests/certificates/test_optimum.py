@@ -210,6 +210,13 @@ def test_the_two_searches_over_halves_reach_the_same_bound(K, p, monkeypatch):
         prove(reached * (1 + 1e-9))
 
 
+def test_a_weight_that_leaves_a_gap_among_halves_is_not_forgotten():
+    laws, claim = balls(p=0.3), nats(pm.leakage([2, 4, 4], 0.3) * (1 + 1e-9))
+    root = optimum_halves.Halves((), arb_poly([1]), arb(0), 1)
+    with pytest.raises(UnprovenError, match=r"branch \[1, over 1, \.\.\.\] did not close"):
+        list(optimum_halves._open_children(2, claim, laws, root))
+
+
 @pytest.mark.parametrize("p", [0.3, 0.7])
 def test_the_two_bounds_for_three_classes_are_one(p, monkeypatch):
     monkeypatch.setattr(optimum_halves, "depth_first", lambda root, children: None)
