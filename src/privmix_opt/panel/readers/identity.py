@@ -26,7 +26,8 @@ def _present(rows: list[Row], column: int) -> list[str]:
 
 def _as_whole_numbers(texts: list[str]) -> list[str]:
     """Positions as they were before pandas made them 10.0, or R 1e+05."""
-    if not any(sign in "".join(texts) for sign in ".+"):
+    joined = "".join(texts)
+    if "." not in joined and "+" not in joined:
         return texts
     return [f"{float(text):.0f}" if _WHOLE.fullmatch(text) else text for text in texts]
 
@@ -92,7 +93,6 @@ class Identity:
             if len(set(cells(sample, c))) <= _FEW_LABELS
         ][:_MOST_LABEL_COLUMNS]
         self.detail_columns = [c for c in roles if c is not None] + self.labels
-        self._seen: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     def _unnamed_id(self, table: Table, sample: list[Row]) -> list[int]:
         """A column of names such as rs12 or 1:345, or else the first column, if it holds words."""
@@ -119,11 +119,3 @@ class Identity:
         if self._ids and not self._names_one_site:  # then only a row repeated whole is the same
             return ids, [str(n) if self._is_shared else "\t".join(fields) for n, fields in rows]
         return ids, parts[0] if parts else [""] * len(rows)
-
-    def details(self, rows: list[Row]) -> list[tuple[str, ...]]:
-        """Each row's cells in ``detail_columns``. Equal ones are one object, to save memory."""
-        if not self.detail_columns:
-            return [()] * len(rows)
-        columns = [[fields[c] for _, fields in rows] for c in self.detail_columns]
-        details = list(zip(*columns, strict=True))
-        return list(map(self._seen.setdefault, details, details))

@@ -1,6 +1,7 @@
 """Several rows about one site: its alleles, its populations, or the same thing said again."""
 
 import math
+import sys
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -116,21 +117,36 @@ def _variants(name: str, rows: list[Statement], identity: Identity) -> list[list
     return _grouped(rows, pair)
 
 
+class _Packed:
+    """A column that is seldom needed, held as one string for each batch to save time and memory."""
+
+    def __init__(self) -> None:
+        self._batches: list[str] = []
+
+    def extend(self, texts: list[str]) -> None:
+        if texts:
+            self._batches.append("\n".join(texts))
+
+    def unpacked(self) -> list[str]:
+        return [sys.intern(text) for batch in self._batches for text in batch.split("\n")]
+
+
 class Ledger:
     """What each row of a file has said. Rows of one site may lie anywhere in it."""
 
     def __init__(self, identity: Identity) -> None:
         self._identity = identity
         self._ids: list[str] = []
-        self._places: list[str] = []
-        self._details: list[tuple[str, ...]] = []
+        self._places = _Packed()
+        self._details = {column: _Packed() for column in identity.detail_columns}
         self._shares, self._folded = array("d"), array("d")
 
     def add(self, rows: list[Row], shares: list[float], folded: list[float]) -> None:
         ids, places = self._identity.ids_and_places(rows)
         self._ids += ids
-        self._places += places
-        self._details += self._identity.details(rows)
+        self._places.extend(places)
+        for column, packed in self._details.items():
+            packed.extend([fields[column] for _, fields in rows])
         self._shares.fromlist(shares)
         self._folded.fromlist(folded)
         require_few_sites(len(self._ids))
@@ -160,14 +176,16 @@ class Ledger:
         """The rows of each ID that occurs more than once, parted by place and by variant."""
         # An ID such as 1:0 is that of a site that is not mapped, and identifies nothing.
         counts = Counter(name for name in self._ids if name and not name.endswith(":0"))
-        numbers = defaultdict(list)
+        places, numbers = self._places.unpacked(), defaultdict(list)
         for number, name in enumerate(self._ids):
             if counts.get(name, 0) > 1:
-                numbers[name, self._places[number]].append(number)
-        for (name, _), each in numbers.items():
-            for rows in _variants(name, list(map(self._statement, each)), self._identity):
-                yield name, rows
+                numbers[name, places[number]].append(number)
+        details = {column: packed.unpacked() for column, packed in self._details.items()}
 
-    def _statement(self, number: int) -> Statement:
-        cells = dict(zip(self._identity.detail_columns, self._details[number], strict=True))
-        return Statement(number, self._shares[number], self._folded[number], cells)
+        def statement(number: int) -> Statement:
+            cells = {column: texts[number] for column, texts in details.items()}
+            return Statement(number, self._shares[number], self._folded[number], cells)
+
+        for (name, _), each in numbers.items():
+            for rows in _variants(name, list(map(statement, each)), self._identity):
+                yield name, rows

@@ -13,7 +13,7 @@ from privmix_opt.panel.readers.measures import Measure
 from privmix_opt.panel.readers.names import listed
 from privmix_opt.panel.readers.repeats import Ledger
 from privmix_opt.panel.readers.sites import Sites, remark
-from privmix_opt.panel.readers.table import Row, Table, cells, width
+from privmix_opt.panel.readers.table import Row, Table, width
 from privmix_opt.panel.readers.values import BadValue, looks_like_data
 
 Fault: TypeAlias = Callable[[int, BadValue], str]  # words the refusal of a numbered row
@@ -22,12 +22,12 @@ _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "media
 
 
 def _without_summaries(rows: list[Row], found: list[str]) -> list[Row]:
-    firsts = cells(rows, 0)
-    if _SUMMARIES.isdisjoint(map(str.casefold, firsts)):
+    firsts = {fields[0] for _, fields in rows}
+    marks = {text for text in firsts if text.strip().casefold() in _SUMMARIES}
+    if not marks:
         return rows
-    left = {n: x for (n, _), x in zip(rows, firsts, strict=True) if x.casefold() in _SUMMARIES}
-    found += [f"line {number} ({name})" for number, name in left.items()]
-    return [row for row in rows if row[0] not in left]
+    found += [f"line {n} ({fields[0].strip()})" for n, fields in rows if fields[0] in marks]
+    return [row for row in rows if row[1][0] not in marks]
 
 
 def _measured(rows: list[Row], measure: Measure, fault: Fault) -> tuple[list[float], list[float]]:
