@@ -5,7 +5,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import privmix_opt as pm
 from privmix_opt.figures.paper import both_gaps, write_figures
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# An older Matplotlib calls names that pyparsing has since deprecated.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 
 NAMES = ["optimum_k5", "greedy_k15", "pmf_k15", "schemes_k15", "kappa_k8", "gap_k15"]
 

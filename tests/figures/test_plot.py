@@ -10,7 +10,8 @@ import privmix_opt as pm
 from privmix_opt.figures.gap import gap_figure
 from privmix_opt.figures.style import save_figure
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# An older Matplotlib calls names that pyparsing has since deprecated.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 
 GRID = [i / 40 for i in range(21)]
 
