@@ -32,7 +32,7 @@ def test_every_figure_is_written_with_the_numbers_behind_it(tmp_path):
     # The paper's greedy weights sum to 97, and both laws start at (1−p)^K.
     assert list(masses["noise"]) == list(range(98))
     assert masses["greedy"].sum() == pytest.approx(1)
-    assert list(masses["geometric"][:2]) == pytest.approx([0.75**15, 0.75**15 * (1 - 0.75**15)])
+    assert list(masses["geometric"])[:2] == pytest.approx([0.75**15, 0.75**15 * (1 - 0.75**15)])
 
     # However little time the search had, our gap lies inside the paper's.
     assert len(gap) == 50
