@@ -146,8 +146,8 @@ def test_a_parameter_is_read_at_each_solve():
 def test_a_wrong_guess_at_the_active_rows_is_corrected(monkeypatch, guess):
     solve = refine._Newton.solve
 
-    def misled(newton, start, damped):
-        return solve(newton, start._replace(is_active=np.full(5, guess)), damped)
+    def misled(newton, start, cautious):
+        return solve(newton, start._replace(is_active=np.full(5, guess)), cautious)
 
     monkeypatch.setattr(refine._Newton, "solve", misled)
     solution = solved(lambda q, j: [j @ q <= 2, q[1] <= 0.4])
@@ -184,7 +184,7 @@ def test_rows_on_the_perturbed_program_bound_every_noise_that_meets_them():
 
 @pytest.mark.parametrize(("program", "least"), [("support", 0.0887), ("perturbed", 0.0827)])
 def test_without_newton_the_solvers_answer_still_proves_something(monkeypatch, program, least):
-    monkeypatch.setattr(refine, "_MAX_STEPS", 0)
+    monkeypatch.setattr("privmix_opt.bounds.newton.steps.MAX_STEPS", 0)
     solution = solved(lambda q, j: [j @ q <= 2], n=12, program=program)
     assert not solution.refined
     assert "true, but weaker" in solution.notes[0]

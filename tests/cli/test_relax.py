@@ -5,7 +5,6 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.bounds import solvers
-from privmix_opt.bounds.newton import refine
 
 
 @pytest.mark.parametrize(
@@ -48,7 +47,7 @@ def test_another_model_is_named_and_every_mixture_bounded(privmix, tmp_path):
 
 
 def test_an_unrefined_case_says_so(privmix, monkeypatch):
-    monkeypatch.setattr(refine, "_MAX_STEPS", 0)
+    monkeypatch.setattr("privmix_opt.bounds.newton.steps.MAX_STEPS", 0)
     outcome = privmix("relax -K 5 --p 0.25 --n 5 --format json")
     assert 0.107 < outcome.rows[0]["certified"] < 0.10771830010350248
     assert "did not converge" in outcome.err

@@ -10,7 +10,6 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.bounds import answers, conic, relaxation
-from privmix_opt.bounds.newton import refine
 from privmix_opt.proof import lemma_checks, links, model_checks
 from privmix_opt.proof.checks import Check, excess, mismatch
 from privmix_opt.proof.kkt import Lemma
@@ -214,7 +213,7 @@ def test_nan_never_passes():
 
 
 def test_a_refinement_that_does_not_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(refine, "_MAX_STEPS", 1)
+    monkeypatch.setattr("privmix_opt.bounds.newton.steps.MAX_STEPS", 1)
     with pytest.raises(pm.SolveError, match="did not converge"):
         pm.verify(5, 0.01, 100)
 

@@ -1,4 +1,4 @@
-"""The iteration: Newton steps for a guess at the active rows, and corrections of that guess.
+"""Solving a program: guess the active rows, take Newton steps, and correct the guess.
 
 A row is wrongly active if its multiplier is negative, and wrongly inactive if it is violated. When
 neither is left, the point meets the KKT conditions, and the program is convex, so it is optimal.
@@ -7,18 +7,20 @@ Doubles take it most of the way. The last steps compute their residuals in many 
 the multiplier of q_{n+1} magnifies the rounding of all the masses before it.
 """
 
+import contextlib
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from privmix_opt.bounds.newton.balances import Balances
-from privmix_opt.bounds.newton.shapes import plain_start, reshaped
+from privmix_opt.bounds.newton.shapes import plain_start
 from privmix_opt.bounds.newton.slopes import Numbers, Slopes
+from privmix_opt.bounds.newton.steps import Point, as_balls, iterate
 from privmix_opt.bounds.newton.system import System
 from privmix_opt.bounds.program import MIN_BETA, Program, as_ball
 from privmix_opt.certificates.balls import bits, owner_entropy, working_precision
@@ -27,11 +29,10 @@ from privmix_opt.errors import SolveError
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Floats, Ints
 
-_MAX_STEPS, _MAX_GUESSES = 200, 60
-_PATIENCE = 12  # steps, after which a negative multiplier is believed without convergence
-_ROUGH, _EXACT, _ACCEPTED = 1e-6, 1e-13, 1e-11
+_MAX_GUESSES = 60
+_ROUGH_STEP, _ROUGH_ERROR = 1e-6, 1e-9  # in doubles
+_EXACT, _ACCEPTED = 1e-13, 1e-11  # what the last steps aim at, and the least that they must reach
 _SMALL, _MARGIN_COST = 1e-4, 1e-12  # a leakage in nats, and the share of it that margins may take
-_LONG = 2.0  # a step in log q beyond which the linear model is not to be trusted
 
 
 class Start(NamedTuple):
@@ -69,119 +70,70 @@ class Optimum:
 
 
 def refine(program: Program, start: Start | None = None) -> Optimum:
-    """Solve a program from this start or, if that fails, from equal masses."""
+    """Solve a program from this start or, if that fails, from a plain one; and then cautiously."""
     with working_precision(program.precision), np.errstate(all="ignore"):
         newton = _Newton(program)
-        level = Start(plain_start(program), newton.is_own)
-        attempts = [(each, damped) for damped in (False, True) for each in (start, level) if each]
-        for each, damped in attempts:
-            try:
-                return newton.solve(each, damped)
-            except SolveError:
-                continue
+        starts = [*([start] if start else []), Start(plain_start(program), newton.is_own)]
+        for cautious, each in itertools.product((False, True), starts):
+            with contextlib.suppress(SolveError):
+                return newton.solve(each, cautious)
     raise SolveError("Newton's method did not converge on the optimality conditions")
-
-
-class _Point(NamedTuple):
-    x: Numbers
-    v: Numbers  # of the active rows that pin no mass
-    multipliers: Numbers  # of all rows
-    slope: float  # the largest of the Lagrangian
-    converged: bool
-
-
-def _as_balls(values: Floats) -> Numbers:
-    return np.array([*map(arb, values.tolist())], dtype=object)
-
-
-def _balanced_share(system: System, x: Floats, dx: Floats, balances: Floats, share: float) -> float:
-    """Halve a step until it throws no row far out of balance. Tiny masses may still go far."""
-    allowed = max(np.abs(balances).max(), 0.5)
-    while share > 1e-20 and np.abs(system.rows.rough_residuals(x + share * dx)).max() > allowed:
-        share /= 2
-    return share
 
 
 class _Newton:
     def __init__(self, program: Program) -> None:
         self._program, rows = program, program.rows(program.beta())
         self._slopes, self._rows = Slopes(program), Balances.of(rows, program.size)
-        self.is_equality = np.array([row.is_equality for row in rows])
+        self._is_equality = np.array([row.is_equality for row in rows])
         self.is_own = np.arange(len(rows)) < len(rows) - len(program.added)
         self._mass = as_ball(rows[0].limit)
         # An inequality with nothing on its left, such as −q₃ ≤ 0, always holds.
-        self._can_bind = (self._rows.lengths > 0) & (self.is_equality | ~self._rows.is_empty[:, 0])
+        self._always_holds = ~self._is_equality & self._rows.is_empty[:, 0]
         beta = math.exp(program.log_beta) if program.kind in MIN_BETA else 0
         self._tolerance = _EXACT * min(program.marker.owner) * (beta or 1)
 
-    def solve(self, start: Start, damped: bool) -> Optimum:
+    def solve(self, start: Start, cautious: bool) -> Optimum:
         x = start.log_q[: self._program.size]
         x = x - logsumexp(x) + float(self._mass.log())
-        guess = np.flatnonzero(start.is_active & ~self.is_equality & self._can_bind)
-        equalities = np.flatnonzero(self.is_equality & self._can_bind)
+        can_bind = (self._rows.lengths > 0) & ~self._always_holds
+        equalities = np.flatnonzero(can_bind & self._is_equality)
+        guess = np.flatnonzero(can_bind & ~self._is_equality & start.is_active)
         for _ in range(_MAX_GUESSES):
-            system = System(self._slopes, self._rows, np.append(equalities, guess))
-            point = self._iterate(system, x, np.zeros(len(system.rows)), _ROUGH, damped)
-            better = self._corrected(guess, point, _ROUGH**1.5)
+            system = System(self._slopes, self._rows, equalities, guess)
+            point = iterate(system, x, np.zeros(len(system.rows)), _ROUGH_STEP, cautious)
+            better = self._corrected(system, point, _ROUGH_ERROR)
             if better is None:
-                fine_x, fine_v = _as_balls(point.x), _as_balls(point.v)
-                point = self._iterate(system, fine_x, fine_v, self._tolerance, damped)
-                if point.slope > _ACCEPTED:
-                    # Rows that together force masses to 0 have infinite multipliers. Once those
-                    # masses no longer count, hold the multipliers nearly still.
-                    system.delta = _ROUGH
-                    point = self._iterate(system, point.x, point.v, self._tolerance, damped)
-                better = self._corrected(guess, point, _EXACT)
+                point = self._polished(system, point)
+                better = self._corrected(system, point, _EXACT)
             if better is None:
                 return self._optimum(system, point)
             guess, x = better, point.x.astype(float) if point.converged else x
         raise SolveError("the active rows did not settle")
 
-    def _iterate(
-        self, system: System, x: Numbers, v: Numbers, tolerance: float, damped: bool
-    ) -> _Point:
-        """Take steps until one is below the tolerance, or until rounding takes over."""
-        x, size, previous = system.with_pins(x), math.inf, math.inf
-        for count in range(_MAX_STEPS):
-            slopes, balances = system.residuals(x, v)
-            converged = size <= tolerance or 0.9 * previous <= size < 0.1
-            point = _Point(x, v, system.multipliers(slopes, v), system.steepest(slopes), converged)
-            if converged or (count >= _PATIENCE and self._negative(point, _ROUGH).any()):
-                return point
-            dx, dv = system.step(x.astype(float), slopes.astype(float), balances)
-            previous, size = size, np.abs(dx).max()
-            if not math.isfinite(size):
-                if self._negative(point, _ROUGH).any():
-                    return point
-                break
-            share = min(1.0, _LONG / size) if damped and size else 1.0
-            if size > _LONG and x.dtype == float:
-                if len(system.rows) > 1:
-                    share = _balanced_share(system, x, dx, balances, share)
-                elif not damped:
-                    x, share = system.with_pins(reshaped(x + dx, system.pinned)), 0.0
-            x, v = x + share * dx, v + dv
-        raise SolveError("the steps did not converge")
+    def _polished(self, system: System, rough: Point) -> Point:
+        point = iterate(system, as_balls(rough.x), as_balls(rough.v), self._tolerance, False)
+        if point.slope <= _ACCEPTED:
+            return point
+        # Rows that together force masses to 0 have infinite multipliers. Once those masses no
+        # longer count, hold the multipliers nearly still.
+        system.delta = 1e-6
+        return iterate(system, point.x, point.v, self._tolerance, False)
 
-    def _negative(self, point: _Point, tolerance: float) -> NDArray[np.bool_]:
-        prices = point.multipliers.astype(float) * self._rows.scales
-        return np.asarray(~self.is_equality & (prices < -tolerance))
-
-    def _violations(self, point: _Point) -> Floats:
+    def _violations(self, point: Point) -> Floats:
         residuals = self._rows.rough_residuals(point.x.astype(float))
-        residuals[~self.is_equality & self._rows.is_empty[:, 0]] = 0
-        return np.where(self.is_equality, np.abs(residuals), residuals)
+        residuals[self._always_holds] = 0
+        return np.where(self._is_equality, np.abs(residuals), residuals)
 
-    def _corrected(self, guess: Ints, point: _Point, tolerance: float) -> Ints | None:
-        """A better guess at the active inequalities, or None if this one is right."""
-        wrong = self._negative(point, tolerance)[guess]
+    def _corrected(self, system: System, point: Point, tolerance: float) -> Ints | None:
+        """A better guess at the active inequalities, or None if the system's is right."""
+        guess, wrong = system.inequalities, system.wrongly_active(point.multipliers, tolerance)
         if wrong.any():
             return guess[~wrong]
-        violated = np.flatnonzero((self._violations(point) > tolerance) & ~self.is_equality)
+        violated = np.flatnonzero((self._violations(point) > tolerance) & ~self._is_equality)
         missing = violated[~np.isin(violated, guess)]
         return np.append(missing, guess) if len(missing) else None
 
-    def _with_margins(self, system: System, point: _Point, leakage: float) -> _Point:
+    def _with_margins(self, system: System, point: Point, leakage: float) -> Point:
         """A point nearby, whose certificate survives being rounded to doubles.
 
         Rounding moves a slope by 1e-16, and the checker takes the least slope, however small its
@@ -194,11 +146,11 @@ class _Newton:
         q = np.exp(point.x.astype(float))
         system.margins = np.fmin(_MARGIN_COST * max(leakage, 0) / (len(q) * q), _MARGIN_COST)
         try:
-            return self._iterate(system, point.x, point.v, self._tolerance, damped=False)
+            return iterate(system, point.x, point.v, self._tolerance, False)
         except SolveError:
             return point
 
-    def _optimum(self, system: System, point: _Point) -> Optimum:
+    def _optimum(self, system: System, point: Point) -> Optimum:
         if not np.max([point.slope, *self._violations(point)]) <= _ACCEPTED:
             raise SolveError("the conditions are not met")
         program, rows, x = self._program, self._rows, point.x
@@ -208,7 +160,7 @@ class _Newton:
         multipliers[0] += entropy  # −H(X|Y) is the leakage less H(X)·Σq
         is_infinite = rows.is_empty.any(axis=1) & (multipliers.astype(float) != 0)
         log_q = np.append(x.astype(float), [-np.inf] * (program.n + 2 - program.size))
-        log_q[rows.mass[rows.is_empty.any(axis=1)[rows.row] & is_infinite[rows.row]]] = -np.inf
+        log_q[rows.mass[is_infinite[rows.row]]] = -np.inf
         witness = self._with_margins(system, point, float(entropy + objective))
         return Optimum(
             log_q=log_q,

@@ -16,6 +16,7 @@ and keeps the matrix regular where one row repeats what others say.
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
@@ -38,7 +39,10 @@ class System:
         What c + Aᵀv is to be at each mass, in place of 0.
     """
 
-    def __init__(self, slopes: Slopes, rows: Balances, active: Ints) -> None:
+    def __init__(
+        self, slopes: Slopes, rows: Balances, equalities: Ints, inequalities: Ints
+    ) -> None:
+        self.inequalities, active = inequalities, np.append(equalities, inequalities)
         self._slopes, self._all_rows = slopes, rows
         self.delta, self.margins = 1e-13, np.zeros(rows.size)
         single = active[rows.lengths[active] == 1]
@@ -82,6 +86,11 @@ class System:
         coefficients = self._all_rows.exact[self._pin_terms].astype(v.dtype)
         every[self._pins] = -slopes[self.pinned] / coefficients
         return every
+
+    def wrongly_active(self, multipliers: Numbers, tolerance: float) -> NDArray[np.bool_]:
+        """For each active inequality, whether its multiplier is negative."""
+        prices = multipliers.astype(float) * self._all_rows.scales
+        return np.asarray(prices[self.inequalities] < -tolerance)
 
     def step(self, x: Floats, slopes: Floats, balances: Floats) -> tuple[Floats, Floats]:
         """dx and dv, or NaN if there are none. A pinned mass has the equation dx = 0."""
