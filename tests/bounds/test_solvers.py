@@ -19,7 +19,7 @@ import privmix_opt as pm
 from privmix_opt.bounds.solvers import choose_solvers
 
 CAPPED, SLACK = 0.088828627459166817, 0.082871427494569128
-posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a solver may take a Ctrl-C")
 
 
 def solved_with_a_cap():
@@ -76,7 +76,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGALRM, lambda *_: None)
 signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
 threading.Thread(target=threading.Event().wait, daemon=True).start()  # it could take a signal
-model = pm.Relaxation(5, 0.25, 300)
+model = pm.Relaxation(5, 0.25, 100)
 for _ in range(8):
     try:
         print("ready", flush=True)
@@ -88,7 +88,7 @@ for _ in range(8):
 """
 
 
-@posix
+@linux
 @pytest.mark.parametrize("solver", choose_solvers(None)[:2])
 def test_a_ctrl_c_is_neither_lost_nor_invented(solver):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -99,8 +99,9 @@ def test_a_ctrl_c_is_neither_lost_nor_invented(solver):
                 assert process.stdout.readline() == "ready\n"
                 answer = watchdog.submit(process.stdout.readline)
                 for harmless in [signal.SIGSTOP, signal.SIGCONT] * 5:
-                    time.sleep(0.02 + 0.003 * turn)
                     process.send_signal(harmless)
+                    time.sleep(0.02)
+                time.sleep(0.3 + 0.01 * turn)
                 assert not answer.done()
                 process.send_signal(signal.SIGINT)
                 assert answer.result(timeout=120) == "heard\n"
@@ -109,7 +110,7 @@ def test_a_ctrl_c_is_neither_lost_nor_invented(solver):
             process.kill()
 
 
-@posix
+@linux
 def test_another_signals_exception_is_not_followed_by_a_ctrl_c(monkeypatch):
     def time_is_up(*_):
         raise TimeoutError

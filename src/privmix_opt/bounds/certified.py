@@ -12,7 +12,7 @@ import numpy as np
 
 from privmix_opt.bounds.newton.refine import Optimum, Start, refine
 from privmix_opt.bounds.newton.shapes import log_rest
-from privmix_opt.bounds.newton.slopes import Slopes
+from privmix_opt.bounds.newton.slopes import Numbers, Slopes
 from privmix_opt.bounds.program import Program, require_resolvable
 from privmix_opt.certificates.balls import working_precision
 from privmix_opt.certificates.relaxation import with_proven_claim
@@ -39,6 +39,11 @@ def _certificate(
     return with_proven_claim(claim)
 
 
+def _strategy(program: Program, log_q: Numbers) -> Strategy:
+    with working_precision(program.precision):
+        return Slopes(program).strategy(log_q)
+
+
 def _unlimited(program: Program) -> Program:
     """The perturbed program's noise does not end, so its certificate is that of ``all``.
 
@@ -58,9 +63,9 @@ def certificate_of(program: Program, optimum: Optimum) -> RelaxationCertificate:
             optimum = refine(program, start)
         except SolveError:
             return _geometric_certificate(program)
-    strategy = (
-        optimum.strategy[: program.n + 2] if program.kind == "perturbed" else optimum.strategy
-    )
+    strategy = _strategy(program, optimum.witness)
+    if program.kind == "perturbed":
+        strategy = strategy[:-1]  # its last output is merged with all those above
     return _certificate(_unlimited(program), strategy, optimum.prices.tolist())
 
 
@@ -71,8 +76,7 @@ def rough_certificate(
     plain = _geometric_certificate(_unlimited(program))
     if program.kind == "perturbed":
         return plain
-    with working_precision(program.precision):
-        strategy = Slopes(program).strategy(log_q[: program.size])
+    strategy = _strategy(program, log_q[: program.size])
     own = _certificate(program, strategy, np.nan_to_num(multipliers).tolist())
     return max(own, plain, key=lambda certificate: certificate.bound)
 

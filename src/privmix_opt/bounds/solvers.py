@@ -2,6 +2,7 @@
 
 import math
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -73,35 +74,33 @@ def _keeping_ctrl_c(solve: Callable[[], None]) -> None:
     """Run a solver, and act on a Ctrl-C once it has ended.
 
     ECOS and SCS put their own handler in Python's place, and may then report an ordinary
-    inaccurate answer. Blocking the signal would only send it to one of NumPy's threads. But a main
-    thread that waits for it gets it ahead of any handler. So this thread waits, while the solver
-    runs in another, which ends the wait with one SIGINT of its own. Any other is the user's.
+    inaccurate answer. Blocking the signal would only send it to one of NumPy's threads. But Linux
+    gives it to a main thread that waits for it, ahead of any handler. So this thread waits, while
+    the solver runs in another, which takes all other signals and ends the wait with a harmless one.
     """
     is_main = threading.current_thread() is threading.main_thread()
-    if not (is_main and hasattr(signal, "sigwait") and callable(signal.getsignal(signal.SIGINT))):
+    if not (sys.platform == "linux" and is_main and callable(signal.getsignal(signal.SIGINT))):
         return solve()
     waiter, is_over = threading.get_ident(), threading.Event()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
 
     def solve_and_wake() -> None:
         try:
+            signal.pthread_sigmask(signal.SIG_SETMASK, {*mask, signal.SIGINT})
             solve()
         finally:
             is_over.set()
-            signal.pthread_kill(waiter, signal.SIGINT)
+            signal.pthread_kill(waiter, signal.SIGURG)
 
-    was_interrupted = False
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    heard = set()
     try:
+        signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(solve_and_wake)
-            while signal.sigwait([signal.SIGINT]) and not is_over.is_set():
-                was_interrupted = True
-    except BaseException:  # from another signal's handler: the solver's SIGINT is no Ctrl-C
-        if signal.SIGINT in signal.sigpending():
-            signal.sigwait([signal.SIGINT])
-        raise
+            while not is_over.is_set():
+                heard.add(signal.sigwait([signal.SIGINT, signal.SIGURG]))
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    if was_interrupted:
+    if signal.SIGINT in heard:
         signal.raise_signal(signal.SIGINT)
     running.result()

@@ -15,10 +15,9 @@ If only q₀ ≥ β is known, the other extreme is q₀ = 1, and the smaller of 
 witness makes the bound weak; none can make it false.
 """
 
-from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 
 from flint import arb
 
@@ -34,19 +33,26 @@ _NAMES_SHOWN = 8
 def _costs(certificate: RelaxationCertificate) -> list[arb]:
     """c_j for each mass. In the scope ``all``, q_{n+1} is all the mass above n."""
     prior = [ball(chance) for chance in certificate.marker.exact_owner]
-    n, is_merged = certificate.n, certificate.scope == "all"
+    n, d, is_merged = certificate.n, certificate.marker.ploidy, certificate.scope == "all"
     costs = [arb(0)] * (n + 2 if is_merged else n + 1)
-    ways = defaultdict(list)  # to each output: the genotype x, and the noise j
-    for j in range(len(costs)):
-        for x in range(len(prior)):
-            ways[min(j + x, n + 1) if is_merged else j + x].append((x, j))
-    for y, pairs in ways.items():
-        # π(x) = P(x)·exp(guess[x]) / total over the possible x. total − 1 keeps a tiny guess exact.
-        guess, possible = [*map(arb, certificate.strategy[y])], {x for x, _ in pairs}
-        changes = (P * guess[x].expm1() if x in possible else -P for x, P in enumerate(prior))
+
+    @cache
+    def gains(guess: tuple[float, ...], possible: range) -> list[arb]:
+        """P(x)·log(π(x)/P(x)), where π(x) = P(x)·exp(guess[x])/total over the possible x."""
+        logs = [*map(arb, guess)]
+        # These add up to total − 1, in which a tiny guess keeps its digits.
+        changes = (P * logs[x].expm1() if x in possible else -P for x, P in enumerate(prior))
         log_total = sum(changes, arb(0)).log1p()
-        for x, j in pairs:
-            costs[j] += prior[x] * (guess[x] - log_total)
+        return [P * (log - log_total) for P, log in zip(prior, logs, strict=True)]
+
+    for j in range(len(costs)):
+        for x in range(d + 1):
+            y = min(j + x, n + 1) if is_merged else j + x
+            # X is at most y and, if the noise ends at n, at least y − n.
+            possible = range(0 if is_merged else max(y - n, 0), min(y, d) + 1)
+            if is_merged and y > n:
+                possible = range(d + 1)
+            costs[j] += gains(certificate.strategy[y], possible)[x]
     return costs
 
 

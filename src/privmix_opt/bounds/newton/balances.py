@@ -9,6 +9,7 @@ e⁻⁷⁰⁰. That moves no result by anything that a double can show.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -61,12 +62,12 @@ class Balances:
     def __len__(self) -> int:
         return len(self.limit)
 
-    @property
+    @cached_property
     def lengths(self) -> Ints:
         """The number of terms in each row."""
         return np.bincount(self.row, minlength=len(self))
 
-    @property
+    @cached_property
     def scales(self) -> Floats:
         """The size of each row's largest coefficient."""
         scales = np.zeros(len(self))

@@ -24,14 +24,14 @@ from privmix_opt.bounds.newton.steps import Point, as_balls, iterate
 from privmix_opt.bounds.newton.system import System
 from privmix_opt.bounds.program import MIN_BETA, Program, as_ball
 from privmix_opt.certificates.balls import bits, owner_entropy, working_precision
-from privmix_opt.certificates.relaxation_file import Strategy
 from privmix_opt.errors import SolveError
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Floats, Ints
 
 _MAX_GUESSES = 60
 _ROUGH_STEP, _ROUGH_ERROR = 1e-6, 1e-9  # in doubles
-_EXACT, _ACCEPTED = 1e-13, 1e-11  # what the last steps aim at, and the least that they must reach
+_LAST_STEP = 1e-9  # in balls, as a share of p·β: it leaves an error eight digits smaller
+_EXACT, _ACCEPTED = 1e-13, 1e-11  # the errors that are aimed at, and that must be reached
 _SMALL, _MARGIN_COST = 1e-4, 1e-12  # a leakage in nats, and the share of it that margins may take
 
 
@@ -48,8 +48,8 @@ class Optimum:
 
     Attributes
     ----------
-    strategy, prices
-        A certificate's witness: the lab's guesses, and the added rows' multipliers.
+    witness, prices
+        What a certificate is made from: log q in balls, and the added rows' multipliers.
     multipliers : array of balls
         For each of the program's rows, in nats.
     is_infinite : array
@@ -60,7 +60,7 @@ class Optimum:
     """
 
     log_q: Floats
-    strategy: Strategy
+    witness: Numbers
     prices: Floats
     objective: float
     leakage: float
@@ -90,7 +90,7 @@ class _Newton:
         # An inequality with nothing on its left, such as −q₃ ≤ 0, always holds.
         self._always_holds = ~self._is_equality & self._rows.is_empty[:, 0]
         beta = math.exp(program.log_beta) if program.kind in MIN_BETA else 0
-        self._tolerance = _EXACT * min(program.marker.owner) * (beta or 1)
+        self._tolerance = _LAST_STEP * min(program.marker.owner) * (beta or 1)
 
     def solve(self, start: Start, cautious: bool) -> Optimum:
         x = start.log_q[: self._program.size]
@@ -154,8 +154,8 @@ class _Newton:
         if not np.max([point.slope, *self._violations(point)]) <= _ACCEPTED:
             raise SolveError("the conditions are not met")
         program, rows, x = self._program, self._rows, point.x
-        entropy, q = owner_entropy(program.marker), np.exp(x)
-        objective = (q * self._slopes.exact(x, q)).sum() - entropy * self._mass
+        entropy = owner_entropy(program.marker)
+        objective = point.leakage - entropy * self._mass
         multipliers = point.multipliers.copy()
         multipliers[0] += entropy  # −H(X|Y) is the leakage less H(X)·Σq
         is_infinite = rows.is_empty.any(axis=1) & (multipliers.astype(float) != 0)
@@ -164,7 +164,7 @@ class _Newton:
         witness = self._with_margins(system, point, float(entropy + objective))
         return Optimum(
             log_q=log_q,
-            strategy=self._slopes.strategy(witness.x),
+            witness=witness.x,
             prices=witness.multipliers[~self.is_own].astype(float),
             objective=bits(objective),
             leakage=bits(entropy + objective),

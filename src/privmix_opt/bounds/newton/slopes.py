@@ -77,8 +77,8 @@ class Slopes:
     def exact(self, x: Numbers, q: Numbers) -> Numbers:
         """c in balls, for q = exp(x)."""
         m = np.zeros(self._count, dtype=object)
-        for P, outputs in zip(self._exact_prior, self._outputs, strict=True):
-            np.add.at(m, outputs, q * P)
+        for P, outputs, merged in zip(self._exact_prior, self._outputs, self._merged, strict=True):
+            m[outputs[0] : outputs[-1] + 1] += np.append(q[:merged], q[merged:].sum()) * P
         return self._slopes(x, np.log(m), self._exact_prior)
 
     def jacobian(self, x: Floats) -> Entries:

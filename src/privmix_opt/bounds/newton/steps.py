@@ -1,7 +1,7 @@
 """Newton steps on one system, until they converge or show that its active rows are wrong."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -24,6 +24,7 @@ class Point(NamedTuple):
     x: Numbers  # log q
     v: Numbers  # the multipliers of the active rows that pin no mass
     multipliers: Numbers  # of all rows
+    leakage: Any  # in nats
     slope: float  # the largest of the Lagrangian
     converged: bool
 
@@ -39,15 +40,16 @@ def iterate(system: System, x: Numbers, v: Numbers, tolerance: float, cautious: 
     """
     x, size, previous = system.with_pins(x), math.inf, math.inf
     for count in range(MAX_STEPS):
-        slopes, balances = system.residuals(x, v)
+        slopes, balances, leakage = system.residuals(x, v)
         converged = size <= tolerance or 0.9 * previous <= size < 0.1
-        point = Point(x, v, system.multipliers(slopes, v), system.steepest(slopes), converged)
+        multipliers = system.multipliers(slopes, v)
+        point = Point(x, v, multipliers, leakage, system.steepest(slopes), converged)
         if converged:
             return point
         dx, dv = system.step(x.astype(float), slopes.astype(float), balances)
         previous, size = size, np.abs(dx).max()
         is_stuck = not math.isfinite(size)
-        is_wrong = system.wrongly_active(point.multipliers, _CLEARLY).any()
+        is_wrong = system.wrongly_active(multipliers, _CLEARLY).any()
         if is_wrong and (is_stuck or count >= _PATIENCE):
             return point
         if is_stuck:

@@ -14,6 +14,8 @@ J is banded, so with a few long rows a step takes time linear in n. The tiny δ 
 and keeps the matrix regular where one row repeats what others say.
 """
 
+from typing import Any
+
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
@@ -44,7 +46,8 @@ class System:
     ) -> None:
         self.inequalities, active = inequalities, np.append(equalities, inequalities)
         self._slopes, self._all_rows = slopes, rows
-        self.delta, self.margins = 1e-13, np.zeros(rows.size)
+        self.delta = 1e-13
+        self.margins: Floats | float = 0.0
         single = active[rows.lengths[active] == 1]
         terms = np.searchsorted(rows.row, single)
         self.pinned, first = np.unique(rows.mass[terms], return_index=True)
@@ -62,14 +65,14 @@ class System:
         x[self.pinned] = self._log_pinned.astype(x.dtype)
         return x
 
-    def residuals(self, x: Numbers, v: Numbers) -> tuple[Numbers, Floats]:
-        """c + Aᵀv at every mass, and g, in the arithmetic of x."""
+    def residuals(self, x: Numbers, v: Numbers) -> tuple[Numbers, Floats, Any]:
+        """c + Aᵀv at every mass, g, and the leakage Σ q·c, in the arithmetic of x."""
+        q = np.exp(x)
         if x.dtype == float:
-            slopes, balances = self._slopes.rough(x), self.rows.rough_residuals(x)
+            c, balances = self._slopes.rough(x), self.rows.rough_residuals(x)
         else:
-            q = np.exp(x)
-            slopes, balances = self._slopes.exact(x, q), self.rows.exact_residuals(q)
-        return slopes + self._all_rows.prices(self._for_all_rows(v)) - self.margins, balances
+            c, balances = self._slopes.exact(x, q), self.rows.exact_residuals(q)
+        return c + self._all_rows.prices(self._for_all_rows(v)) - self.margins, balances, q @ c
 
     def _for_all_rows(self, v: Numbers) -> Numbers:
         every = np.full(len(self._all_rows), arb(0)).astype(v.dtype)
@@ -111,8 +114,9 @@ class System:
         matrix = csc_array(
             (np.append(values[keep], np.ones(len(self.pinned))), (i, j)), [len(moves)] * 2
         )
+        sides = -np.append(slopes * self._is_free, balances * weights)
         try:
-            change = splu(matrix).solve(-np.append(slopes * self._is_free, balances * weights))
+            change = splu(matrix, relax=1, panel_size=1).solve(sides)  # the factors are thin
         except RuntimeError:  # it is singular
             change = np.full(len(moves), np.nan)
         return change[:size], change[size:] / scales
