@@ -13,7 +13,11 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.bounds.newton import refine
+from privmix_opt.bounds.newton.system import System
+from privmix_opt.bounds.program import Program
 from privmix_opt.certificates import relaxation_file
+from privmix_opt.certificates.rows import Row
+from privmix_opt.model.marker import read_marker
 
 # By another implementation of Newton's method, to 1e-40: the leakage, and the added rows' duals.
 # fmt: off
@@ -158,6 +162,35 @@ def test_a_long_tail_does_not_upset_two_rows():
     solution = solved(lambda q, j: [j @ q <= 2, j**2 @ q <= 8], n=1000)
     assert solution.leakage == close(CAPPED, 1e-6)
     assert_tight_certificate(solution)
+
+
+def test_rows_that_force_masses_to_zero_only_together():
+    """Every mass but the first and the last costs more than the row allows."""
+    solution = solved(lambda q, j: [np.array([0, 3, 2, 4, 1.05, 1, 9]) @ q <= 0.5], K=1, p=0.5, n=5)
+    assert solution.leakage == close(1.0, 1e-11)
+    assert solution.residuals["stationarity"] < 1e-11
+    assert_tight_certificate(solution)
+
+
+def test_long_steps_keep_the_rows_in_balance_and_need_no_second_attempt(monkeypatch):
+    solve, attempts = refine._Newton.solve, []
+    monkeypatch.setattr(refine._Newton, "solve", lambda *given: attempts.append(1) or solve(*given))
+    program = Program(
+        "support",
+        5,
+        read_marker(0.25),
+        300,
+        added=(Row("a", {j: -j * j for j in range(1, 301)}, False, -50),),
+    )
+    assert refine.refine(program).leakage == close(
+        solved(lambda q, j: [j**2 @ q >= 50], n=300).leakage
+    )
+    assert len(attempts) == 2  # one for each of the two
+
+
+def test_steps_that_stall_short_of_the_conditions_are_not_called_refined(monkeypatch):
+    monkeypatch.setattr(System, "step", lambda system, x, _, g: (0 * x, 0 * g))
+    assert not solved(lambda q, j: [j @ q <= 2]).refined
 
 
 def test_the_certificate_holds_the_rows_exactly_and_says_what_it_covers():

@@ -93,7 +93,7 @@ def test_without_ecos_clarabel_answers():
 
 
 def test_an_absent_solver_says_what_to_install(privmix, monkeypatch):
-    monkeypatch.setattr(cp, "installed_solvers", lambda: ["CLARABEL"])
+    monkeypatch.setattr(solvers, "_installed", lambda: ["CLARABEL"])
     assert privmix(f"{CASE} --solver ECOS").refused("pip install ecos")
 
 

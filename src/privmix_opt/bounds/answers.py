@@ -80,7 +80,7 @@ class Answer:
         if self.program.kind == "epsilon":
             return self._unrefined(None, note, _NO_BOUND)
         added = self._multipliers()[len(self.program.own_rows(arb(0))) :]
-        certificate = rough_certificate(self.program, tapered_logs(self.masses), added)
+        certificate = rough_certificate(self.program, self.masses, added)
         return self._unrefined(certificate, f"{note} The certified bound is true, but weaker.")
 
     def uncertified(self, beyond: str) -> Solution:

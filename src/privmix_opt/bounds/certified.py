@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from privmix_opt.bounds.newton.refine import Optimum, Start, refine
-from privmix_opt.bounds.newton.shapes import log_rest
+from privmix_opt.bounds.newton.shapes import log_rest, tapered_logs
 from privmix_opt.bounds.newton.slopes import Numbers, Slopes
 from privmix_opt.bounds.program import Program, require_resolvable
 from privmix_opt.certificates.balls import working_precision
@@ -69,16 +69,19 @@ def certificate_of(program: Program, optimum: Optimum) -> RelaxationCertificate:
     return _certificate(_unlimited(program), strategy, optimum.prices.tolist())
 
 
-def rough_certificate(
-    program: Program, log_q: Floats, multipliers: Floats
-) -> RelaxationCertificate:
-    """The better of what a solver's masses and added rows' multipliers prove, and of Theorem 2."""
-    plain = _geometric_certificate(_unlimited(program))
-    if program.kind == "perturbed":
-        return plain
-    strategy = _strategy(program, log_q[: program.size])
-    own = _certificate(program, strategy, np.nan_to_num(multipliers).tolist())
-    return max(own, plain, key=lambda certificate: certificate.bound)
+def rough_certificate(program: Program, q: Floats, multipliers: Floats) -> RelaxationCertificate:
+    """The best of what a solver's masses and added rows' multipliers prove, and of Theorem 2.
+
+    The bound hangs on the masses that the solver could not resolve, so several guesses are tried.
+    """
+    certificates = [_geometric_certificate(_unlimited(program))]
+    if program.kind != "perturbed":
+        for log_q in tapered_logs(q), *(np.log(np.fmax(q, least)) for least in (1e-7, 1e-9, 1e-11)):
+            strategy = _strategy(program, log_q[: program.size])
+            certificates.append(
+                _certificate(program, strategy, np.nan_to_num(multipliers).tolist())
+            )
+    return max(certificates, key=lambda certificate: certificate.bound)
 
 
 def _geometric_certificate(program: Program) -> RelaxationCertificate:

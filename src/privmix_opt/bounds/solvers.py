@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
@@ -38,9 +39,15 @@ class Attempt:
         return self.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 
+@cache
+def _installed() -> list[str]:
+    """Asked once: CVXPY tries an import for each solver, and Python can drop a Ctrl-C in one."""
+    return list(cp.installed_solvers())
+
+
 def choose_solvers(name: str | None) -> list[str]:
     """The solvers to try in turn: the one named, or every one that is installed."""
-    installed = [solver for solver in _OPTIONS if solver in cp.installed_solvers()]
+    installed = [solver for solver in _OPTIONS if solver in _installed()]
     if name is None:
         return installed
     if not isinstance(name, str) or name.upper() not in _OPTIONS:
@@ -75,32 +82,43 @@ def _keeping_ctrl_c(solve: Callable[[], None]) -> None:
 
     ECOS and SCS put their own handler in Python's place, and may then report an ordinary
     inaccurate answer. Blocking the signal would only send it to one of NumPy's threads. But Linux
-    gives it to a main thread that waits for it, ahead of any handler. So this thread waits, while
-    the solver runs in another, which takes all other signals and ends the wait with a harmless one.
+    gives it to a main thread that waits for it, ahead of any handler.
     """
     is_main = threading.current_thread() is threading.main_thread()
     if not (sys.platform == "linux" and is_main and callable(signal.getsignal(signal.SIGINT))):
         return solve()
-    waiter, is_over = threading.get_ident(), threading.Event()
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    # An exception while the solver's thread starts would leave it running beside the next solve.
+    heard: set[int] = set()
+    handler = signal.signal(signal.SIGINT, lambda number, _: heard.add(number))
+    try:
+        _wait_beside(solve, heard)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if signal.SIGINT in heard:
+            signal.raise_signal(signal.SIGINT)
+
+
+def _wait_beside(solve: Callable[[], None], heard: set[int]) -> None:
+    """Solve in another thread, which takes all other signals and ends with a harmless one."""
+    waiter, is_waiting, is_over = threading.get_ident(), threading.Event(), threading.Event()
 
     def solve_and_wake() -> None:
         try:
             signal.pthread_sigmask(signal.SIG_SETMASK, {*mask, signal.SIGINT})
+            is_waiting.wait(1)  # or the solver could start while the waiter queues for the GIL
             solve()
         finally:
             is_over.set()
             signal.pthread_kill(waiter, signal.SIGURG)
 
-    heard = set()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
     try:
         signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(solve_and_wake)
+            is_waiting.set()
             while not is_over.is_set():
                 heard.add(signal.sigwait([signal.SIGINT, signal.SIGURG]))
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    if signal.SIGINT in heard:
-        signal.raise_signal(signal.SIGINT)
     running.result()

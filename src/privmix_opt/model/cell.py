@@ -68,12 +68,6 @@ def cell(a: Law, prior: Law) -> float:
 
 
 @kernel
-def pair_cell(a: float, b: float, difference: float, p: float) -> float:
-    """The cell for one allele, as the paper's recursions use it. ``difference`` is a − b."""
-    return offset_cell((a, b), (difference, 0.0), (1 - p, p))
-
-
-@kernel
 def _entries(tables: tuple[Floats, ...], row: int, column: int) -> Law:
     """The same entry of each genotype's table. Numba keeps only the branch that applies."""
     if len(tables) == 2:

@@ -38,12 +38,14 @@ def iterate(system: System, x: Numbers, v: Numbers, tolerance: float, cautious: 
 
     The residuals are computed in the arithmetic of x. A ``cautious`` run takes no long step.
     """
-    x, size, previous = system.with_pins(x), math.inf, math.inf
+    x, size, previous = system.with_pins(x), math.inf, math.nan
     for count in range(MAX_STEPS):
         slopes, balances, leakage = system.residuals(x, v)
-        converged = size <= tolerance or 0.9 * previous <= size < 0.1
-        multipliers = system.multipliers(slopes, v)
-        point = Point(x, v, multipliers, leakage, system.steepest(slopes), converged)
+        multipliers, slope = system.multipliers(slopes, v), system.steepest(slopes)
+        # Masses that the rows force to 0 fall for ever, long after the residuals have vanished.
+        is_near = size < 0.1 or (np.abs(balances).max() < 1e-14 and slope < 1e-4)
+        converged = size <= tolerance or (is_near and 0.9 * previous <= size)
+        point = Point(x, v, multipliers, leakage, slope, converged)
         if converged:
             return point
         dx, dv = system.step(x.astype(float), slopes.astype(float), balances)
