@@ -166,7 +166,9 @@ def test_a_long_tail_does_not_upset_two_rows():
 
 def test_rows_that_force_masses_to_zero_only_together():
     """Every mass but the first and the last costs more than the row allows."""
-    solution = solved(lambda q, j: [np.array([0, 1.9, 2.2, 2.2, 1.5, 1, 9]) @ q <= 0.5], K=1, p=0.5, n=5)
+    solution = solved(
+        lambda q, j: [np.array([0, 1.9, 2.2, 2.2, 1.5, 1, 9]) @ q <= 0.5], K=1, p=0.5, n=5
+    )
     assert solution.leakage == close(1.0, 1e-11)
     assert solution.residuals["stationarity"] < 1e-11
     assert_tight_certificate(solution)
