@@ -91,7 +91,9 @@ def channel(
             below = joint[:x].sum(axis=0)
             ax.bar(y, joint[x], width, bottom=below, color=colour, label=f"$X = {x}$")
         ax.set(xlabel=r"observation $Y$ (units of $\alpha_0$)", ylabel="probability")
-        ax.set_ylim(0, 1.05 * joint.sum(axis=0).max())
+        # The limits of shared axes must hold the bars of all of them.
+        tallest = max(each.dataLim.ymax for each in ax.get_shared_y_axes().get_siblings(ax))
+        ax.set_ylim(0, 1.05 * tallest)
         ax.grid(False, axis="x")
         _whole_ticks(ax)
         ax.legend()

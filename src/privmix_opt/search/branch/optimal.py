@@ -35,7 +35,7 @@ MIN_P = Fraction(1, 10**100)  # below this, a bound's terms near the end of the 
 
 def optimal(
     K: int,
-    p: float,
+    p: Exact,
     *,
     kappa: Exact | None = None,
     time_limit: float = 10,
@@ -55,7 +55,7 @@ def optimal(
     ----------
     K : int
         The number of donors, up to 1,000.
-    p : float
+    p : number
         The allele frequency: 0, or at least 1e-100.
     kappa : number, optional
         The owner's least share α₀/Σα. Donors may then go unused.
