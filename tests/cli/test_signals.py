@@ -21,7 +21,9 @@ ENDLESS = "optimize -K 15 --p 0.1,0.2,0.49 --time-limit inf"
 def busy_on_the_last_case(file, *more):
     command = [sys.executable, "-m", "privmix_opt", *ENDLESS.split(), "-o", file, *more]
     journal = file.with_name(file.name + ".partial")
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    own = {"process_group": 0, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **own) as process:
         try:
             while not journal.exists() or journal.read_text().count("\n") < 3:
                 assert process.poll() is None
