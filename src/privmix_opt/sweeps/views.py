@@ -167,9 +167,10 @@ def _papers_gap(rows: Sequence[Row]) -> str:
     ratio, where = _widest(rows, "paper_ratio")
     if ratio is None:
         return ""
+    factor = f"{ratio:.4g}" if ratio < 1.1 else f"{ratio:.3g}"
     if where:
-        return f"The paper's gap reaches a factor of {ratio:.3g}, at {where}."
-    return f"The paper's gap is a factor of {ratio:.3g}."
+        return f"The paper's gap reaches a factor of {factor}, at {where}."
+    return f"The paper's gap is a factor of {factor}."
 
 
 def _our_gap(rows: Sequence[Row]) -> str:
