@@ -45,7 +45,7 @@ _COLUMNS = {
         digits=4,
     ),
     "paper_ratio": Column(
-        "the paper's gap (Mazooji et al.), greedy's leakage over Theorem 2",
+        "the gap in Mazooji et al., their greedy mixture's leakage over their Theorem 2",
         r"$I_\mathrm{greedy}/I_\mathrm{geo}$",
     ),
     "alpha": Column("the best mixture's weights, the owner's first"),
@@ -54,6 +54,13 @@ _COLUMNS = {
     "nodes": Column("the partial mixtures that the search entered"),
     "seconds": Column(digits=3),
     "stopped_by": Column(moves=True),
+}
+_SOURCES = {
+    "geometric": "Theorem 2 of Mazooji et al.",
+    "two_sided": "the two extreme outputs",
+    "support": "the relaxation under {kappa}",
+    "relaxed": "the relaxation",
+    "optimal": "the search",
 }
 _UNPROVEN = {
     "stopped": "Not proven optimal: the best found when the search was stopped.",
@@ -80,8 +87,8 @@ def default_gap_columns(gap: Gap, with_methods: bool) -> list[str]:
 
 def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row]) -> View:
     """These columns of a gap table."""
-    sources = [*gap.bounds, *(["search"] if "optimal" in gap.methods else [])]
-    meaning = f"{_COLUMNS['lower'].meaning} ({', '.join(sources).replace('_', '-')})"
+    sources = [words for name, words in _SOURCES.items() if name in (*gap.bounds, *gap.methods)]
+    meaning = f"{_COLUMNS['lower'].meaning}, from {' or '.join(sources)}"
     lower = replace(_COLUMNS["lower"], meaning=meaning)
     sentences = [_our_gap(rows)]
     if "paper_ratio" in shown and not any("doubled" in row for row in rows):

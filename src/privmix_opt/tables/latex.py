@@ -69,6 +69,10 @@ class _Writer:
         yield f"\\par\\begingroup\n{_FONT}\\setlength{{\\LTpost}}{{\\smallskipamount}}\n"
         for index, block in enumerate(self.blocks):
             yield f"\\begin{{longtable}}{{{self._alignment(block)}}}\n"
+            # An unprinted row of the widest cells lines the head up with the body in one run.
+            widest = (max(self._cells(column, block), key=len) for column in block)
+            if not any(self._wraps(column, block) for column in block):
+                yield f"{' & '.join(widest)} \\kill\n"
             if self.title and not index:  # in the head, so that no page ends between the two
                 box = f"\\makebox[0pt]{{\\parbox[b]{{\\linewidth}}{{\\centering {self.title}}}}}"
                 yield f"\\multicolumn{{{len(block)}}}{{c}}{{{box}}} \\\\[\\smallskipamount]\n"
