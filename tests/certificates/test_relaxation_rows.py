@@ -160,6 +160,8 @@ def test_a_negative_multiplier_cannot_turn_an_inequality_round():
         (with_row(terms={"7": 1}), "no index"),
         (with_row(terms={"01": 1}), "no index"),
         (with_row(terms={"1": None}), r"terms\[1\] must"),
+        (with_row(terms={"1": "1e-400/1e400"}), "at most 400 digits"),
+        (GOOD | {"donor_p": "1." + "3" * 3999 + "e-320"}, "at most 4,000 digits"),
         (with_row(limit="x"), "limit must"),
         (with_row(multiplier=math.inf), "multiplier must"),
     ],

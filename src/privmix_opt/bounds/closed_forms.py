@@ -32,9 +32,10 @@ def _read(K: int) -> int:
 def all_alike(K: int, donor: ArrayLike, genotype: int = 0) -> tuple[Floats, Floats]:
     """The chance that K donors all have this genotype, and 1 minus it, to full relative accuracy.
 
-    For the genotype 0 these are β and 1−β.
+    The genotype is 0, for β and 1−β, or else −1, for the highest.
     """
-    chance, others = np.asarray(donor)[genotype], np.delete(donor, genotype, axis=0).sum(axis=0)
+    law = np.asarray(donor)
+    chance, others = law[genotype], (law[1:] if genotype == 0 else law[:-1]).sum(axis=0)
     log_all = K * np.log1p(-np.minimum(others, 0.5))
     return (
         np.where(others <= 0.5, np.exp(log_all), chance**K),

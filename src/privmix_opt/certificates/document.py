@@ -1,6 +1,7 @@
 """What every certificate's file has in common. Nothing in a file is trusted to be true."""
 
 import json
+import math
 import sys
 from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.files import explained
-from privmix_opt.model.inputs import as_count, as_fraction, brief
+from privmix_opt.model.inputs import MAX_DIGITS, as_count, as_fraction, brief
 from privmix_opt.model.marker import Marker, as_ploidy
 
 Fields: TypeAlias = Mapping[str, Any]
@@ -108,12 +109,20 @@ def marker_fields(marker: Marker) -> dict[str, Any]:
 
 def read_marker_fields(fields: Fields) -> Marker:
     """The marker as the file has it, not folded."""
-    p, donor_p = (as_fraction(fields[key], key) for key in ("p", "donor_p"))
+    p, donor_p = (as_exact(fields[key], key) for key in ("p", "donor_p"))
     if not MIN_P <= p <= 1 - MIN_P:
         raise InputError(f"p must be at least 1e-330 from 0 and from 1, not {brief(fields['p'])}")
     if not 0 <= donor_p <= 1:
         raise InputError(f"donor_p must be from 0 to 1, not {brief(fields['donor_p'])}")
     return Marker(p, donor_p, as_ploidy(fields["ploidy"]))
+
+
+def as_exact(value: object, name: str, digits: int = MAX_DIGITS) -> Fraction:
+    """Read an exact number. A short text such as 1e-4000/1e4000 can stand for a very long one."""
+    exact = as_fraction(value, name)
+    if max(abs(exact.numerator), exact.denominator).bit_length() > (digits + 1) * math.log2(10):
+        raise LimitError(f"{name} may have at most {digits:,} digits as a fraction")
+    return exact
 
 
 def as_double(value: object, name: str, most: float = sys.float_info.max) -> float:

@@ -64,7 +64,9 @@ def read_optimum(fields: Fields) -> OptimumCertificate:
     """Refuse whatever is not a well-formed certificate."""
     require_keys(fields, _KEYS)
     K = as_count(fields["K"], "K", most=MAX_DONORS)
-    kappa = None if fields["kappa"] is None else as_kappa(fields["kappa"])
+    kappa = (
+        None if fields["kappa"] is None else as_kappa(document.as_exact(fields["kappa"], "kappa"))
+    )
     if (K if kappa is None else min(K, noise_budget(kappa))) > MAX_USED:
         raise LimitError(f"K is limited to {MAX_USED:,}, unless kappa leaves room for no more")
     if not isinstance(fields["optimal"], bool):

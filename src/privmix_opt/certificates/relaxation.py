@@ -117,7 +117,8 @@ def statement(certificate: RelaxationCertificate, bound: float) -> str:
     names = [*dict.fromkeys(row.name for row in certificate.rows)]
     shown = ", ".join(map(brief, names[:_NAMES_SHOWN])) + (", ..." if names[_NAMES_SHOWN:] else "")
     reach = f"with q[{n + 1}] all their mass above" if certificate.scope == "all" else "ending at"
-    zero = f"q[0] {'=' if _fixes_beta(certificate) else '>='} ({marker.exact_donor[0]})^{K}"
+    beta = f"({1 - marker.donor_p})^{marker.ploidy * K}"
+    zero = f"q[0] {'=' if _fixes_beta(certificate) else '>='} {beta}"
     return (
         f"{where}, the integer noise laws q, {reach} {n}, that have {zero} and meet this "
         f"certificate's rows ({shown}) leak at least {bound!r} bits. Whether the noise of a "

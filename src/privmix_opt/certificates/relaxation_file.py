@@ -16,7 +16,7 @@ from privmix_opt.certificates.document import (
 )
 from privmix_opt.certificates.rows import Row
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import MAX_DONORS, as_count, as_fraction, brief
+from privmix_opt.model.inputs import MAX_DONORS, as_count, brief
 from privmix_opt.model.marker import Marker
 
 # For each output, a guess at log P(y | X=x) for each x, up to a constant.
@@ -27,6 +27,7 @@ MAX_N = 10_000
 MAX_ROWS = 50_000
 MAX_TERMS = 250_000
 MAX_LOG = 1e6
+_TERM_DIGITS = 400  # any double has fewer
 _KEYS_1 = ("format", "format_version", "scope", "K", "p", "n", "bound", "log_ratios")
 _KEYS_2 = (*HEAD_KEYS, "scope", "K", *MARKER_KEYS, "n", "bound", "rows", "strategy")
 _ROW_KEYS = ("name", "terms", "relation", "limit", "multiplier")
@@ -97,7 +98,7 @@ def read_relaxation(fields: Fields) -> RelaxationCertificate:
 
 
 def _read_version_1(fields: Fields, scope: str, K: int, bound: float) -> RelaxationCertificate:
-    p = as_fraction(fields["p"], "p")
+    p = document.as_exact(fields["p"], "p")
     if not document.MIN_P <= p <= Fraction(1, 2):
         raise InputError(f"p must be from 1e-330 to 1/2, not {brief(fields['p'])}")
     n = as_count(fields["n"], "n", least=1, most=MAX_N)
@@ -149,7 +150,7 @@ def _read_row(fields: Fields, where: str, indices: Mapping[str, int]) -> Row:
     for index, given in fields["terms"].items():
         if index not in indices:
             raise InputError(f"{where}.terms: {brief(index)} is no index from 0 to n + 1")
-        if coefficient := as_fraction(given, f"{where}.terms[{index}]"):
+        if coefficient := document.as_exact(given, f"{where}.terms[{index}]", _TERM_DIGITS):
             terms[indices[index]] = coefficient
-    limit = as_fraction(fields["limit"], f"{where}.limit")
+    limit = document.as_exact(fields["limit"], f"{where}.limit")
     return Row(fields["name"], terms, fields["relation"] == "==", limit)

@@ -106,14 +106,13 @@ def cells(
     >>> cells([[0.5, 0.2], [0, 0.2]], (0.5, 0.5)) / LN2
     array([0.25, 0.  ])
     """
-    arguments = (a, a if offsets is None else offsets, prior)
-    shape = np.broadcast_shapes(*(np.shape(array) for each in arguments for array in each))
-    out = np.empty(math.prod(shape))
-    a, offsets, prior = (
-        _tables([np.broadcast_to(array, shape) for array in each], len(out), 1)
-        for each in arguments
-    )
-    _sum_rows(a, offsets, prior, out)
+    parts = [*a, *(a if offsets is None else offsets), *prior]
+    shape = np.broadcast(*parts).shape
+    stacked, out = np.empty((len(parts), *shape)), np.empty(math.prod(shape))
+    for i, part in enumerate(parts):
+        stacked[i] = part
+    first, second, third = map(tuple, stacked.reshape(3, len(a), len(out), 1))
+    _sum_rows(first, second, third, out)
     return out.reshape(shape)
 
 

@@ -49,6 +49,8 @@ def as_fraction(value: object, name: str) -> Fraction:
     >>> as_fraction(0.1, "kappa"), as_fraction("1/3", "kappa")
     (Fraction(1, 10), Fraction(1, 3))
     """
+    if type(value) is int:  # the commonest case, and the quickest to tell
+        return Fraction(value)
     if isinstance(value, np.ndarray) and value.ndim == 0 and not np.ma.is_masked(value):
         value = value[()]
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):

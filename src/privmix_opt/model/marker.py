@@ -24,10 +24,18 @@ from privmix_opt.model.inputs import Exact, Floats, as_frequencies, as_frequency
 # one source serves both ploidies, with its loops over genotypes unrolled.
 Law: TypeAlias = tuple[float, ...]
 
+_HALF = Fraction(1, 2)
+
 
 def binomial(ploidy: int, p: Any, r: Any) -> tuple[Any, ...]:
     """The law of a genotype, in the arithmetic of p. The caller knows r = 1−p best."""
     return tuple(math.comb(ploidy, x) * p**x * r ** (ploidy - x) for x in range(ploidy + 1))
+
+
+def _rounded_law(ploidy: int, p: Fraction) -> Law:
+    """In whole numbers, which are quicker than fractions, and divide with one rounding."""
+    counts = binomial(ploidy, p.numerator, p.denominator - p.numerator)
+    return tuple(count / p.denominator**ploidy for count in counts)
 
 
 @dataclass(frozen=True)
@@ -54,12 +62,12 @@ class Marker:
     @cached_property
     def owner(self) -> Law:
         """P(X = x), each rounded once."""
-        return tuple(map(float, self.exact_owner))
+        return _rounded_law(self.ploidy, self.p)
 
     @cached_property
     def donor(self) -> Law:
         """P(Z = z), each rounded once."""
-        return tuple(map(float, self.exact_donor))
+        return _rounded_law(self.ploidy, self.donor_p)
 
     @property
     def is_papers(self) -> bool:
@@ -72,7 +80,8 @@ class Marker:
 
     def folded(self) -> "Marker":
         """This or its mirror image: the one with p ≤ ½ and, at p = ½, with p′ ≤ ½."""
-        return min(self, self.mirrored(), key=lambda marker: (marker.p, marker.donor_p))
+        deciding = self.donor_p if self.p == _HALF else self.p
+        return self.mirrored() if deciding > _HALF else self
 
     def as_batch(self) -> "Markers":
         """This marker alone, for code that takes many."""

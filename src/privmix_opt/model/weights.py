@@ -42,7 +42,7 @@ def as_weights(alpha: Iterable[Exact]) -> tuple[Fraction, ...]:
         if index > MAX_DONORS:
             raise LimitError(f"alpha is limited to {MAX_DONORS:,} donors")
         weights.append(as_fraction(value, f"alpha[{index}]"))
-        if weights[-1] < 0:
+        if weights[-1].numerator < 0:
             raise InputError(f"alpha[{index}] is negative: weights must be 0 or more")
         given.append(value[()] if isinstance(value, np.ndarray) else value)
     if not weights:
@@ -54,7 +54,7 @@ def as_weights(alpha: Iterable[Exact]) -> tuple[Fraction, ...]:
 
 def _rounding_error(value: Any) -> float:
     """How far rounding may have moved the ratio of two such numbers. It is 0 for exact ones."""
-    if isinstance(value, numbers.Rational | str | Decimal) or value != float(value):
+    if isinstance(value, (int, numbers.Rational, str, Decimal)) or value != float(value):
         return 0.0  # SymPy's and mpmath's floats can have more digits than a double
     if float(value).is_integer() and float(value) < 2**64:
         return 0.0
@@ -92,8 +92,7 @@ def nearby_ratio(alpha: Sequence[int | Fraction]) -> Fit | None:
     >>> nearby_ratio(as_weights(["16.67", "16.67", "16.67", "50"])).whole
     (1, 1, 1, 3)
     """
-    least = min(filter(None, alpha))
-    if all(weight % least == 0 for weight in alpha):
+    if 1 in integer_weights(alpha):  # each is a multiple of the least
         return None
     weights = [Fraction(weight) for weight in alpha]
     # Decimals of a few digits were most likely rounded for print, so less evidence will do.
@@ -123,6 +122,6 @@ def integer_weights(alpha: Sequence[int | Fraction]) -> list[int]:
         scale = math.lcm(scale, weight.denominator)
         if scale.bit_length() + weight.numerator.bit_length() > MAX_WEIGHT_BITS:
             raise LimitError(f"alpha, scaled to integers, is limited to {MAX_WEIGHT_BITS:,} bits")
-    scaled = [int(weight * scale) for weight in alpha]
+    scaled = [weight.numerator * (scale // weight.denominator) for weight in alpha]
     divisor = math.gcd(*scaled)
     return [weight // divisor for weight in scaled]

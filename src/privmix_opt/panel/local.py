@@ -43,7 +43,7 @@ def _suited_to(p: float, K: int, budget: int, ploidy: int) -> Iterator[list[int]
     work = None if marker.is_papers and K <= ALWAYS_CHOSEN else _GREEDY_WORK
     yield choose(K, marker, min(budget, _GREEDY_SUM), work=work)
     if marker.is_papers and K <= _BLU_K:
-        yield list(best_scheme(K, p, budget).alpha[1:])
+        yield list(best_scheme(K, marker, budget).alpha[1:])
 
 
 def _as_row(donors: list[int], K: int, budget: int) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from privmix_opt.model.inputs import Exact
-from privmix_opt.model.marker import read_marker
+from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.search.doubling import doubling_weights, with_doubling
 from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor, padded_pmf
@@ -29,9 +29,8 @@ def blu_leakage(U: int, L: int, N: int, p: float) -> float:
     return with_doubling(q, 1, N, marker)
 
 
-def best_scheme(K: int, p: float, budget: int) -> SearchResult:
+def best_scheme(K: int, marker: Marker, budget: int) -> SearchResult:
     """Try every (L, U). Of equal mixtures, the one with most uniform donors is reported."""
-    marker = read_marker(p)
     values, enough = {}, math.inf
     for U in range(K + 1):
         q = padded_pmf(np.ones(U, dtype=np.int64), marker.donor)
@@ -61,6 +60,6 @@ def blu(K: int, p: Exact, *, kappa: Exact | None = None) -> SearchResult:
     >>> found.alpha, found.L, found.U
     ((1, 1, 1, 2, 2, 3, 4, 5, 6), 6, 0)
     """
-    p = float(read_marker(p).p)
+    marker = read_marker(p)
     K, budget = donors_and_budget(K, kappa, MAX_K, "blu")
-    return best_scheme(K, p, budget)
+    return best_scheme(K, marker, budget)

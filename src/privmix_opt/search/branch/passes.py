@@ -86,7 +86,7 @@ class Search:
             # Once the strays hold the lower bound down, only the tree is left to settle.
             held = self.stray_bound < max(self.known_bound, self.tree_bound)
             goal = self.upper / (1 if held else ratio) * above(margin)
-            is_last = held or rise < margin or threshold * math.exp(2 * rise) >= goal
+            is_last = held or rise < margin or threshold * math.exp(3 * rise) >= goal
             threshold = goal if is_last else threshold * math.exp(rise)
             before, steps = steps, self._pass(roots, threshold, margin, workers, deadline)
             rise *= math.log(GROWTH) / math.log(max(steps / before, math.sqrt(GROWTH)))

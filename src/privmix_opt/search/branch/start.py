@@ -27,7 +27,7 @@ def uniform_mixture(K: int, marker: Marker) -> Mixture:
 def first_mixture(K: int, marker: Marker, budget: int) -> Mixture:
     """One that is there at once, whatever the time limit. K must be within the budget."""
     if marker.is_papers and K <= _MAX_BLU:
-        scheme = best_scheme(K, float(marker.p), budget)
+        scheme = best_scheme(K, marker, budget)
         return Mixture(scheme.alpha[1:], scheme.leakage)
     weights = doubling_weights(1, K, budget, marker.ploidy)
     no_noise = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
