@@ -188,3 +188,10 @@ def test_a_figure_names_its_model(ax):
     assert "one allele" in gap_figure(pm.gap_table(3, 0.1)).axes[0].get_title()
     with pytest.raises(pm.InputError, match="mixes models"):
         pm.plot.curves(pd.concat([table, pm.gap_table(3, [0.1, 0.2])]), ax=ax)
+
+
+def test_channels_on_shared_axes_do_not_cut_each_other_off():
+    first, second, _ = Figure().subplots(1, 3, sharey=True)
+    pm.plot.channel([1], 0.1, ax=first)
+    pm.plot.channel([1, 1, 2], 0.5, ax=second)
+    assert first.get_ylim() == pytest.approx((0, 1.05 * 0.9))

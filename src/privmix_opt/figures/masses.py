@@ -92,7 +92,7 @@ def channel(
             ax.bar(y, joint[x], width, bottom=below, color=colour, label=f"$X = {x}$")
         ax.set(xlabel=r"observation $Y$ (units of $\alpha_0$)", ylabel="probability")
         # The limits of shared axes must hold the bars of all of them.
-        tallest = max(each.dataLim.ymax for each in ax.get_shared_y_axes().get_siblings(ax))
+        tallest = max(each.dataLim.y1 for each in ax.get_shared_y_axes().get_siblings(ax))
         ax.set_ylim(0, 1.05 * tallest)
         ax.grid(False, axis="x")
         _whole_ticks(ax)
