@@ -1,4 +1,7 @@
-"""The branch and bound and its checker, on one core. Exits 1 if a target is missed."""
+"""The branch and bound and its checker, on one core. Exits 1 if a target is missed.
+
+T and W are the times of the plain NumPy K=15 greedy curve: in a fresh process, and at its best.
+"""
 
 import sys
 
@@ -6,6 +9,7 @@ from baselines import (
     GRID,
     enumerate_best,
     fastest,
+    greedy_curve_seconds,
     hardware,
     run_command,
     show,
@@ -16,16 +20,21 @@ from baselines import (
 import privmix_opt as pm
 
 
-def proven(case, K, grid, units, T):
-    seconds, found = timed(lambda: [pm.optimal(K, p, time_limit=units * T) for p in grid])
-    met = seconds <= units * T and all(result.status == "optimal" for result in found)
-    return show(case, f"optimal in {units} T", f"{seconds / T:.3f} T, {seconds:.2f} s", met)
+def proven(case, K, grid, units, W):
+    seconds, found = timed(lambda: [pm.optimal(K, p, time_limit=units * W) for p in grid])
+    met = seconds <= units * W and all(result.status == "optimal" for result in found)
+    return show(case, f"optimal in {units} W", f"{seconds / W:.3f} W, {seconds:.2f} s", met)
 
 
 def two_alleles(T):
     seconds, found = timed(lambda: [pm.optimal(8, p, ploidy=2, time_limit=T) for p in GRID])
     met = seconds <= T and all(result.status != "stopped" for result in found)
-    return show("K=8, ploidy 2, all 50 points", "the tree in 1 T", f"{seconds / T:.3f} T", met)
+    return show(
+        "K=8, ploidy 2, all 50 points",
+        "the tree in 1 T",
+        f"{seconds / T:.3f} T, {seconds:.2f} s",
+        met,
+    )
 
 
 def many_donors():
@@ -59,21 +68,20 @@ def replayed(case, K, grid, units, T):
 def main():
     for ploidy in 1, 2:
         pm.optimal(3, 0.3, ploidy=ploidy)  # compile
-    T, _ = warm_greedy_curve()
-    print(f"{hardware()}\nT = {T:.1f} s, the plain NumPy K=15 greedy curve at its best (W)\n")
-    met = [
-        proven("K=10, all 50 points", 10, GRID, 0.1, T),
-        proven("K=12, all 50 points", 12, GRID, 4, T),
-        proven("K=15, p <= 0.35", 15, GRID[:35], 4, T),
-    ]
-    found = [pm.optimal(15, p, ratio=1.25, time_limit=T) for p in GRID[35:]]
-    slowest = max(result.seconds for result in found)
-    reached = slowest <= T and all(result.ratio <= 1.25 for result in found)
-    met.append(
-        show(
-            "K=15, the other 15 points", "1.25 in 1 T each", f"{slowest / T:.3f} T at most", reached
-        )
+    T, (W, _) = greedy_curve_seconds(), warm_greedy_curve()
+    print(
+        f"{hardware()}\nThe plain NumPy K=15 greedy curve: T = {T:.1f} s, or warm W = {W:.1f} s\n"
     )
+    met = [
+        proven("K=10, all 50 points", 10, GRID, 0.1, W),
+        proven("K=12, all 50 points", 12, GRID, 4, W),
+        proven("K=15, p <= 0.35", 15, GRID[:35], 4, W),
+    ]
+    found = [pm.optimal(15, p, ratio=1.25, time_limit=W) for p in GRID[35:]]
+    slowest = max(result.seconds for result in found)
+    reached = slowest <= W and all(result.ratio <= 1.25 for result in found)
+    case = "K=15, the other 15 points"
+    met.append(show(case, "1.25 in 1 W each", f"{slowest / W:.3f} W at most", reached))
 
     factors = []
     for p in (0.05, 0.25, 0.45):
