@@ -112,9 +112,8 @@ def _certify_low_end(K: int, marker: Marker, kappa: Fraction | None) -> Relaxati
             return _geometric_certificate(capped)
         # Geometric noise has the mass (1−β)^n above n, and the mean (1−β)/β. If neither cap
         # touches it, nothing is gained by them.
-        is_loose = n * log_rest(every) < marker.ploidy * _NEGLIGIBLE and log_rest(
-            every
-        ) - every.log_beta + math.log(2) < _log(mean)
+        log_tail, log_mean = n * log_rest(every), log_rest(every) - every.log_beta
+        is_loose = log_tail < marker.ploidy * _NEGLIGIBLE and log_mean + math.log(2) < _log(mean)
         if n <= MAX_N and not is_loose:
             return _solved(replace(capped, added=(mean_row(n, mean),)))
     return _geometric_certificate(every) if marker.ploidy == 1 else _solved(every)

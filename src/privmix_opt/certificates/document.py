@@ -107,6 +107,13 @@ def marker_fields(marker: Marker) -> dict[str, Any]:
     return {"p": str(marker.p), "donor_p": str(marker.donor_p), "ploidy": marker.ploidy}
 
 
+def marker_in_words(marker: Marker) -> str:
+    """How a certificate's statement begins."""
+    if marker.is_papers:
+        return f"At p = {marker.p}"
+    return f"At p = {marker.p}, with ploidy {marker.ploidy} and donor_p = {marker.donor_p}"
+
+
 def read_marker_fields(fields: Fields) -> Marker:
     """The marker as the file has it, not folded."""
     p, donor_p = (as_exact(fields[key], key) for key in ("p", "donor_p"))

@@ -7,6 +7,7 @@ from flint import arb
 
 from privmix_opt.certificates import relaxation
 from privmix_opt.certificates.balls import working_precision
+from privmix_opt.certificates.document import marker_in_words
 from privmix_opt.certificates.optimum import prove_bound
 from privmix_opt.certificates.optimum_balls import (
     Balls,
@@ -60,9 +61,7 @@ def _follows_from_relaxation(certificate: OptimumCertificate) -> bool:
 def statement(certificate: OptimumCertificate) -> str:
     """What has been shown once :func:`prove` has returned."""
     marker, kappa = certificate.marker, certificate.kappa
-    where = f"At p = {marker.p}"
-    if not marker.is_papers:
-        where += f", with ploidy {marker.ploidy} and donor_p = {marker.donor_p}"
+    where = marker_in_words(marker)
     which = "" if kappa is None else f" that leaves the owner a share of at least {kappa}"
     return (
         f"{where}, no mixture of at most {certificate.K} donors{which}, whatever its real "

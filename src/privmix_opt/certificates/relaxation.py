@@ -22,6 +22,7 @@ from functools import cache, reduce
 from flint import arb
 
 from privmix_opt.certificates.balls import ball, bits_below, precision, working_precision
+from privmix_opt.certificates.document import marker_in_words
 from privmix_opt.certificates.relaxation_file import RelaxationCertificate
 from privmix_opt.certificates.rows import mean_row, noise_caps
 from privmix_opt.model.inputs import brief
@@ -103,9 +104,7 @@ def covers(
 def statement(certificate: RelaxationCertificate, bound: float) -> str:
     """What a bound from this certificate says, in words."""
     K, n, marker = certificate.K, certificate.n, certificate.marker
-    where = f"At p = {marker.p}"
-    if not marker.is_papers:
-        where += f", with ploidy {marker.ploidy} and donor_p = {marker.donor_p}"
+    where = marker_in_words(marker)
     if not certificate.rows:
         capped = f"sum to at most {Fraction(n, marker.ploidy)} times the owner's"
         mixtures = {
