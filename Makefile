@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
 	--doctree-dir build/doctrees . build/site
 
-.PHONY: demo test test-lowest docs notebooks
+.PHONY: demo test test-lowest replay mutants docs notebooks homework
 
 demo: $(VENV)/.has-core
 	$(BIN)/privmix verify -K 5 -p 0.25 --n 20
@@ -26,12 +26,25 @@ TESTS ?= -n 2 --nbmake tests src notebooks
 test-lowest: $(LOWEST)/.has-floors
 	$(LOWEST)/bin/pytest $(TESTS)
 
+# Prove the README's table again from the stored certificates.
+JOBS ?= 2
+replay: $(VENV)/.has-core
+	$(BIN)/privmix check proofs/k8-diploid.json --time-limit inf --jobs $(JOBS)
+	$(BIN)/privmix check proofs/k15.json --time-limit inf --jobs $(JOBS)
+
+# Plant faults in the checkers, and see that the tests catch them. It is too slow for CI.
+mutants: $(VENV)/.has-mutants
+	$(BIN)/python tests/mutation/mutants.py
+
 docs: $(VENV)/.has-docs
 	$(SPHINX)
 	@echo "Open build/site/index.html"
 
 notebooks: $(VENV)/.has-notebooks
 	$(BIN)/jupyter lab --notebook-dir . --LabApp.default_url=/lab/tree/notebooks
+
+homework: $(VENV)/.has-notebooks
+	$(BIN)/python notebooks/make_homework.py build/homework
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -2,7 +2,7 @@ import json
 from dataclasses import dataclass
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from privmix_opt.cli.main import run
 
@@ -14,6 +14,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],  # the first example compiles the kernels
 )
 settings.load_profile("seeded")
+settings.register_profile("no-shrinking", phases=[Phase.explicit, Phase.generate])  # for mutants
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """The definitions, in mpmath and exact fractions, sharing no code with the package."""
 
+import itertools
 from collections import defaultdict
 from fractions import Fraction
 
@@ -47,3 +48,15 @@ def leakage(alpha, p, ploidy=1, donor_p=None):
     hidden = noise(alpha[1:], real(p if donor_p is None else donor_p), ploidy)
     seen = add_person(hidden, alpha[0], genotypes(real(p), ploidy))
     return float(entropy(seen.values()) - entropy(hidden.values()))
+
+
+@mp.workdps(150)
+def merged_leakage(weights, apart, p, ploidy=1, donor_p=None):
+    """The leakage if the lab sees only the outputs in ``apart``, and their mirror images."""
+    owner = genotypes(real(p), ploidy)
+    hidden = noise(weights, real(p if donor_p is None else donor_p), ploidy)
+    seen = {*apart, *(max(hidden) + ploidy - y for y in apart)}
+    joint = [[P * hidden.get(y - x, 0) for y in seen] for x, P in enumerate(owner)]
+    joint = [[*row, P - sum(row)] for row, P in zip(joint, owner, strict=True)]
+    outputs = map(sum, zip(*joint, strict=True))
+    return float(entropy(owner) + entropy(outputs) - entropy(itertools.chain(*joint)))

@@ -13,8 +13,8 @@ import privmix_opt
 PACKAGE = Path(privmix_opt.__file__).parent
 # A layer may import only those before it. So the solver in `bounds` cannot read the answer in
 # `proof` that it is checked against.
-LAYERS = ["errors", "files", "model", "tables", "certificates", "parallel", "bounds", "search"]
-LAYERS += ["proof", "panel", "sweeps", "figures", "plot", "cli"]
+LAYERS = ["errors", "files", "compiled", "model", "tables", "certificates", "parallel", "bounds"]
+LAYERS += ["search", "proof", "frequencies", "lab", "panel", "sweeps", "figures", "plot", "cli"]
 HEAVY = {"cvxpy", "numba", "pandas", "matplotlib"}
 
 
@@ -29,8 +29,8 @@ def imported_names(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def modules_loaded_by(*arguments):
-    script = (
+def modules_loaded_by(*arguments, first=""):
+    script = first + (
         "import sys; from privmix_opt.cli.main import run\n"
         "code = run(sys.argv[1:]); print(*sys.modules, file=sys.stderr); sys.exit(code)"
     )
@@ -56,6 +56,29 @@ def test_imports_point_one_way(layer):
     assert backwards == []
 
 
+def test_a_kernel_uses_only_names_from_files_that_its_cache_watches():
+    def is_watched(path):
+        return "privmix_opt.compiled" in path.read_text(encoding="utf-8")
+
+    kernels, unwatched = 0, []
+    for path in filter(is_watched, PACKAGE.rglob("*.py")):
+        module = ast.parse(path.read_text(encoding="utf-8"))
+        origins = {
+            alias.asname or alias.name: PACKAGE.parent / f"{node.module.replace('.', '/')}.py"
+            for node in module.body
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("privmix_opt")
+            for alias in node.names
+        }
+        for function in module.body:
+            if any("kernel" in ast.dump(each) for each in getattr(function, "decorator_list", [])):
+                kernels += 1
+                nodes = [node for statement in function.body for node in ast.walk(statement)]
+                used = {node.id for node in nodes if isinstance(node, ast.Name)} & origins.keys()
+                unwatched += [(path.name, name) for name in used if not is_watched(origins[name])]
+    assert kernels
+    assert unwatched == []
+
+
 def test_help_loads_nothing_heavy():
     loaded = modules_loaded_by("--help")
     assert "typer" in loaded
@@ -66,6 +89,11 @@ def test_help_loads_nothing_heavy():
 def test_the_checker_loads_no_solver(name):
     loaded = modules_loaded_by("check", Path(__file__).parent / f"certificates/stored/{name}.json")
     assert "flint" in loaded
-    assert not loaded & (
-        HEAVY | {"ecos", "clarabel", "scs", "scipy", "privmix_opt.bounds.newton.refine"}
-    )
+    assert not loaded & (HEAVY | {"ecos", "clarabel", "scs", "scipy", "privmix_opt.bounds"})
+
+
+def test_a_plain_replay_loads_no_numba_however_long_it_is():
+    path = Path(__file__).parent / "certificates/stored/v2-optimum.json"
+    impatient = "import privmix_opt.certificates.optimum as o; o._BEFORE_LOADING = 1\n"
+    assert "numba" in modules_loaded_by("check", path, "--time-limit", "inf", first=impatient)
+    assert "numba" not in modules_loaded_by("check", path, "--plain", first=impatient)

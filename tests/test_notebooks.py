@@ -7,7 +7,6 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import nbformat
-import numpy as np
 import pytest
 
 import privmix_opt as pm
@@ -26,9 +25,24 @@ def cells(path):
     return nbformat.read(path, as_version=4).cells
 
 
+def tags(cell):
+    return set(cell.metadata.get("tags", []))
+
+
 def running(cells):
     code = (cell for cell in cells if cell.cell_type == "code")
-    return [cell for cell in code if "skip-execution" not in cell.metadata.get("tags", [])]
+    return [cell for cell in code if "skip-execution" not in tags(cell)]
+
+
+def lesson(cells):
+    return [cell for cell in running(cells) if not tags(cell) & {"solution", "answer", "check"}]
+
+
+def run(cells):
+    names = {}
+    with plt.rc_context():
+        exec("\n".join(cells), names)
+    return names
 
 
 def test_it_is_listed_and_small(path):
@@ -57,13 +71,28 @@ def test_each_leads_to_the_next():
         assert f"({following.name})" in last
 
 
-def test_each_cell_after_the_imports_shows_something(cells):
-    assert [cell.source for cell in running(cells)[1:] if not cell.outputs] == []
+def test_each_cell_of_the_lesson_after_the_imports_shows_something(cells):
+    assert [cell.source for cell in lesson(cells)[1:] if not cell.outputs] == []
 
 
-def test_its_plotting_code_is_folded_on_the_site(cells):
+def test_its_plots_and_solutions_are_folded_on_the_site(cells):
     for cell in running(cells):
-        assert "plt." not in cell.source or cell.metadata.get("tags") == ["hide-input"]
+        if "plt." in cell.source or cell not in lesson(cells):
+            assert "hide-input" in tags(cell)
+
+
+def test_jupyterlab_folds_what_the_site_folds(cells):
+    """It shows a folded cell's first line, so that line says what the cell does."""
+    for cell in cells:
+        folded = cell.metadata.get("jupyter", {}).get("source_hidden", False)
+        assert folded == ("hide-input" in tags(cell))
+        assert not folded or cell.source.startswith("# ")
+
+
+def test_its_links_lead_somewhere(cells):
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
+        assert (FOLDER / target).is_file()
 
 
 def test_no_formula_of_several_lines_has_a_tag(cells):
@@ -91,22 +120,21 @@ def test_its_sliders_fit_their_function(cells):
     assert {keyword.arg for keyword in call.keywords} == parameters
 
 
-def test_the_code_in_its_solutions_runs(cells):
-    solutions = re.findall(r"```python\n(.*?)```", cells[-1].source, re.DOTALL)
-    assert solutions
-    for solution in solutions:
-        assert "assert " in solution
-        exec(solution, {"np": np, "pm": pm})
+def test_the_matrix_of_notebook_9_goes_into_qif_and_dit(monkeypatch):
+    """That code is in the text, since a reader of the notebooks need not have those packages."""
+    monkeypatch.setattr(plt, "show", plt.close)
+    cells = nbformat.read(FOLDER / "09-another-measure-of-privacy.ipynb", as_version=4).cells
+    (example,) = re.findall(r"```python\n(.*?)```", "".join(c.source for c in cells), re.DOTALL)
+    assert example.count("assert ") == 2
+    run([*(cell.source for cell in lesson(cells)), example])
 
 
 @pytest.mark.parametrize("p", [0.03, 0.5])
 def test_the_bound_of_notebook_6_follows_the_readers_p(p, monkeypatch):
     monkeypatch.setattr(plt, "show", plt.close)
     cells = nbformat.read(FOLDER / "06-your-own-constraint.ipynb", as_version=4).cells
-    code = "\n".join(cell.source for cell in running(cells))
-    names = {}
-    with plt.rc_context():
-        exec(code.replace("\np = 0.25\n", f"\np = {p}\n"), names)
+    names = run(re.sub(r"(?m)^p = 0.25$", f"p = {p}", cell.source) for cell in lesson(cells))
+    assert names["p"] == p
     checked = pm.check_certificate(names["certificate"])
     assert checked.passed
     assert 0.9 < checked.bound / pm.leakage(names["best"].alpha, p) <= 1

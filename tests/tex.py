@@ -13,7 +13,8 @@ needs_tex = pytest.mark.skipif(
 
 def typeset(table, folder, size="10pt", around="{}"):
     """The words on each page of an article that has only the packages that the table asks for."""
-    packages = re.match(r"% Needs (.*)\n", table)[1]
+    needs = re.match(r"% Needs (.*)\n", table)
+    packages = needs[1] if needs else r"\usepackage{booktabs}"  # a bare table has no comment
     (folder / "table.tex").write_text(table, encoding="utf-8")
     body = around.replace("{}", r"\input{table}")
     (folder / "a.tex").write_text(

@@ -5,6 +5,7 @@ from .bounds.closed_forms import two_sided_bound as two_sided_bound
 from .bounds.closed_forms import zero_output_bound as zero_output_bound
 from .errors import InputError as InputError
 from .errors import LimitError as LimitError
+from .model.channel import channel_matrix as channel_matrix
 from .model.channel import leakage as leakage
 from .model.channel import noise_pmf as noise_pmf
 from .model.schemes import scheme_leakage as scheme_leakage
@@ -17,11 +18,13 @@ from .bounds.relaxation import Solution as Solution
 from .certificates.check import CertificateCheck as CertificateCheck
 from .certificates.check import check_certificate as check_certificate
 from .errors import SolveError as SolveError
-from .model.depth import depth_leakage as depth_leakage
-from .model.depth import recovery_error as recovery_error
-from .model.depth import required_depth as required_depth
+from .lab.depth import depth_leakage as depth_leakage
+from .lab.depth import recovery_error as recovery_error
+from .lab.depth import required_depth as required_depth
 from .panel.mixture import PanelResult as PanelResult
 from .panel.mixture import panel_mixture as panel_mixture
+from .panel.recipe import Recipe as Recipe
+from .panel.recipe import recipe as recipe
 from .proof.verification import Verification as Verification
 from .proof.verification import verify as verify
 from .search.blu import blu as blu

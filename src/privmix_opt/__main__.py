@@ -8,6 +8,8 @@ import sys
 import threading
 from typing import Any
 
+from privmix_opt.errors import is_interrupt
+
 
 def _interrupt_again(lost: Any) -> None:
     """Ctrl-C is dropped if it lands in a callback from C, as while Numba compiles: resend it."""
@@ -17,23 +19,16 @@ def _interrupt_again(lost: Any) -> None:
         sys.__unraisablehook__(lost)
 
 
-def _is_interrupt(error: BaseException | None) -> bool:
-    """Whether this is Ctrl-C, or what a library made of one that came during its import."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
-
-
 class _Notes(logging.Handler):
     """Shows what the library logs, such as that it is compiling. Each thing is said once."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (text := record.getMessage()) not in self._said:
-            self._said.add(text)
+        if (text := record.getMessage()) not in self._shown:
+            self._shown.add(text)
             print(f"note: {text}", file=sys.stderr)
 
 
@@ -50,7 +45,7 @@ def main() -> None:
 
         code = run(sys.argv[1:])
     except BaseException as error:
-        if not _is_interrupt(error):
+        if not is_interrupt(error):
             raise
         code = 130
     if code == 130:

@@ -1,4 +1,4 @@
-"""The errors that the package raises on purpose."""
+"""The errors that the package raises on purpose, and the one that it must never hide."""
 
 
 class InputError(ValueError):
@@ -11,3 +11,10 @@ class LimitError(InputError):
 
 class SolveError(ValueError):
     """A model is infeasible or not convex, or no solver could solve it."""
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Whether this is Ctrl-C, or what a library made of one."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

@@ -11,7 +11,7 @@ from privmix_opt.errors import InputError
 
 
 @contextmanager
-def explained(action: str, path: str | Path) -> Iterator[None]:
+def naming_the_file(action: str, path: str | Path) -> Iterator[None]:
     """Turn the system's refusal into an :class:`InputError` that names the file."""
     try:
         yield
@@ -33,7 +33,7 @@ def _beside(path: Path) -> Path:
 def require_writable(path: str | Path) -> None:
     """Refuse a destination that cannot be written, before any work is spent on it."""
     path = Path(path)
-    with explained("write", path):
+    with naming_the_file("write", path):
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
         if path.exists() and not os.access(path, os.W_OK):
@@ -47,7 +47,7 @@ def require_writable(path: str | Path) -> None:
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yield a scratch file, which becomes ``path`` only if the block ends without an error."""
-    with explained("write", path):
+    with naming_the_file("write", path):
         if is_stream(Path(path)):
             yield Path(path)
             return

@@ -12,11 +12,10 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.bounds.newton import refine
-from privmix_opt.bounds.newton.system import System
+from privmix_opt.bounds import newton
 from privmix_opt.bounds.program import Program
 from privmix_opt.certificates import relaxation_file
-from privmix_opt.certificates.rows import Row
+from privmix_opt.certificates.rows import AffineRow
 from privmix_opt.model.marker import read_marker
 
 # By another implementation of Newton's method, to 1e-40: the leakage, and the added rows' duals.
@@ -46,7 +45,7 @@ REFERENCE = [
      "0.034848228137688013", [0.142340169905]),
 ]
 # fmt: on
-CAPPED, PRICE, FREE = 0.088828627459166817, 0.0187774342323, 0.082871427494569128
+CAPPED, DUAL, FREE = 0.088828627459166817, 0.0187774342323, 0.082871427494569128
 
 
 def solved(constraints, K=5, p=0.25, n=20, **options):
@@ -54,6 +53,13 @@ def solved(constraints, K=5, p=0.25, n=20, **options):
     for i, constraint in enumerate(constraints(model.q, np.arange(n + 2))):
         model.add(f"row {i}", constraint)
     return model.solve()
+
+
+def has_empty_constraints():
+    try:
+        return (cp.Variable(1)[2:] <= 0).size == 0
+    except ValueError:
+        return False
 
 
 def assert_tight_certificate(solution, tolerance=1e-11):
@@ -72,26 +78,26 @@ def test_reference_values(K, p, n, program, constraints, leakage, duals):
 
 
 @pytest.mark.parametrize(
-    ("constraint", "price"),
+    ("constraint", "dual"),
     [
-        (lambda q, j: 2 >= j @ q, PRICE),  # noqa: SIM300
-        (lambda q, j: -j @ q >= -2, PRICE),
-        (lambda q, j: cp.NonNeg(2 - j @ q), PRICE),
-        (lambda q, j: cp.Zero(j @ q - 2), PRICE),
-        (lambda q, j: cp.Constant(2) == j @ q, -PRICE),
-        (lambda q, j: j @ q <= cp.Parameter(value=2), PRICE),
-        (lambda q, j: cp.Parameter(22, value=j) @ q <= 2, PRICE),
-        (lambda q, j: cp.sum(1 - cp.cumsum(q)[:-1]) <= 2, PRICE),
-        (lambda q, j: 1e8 * j @ q <= 2e8, PRICE / 1e8),
-        (lambda q, j: 1e-8 * j @ q <= 2e-8, PRICE * 1e8),
-        (lambda q, j: cp.hstack([q[1], j @ q, q[2]]) <= [1, 2, np.inf], [0, PRICE, 0]),
-        (lambda q, j: cp.bmat([[q[1], j @ q], [q[2], q[3]]]) <= 2, [[0, PRICE], [0, 0]]),
+        (lambda q, j: 2 >= j @ q, DUAL),  # noqa: SIM300
+        (lambda q, j: -j @ q >= -2, DUAL),
+        (lambda q, j: cp.NonNeg(2 - j @ q), DUAL),
+        (lambda q, j: cp.Zero(j @ q - 2), DUAL),
+        (lambda q, j: cp.Constant(2) == j @ q, -DUAL),
+        (lambda q, j: j @ q <= cp.Parameter(value=2), DUAL),
+        (lambda q, j: cp.Parameter(22, value=j) @ q <= 2, DUAL),
+        (lambda q, j: cp.sum(1 - cp.cumsum(q)[:-1]) <= 2, DUAL),
+        (lambda q, j: 1e8 * j @ q <= 2e8, DUAL / 1e8),
+        (lambda q, j: 1e-8 * j @ q <= 2e-8, DUAL * 1e8),
+        (lambda q, j: cp.hstack([q[1], j @ q, q[2]]) <= [1, 2, np.inf], [0, DUAL, 0]),
+        (lambda q, j: cp.bmat([[q[1], j @ q], [q[2], q[3]]]) <= 2, [[0, DUAL], [0, 0]]),
     ],
 )
-def test_one_cap_written_in_many_ways(constraint, price):
+def test_one_cap_written_in_many_ways(constraint, dual):
     solution = solved(lambda q, j: [constraint(q, j)])
     assert solution.leakage == close(CAPPED)
-    assert solution.duals["row 0"] == close(np.array(price), 1e-9)
+    assert solution.duals["row 0"] == close(np.array(dual), 1e-9)
     assert_tight_certificate(solution)
 
 
@@ -109,13 +115,13 @@ def test_one_cap_written_in_many_ways(constraint, price):
         (lambda q, j: [cp.sum(q[:6]) == 1], 0.10771830010350248),  # and with n = 5
     ],
 )
-def test_rows_that_are_slack_repeat_others_or_leave_no_room(constraints, leakage):
+def test_rows_that_are_slack_repeat_others_or_leave_no_interior(constraints, leakage):
     solution = solved(constraints)
     assert solution.leakage == close(leakage, 1e-11)
     assert_tight_certificate(solution)
 
 
-def test_a_mass_forced_to_zero_is_zero_and_has_an_infinite_price():
+def test_a_mass_forced_to_zero_is_zero_and_has_an_infinite_multiplier():
     solution = solved(lambda q, j: [q[3] == 0])
     assert (solution.q[3], solution.duals["row 0"]) == (0, np.inf)
     assert solution.leakage == pytest.approx(solution.solver_leakage, abs=1e-6)
@@ -148,14 +154,30 @@ def test_a_parameter_is_read_at_each_solve():
 
 @pytest.mark.parametrize("guess", [False, True])
 def test_a_wrong_guess_at_the_active_rows_is_corrected(monkeypatch, guess):
-    solve = refine._Newton.solve
+    solve = newton._active_set_method
 
-    def misled(newton, start, cautious):
-        return solve(newton, start._replace(is_active=np.full(5, guess)), cautious)
+    def misled(log_program, start, damped):
+        return solve(log_program, start._replace(is_active=np.full(5, guess)), damped)
 
-    monkeypatch.setattr(refine._Newton, "solve", misled)
+    monkeypatch.setattr(newton, "_active_set_method", misled)
     solution = solved(lambda q, j: [j @ q <= 2, q[1] <= 0.4])
     assert (solution.leakage, solution.duals["row 1"]) == (close(CAPPED), 0)
+
+
+def test_the_solvers_answer_gives_the_right_active_set_at_once(monkeypatch):
+    monkeypatch.setattr(newton, "MAX_ACTIVE_SETS", 1)
+    solution = solved(lambda q, j: [j @ q <= 2, q[1] <= 0.4])
+    assert (solution.refined, solution.leakage) == (True, close(CAPPED))
+
+
+def test_of_two_caps_on_a_mass_the_violated_one_takes_over(monkeypatch):
+    caps = tuple(AffineRow("cap", {1: 1}, False, Fraction(1, d)) for d in (10, 20))
+    program = Program("support", 5, read_marker(0.25), 20, added=caps)
+    start = newton.Start(np.zeros(22), is_active=np.array([True, True, True, True, False]))
+    monkeypatch.setattr(newton, "MAX_ACTIVE_SETS", 3)
+    monkeypatch.setattr(newton, "_cold_start", lambda _: start)
+    optimum = newton.refine(program)
+    assert (np.exp(optimum.log_q[1]), optimum.multipliers[3]) == (close(0.05), 0)
 
 
 def test_a_long_tail_does_not_upset_two_rows():
@@ -174,24 +196,26 @@ def test_rows_that_force_masses_to_zero_only_together():
     assert_tight_certificate(solution)
 
 
-def test_long_steps_keep_the_rows_in_balance_and_need_no_second_attempt(monkeypatch):
-    solve, attempts = refine._Newton.solve, []
-    monkeypatch.setattr(refine._Newton, "solve", lambda *given: attempts.append(1) or solve(*given))
+def test_long_steps_are_cut_short_and_need_no_second_attempt(monkeypatch):
+    solve, attempts = newton._active_set_method, []
+    monkeypatch.setattr(
+        newton, "_active_set_method", lambda *given: attempts.append(1) or solve(*given)
+    )
     program = Program(
         "support",
         5,
         read_marker(0.25),
         300,
-        added=(Row("a", {j: -j * j for j in range(1, 301)}, False, -50),),
+        added=(AffineRow("a", {j: -j * j for j in range(1, 301)}, False, -50),),
     )
-    assert refine.refine(program).leakage == close(
+    assert newton.refine(program).leakage == close(
         solved(lambda q, j: [j**2 @ q >= 50], n=300).leakage
     )
     assert len(attempts) == 2  # one for each of the two
 
 
 def test_steps_that_stall_short_of_the_conditions_are_not_called_refined(monkeypatch):
-    monkeypatch.setattr(System, "step", lambda system, x, _, g: (0 * x, 0 * g))
+    monkeypatch.setattr(newton._KKTSystem, "newton_step", lambda _, x, c, g, delta: (0 * x, 0 * g))
     assert not solved(lambda q, j: [j @ q <= 2]).refined
 
 
@@ -217,9 +241,53 @@ def test_rows_on_the_perturbed_program_bound_every_noise_that_meets_them():
     assert solution.certified == close(unlimited.leakage)
 
 
+def test_a_row_on_the_last_perturbed_mass_is_not_read_as_one_on_the_tail():
+    """Geometric noise has q₄ = 0.080, and 0.338 from there on. It meets the row, at Theorem 2."""
+    solution = solved(lambda q, j: [q[4] <= 0.1], n=3, program="perturbed")
+    assert solution.certified == close(pm.geometric_bound(5, 0.25))
+    assert solution.certificate()["n"] == 4
+
+
+def test_a_row_has_the_doubles_that_cvxpys_arithmetic_gives():
+    (row,) = solved(lambda q, j: [q[1] + 0.1 <= 0.3]).certificate()["rows"]
+    assert Fraction(row["limit"]) == Fraction("0.19999999999999998")
+
+
+@pytest.mark.skipif(
+    not has_empty_constraints(), reason="this CVXPY refuses an empty constraint itself"
+)
+@pytest.mark.parametrize("empty", [lambda q: q[30:] <= 0, lambda q: cp.abs(q[30:]) <= 0])
+def test_an_empty_constraint_changes_nothing(empty):
+    solution = solved(lambda q, j: [empty(q), j @ q <= 2])
+    assert (solution.leakage, solution.duals["row 1"]) == (close(CAPPED), close(DUAL, 1e-9))
+    assert solution.duals["row 0"].shape == solution.solver_duals["row 0"].shape == (0,)
+    assert solution.residuals["row 0"] == 0
+    assert_tight_certificate(solution)
+
+
+def test_a_complex_constraint_is_left_to_the_solver():
+    solution = solved(lambda q, j: [(1 + 1j) * q[1] == 0.15 + 0.15j])
+    real = solved(lambda q, j: [q[1] == 0.15])
+    assert solution.leakage == pytest.approx(real.leakage, abs=1e-6)
+    dual = solution.duals["row 0"]
+    assert dual.real + dual.imag == pytest.approx(real.duals["row 0"], abs=1e-3)
+    assert solution.certified is None
+    assert "real coefficients" in solution.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("marker", "is_folded"),
+    [({"p": 0.75}, True), ({"p": 0.5, "donor_p": 0.75}, True), ({"p": 0.5}, False)],
+)
+def test_a_note_says_when_the_rows_are_on_the_other_alleles_noise(marker, is_folded):
+    notes = solved(lambda q, j: [q[1] <= 0.006], **marker).notes
+    assert ["'row 0'" in note and "other allele" in note for note in notes] == [True] * is_folded
+    assert solved(lambda q, j: [], **marker).notes == ()
+
+
 @pytest.mark.parametrize(("program", "least"), [("support", 0.0887), ("perturbed", 0.0827)])
 def test_without_newton_the_solvers_answer_still_proves_something(monkeypatch, program, least):
-    monkeypatch.setattr("privmix_opt.bounds.newton.steps.MAX_STEPS", 0)
+    monkeypatch.setattr("privmix_opt.bounds.newton.MAX_STEPS", 0)
     solution = solved(lambda q, j: [j @ q <= 2], n=12, program=program)
     assert not solution.refined
     assert "true, but weaker" in solution.notes[0]

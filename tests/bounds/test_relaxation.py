@@ -99,7 +99,7 @@ def test_the_problem_is_cvxpys_own():
     assert model.problem.value == model.objective.value == close(nats, 1e-6)
 
 
-def test_an_added_constraint_binds_and_its_dual_is_the_price():
+def test_an_added_constraint_binds_and_its_dual_is_the_sensitivity():
     solution = with_mean(2).solve()
     assert np.arange(22) @ solution.q == close(2, 1e-6)
     assert solution.leakage == close(information(solution.q, 0.25), 1e-5)

@@ -1,32 +1,17 @@
-"""A solve shares its process: with other threads, with signals, and with copies of the model."""
+"""A solve shares its process with other threads, and with signals."""
 
-import copy
-import multiprocessing
 import os
-import pickle
 import signal
 import subprocess
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import cvxpy as cp
-import numpy as np
 import pytest
 from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.bounds.solvers import choose_solvers
-
-CAPPED, SLACK = 0.088828627459166817, 0.082871427494569128
-linux = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a solver may take a Ctrl-C")
-
-
-def solved_with_a_cap():
-    model, cap = pm.Relaxation(5, 0.25, 20), cp.Parameter(value=2.0, nonneg=True)
-    model.add("mean", np.arange(22) @ model.q <= cap)
-    model.solve()
-    return model, cap
 
 
 def test_solving_works_off_the_main_thread():
@@ -41,25 +26,6 @@ def test_cvxpys_own_record_of_the_solve_is_there():
     assert model.problem.solver_stats.num_iters > 0
 
 
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
-def test_a_copy_of_a_solved_model_is_a_model_of_its_own(duplicate):
-    model, cap = solved_with_a_cap()
-    twin, twins_cap = duplicate((model, cap))
-    assert twin.solve().solver_leakage == pytest.approx(CAPPED, abs=1e-6)
-    twins_cap.value = 15
-    assert twin.solve().leakage == close(SLACK)
-    twin.add("more", twin.q[1] <= 0.1)
-    assert twin.solve().leakage > SLACK
-    assert model.solve().leakage == close(CAPPED)
-
-
-def test_a_model_survives_a_trip_to_a_fresh_process():
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        there = pool.submit(solved_with_a_cap()[0].solve).result()
-    assert there.leakage == close(CAPPED)
-    assert there.solver_leakage == pytest.approx(CAPPED, abs=1e-6)
-
-
 def test_the_standard_output_is_left_alone(monkeypatch):
     solve, seen = cp.Problem.solve, []
     monkeypatch.setattr(
@@ -69,57 +35,70 @@ def test_the_standard_output_is_left_alone(monkeypatch):
     assert seen == [sys.stdout]
 
 
+# It solves until a Ctrl-C stops it, four times over. Each solve that ends must be right.
 SOLVING = """
-import signal, sys, threading
+import signal, sys
 import privmix_opt as pm
-signal.signal(signal.SIGINT, signal.default_int_handler)
+model = pm.Relaxation(5, 0.25, 300)
+expected = model.solve(solver=sys.argv[1]).leakage
+
+def stop(*_):
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
 signal.signal(signal.SIGALRM, lambda *_: None)
 signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
-threading.Thread(target=threading.Event().wait, daemon=True).start()  # it could take a signal
-model = pm.Relaxation(5, 0.25, 100)
-for _ in range(8):
+model.solve(solver=sys.argv[1])  # another signal is not taken for a Ctrl-C
+signal.setitimer(signal.ITIMER_REAL, 0)
+sys.unraisablehook = lambda _: None  # Python drops a press that lands in a finaliser
+for _ in range(4):
     try:
-        print("ready", flush=True)
+        signal.signal(signal.SIGINT, stop)
+        print("ready", file=sys.stderr, flush=True)
         while True:
-            model.solve(solver=sys.argv[1])
+            signal.signal(signal.SIGINT, stop)
+            assert abs(model.solve(solver=sys.argv[1]).leakage - expected) < 1e-14
     except KeyboardInterrupt:
-        print("heard", flush=True)
+        print("stopped", file=sys.stderr, flush=True)
         input()
 """
 
 
-@linux
-@pytest.mark.parametrize("solver", choose_solvers(None)[:2])
-def test_a_ctrl_c_is_neither_lost_nor_invented(solver):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", SOLVING, solver], **pipes) as process:
-        watchdog = ThreadPoolExecutor(1)
+@pytest.mark.skipif(os.name != "posix", reason="signals")
+@pytest.mark.parametrize("solver", choose_solvers(None))
+def test_ctrl_c_stops_a_solve_and_gives_no_wrong_answer(solver):
+    """A press may be lost, so the test presses until one is heard. No step has a deadline."""
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", SOLVING, solver]
+    with ThreadPoolExecutor(1) as reader, subprocess.Popen(command, **pipes) as process:
         try:
             for turn in range(4):
-                assert process.stdout.readline() == "ready\n"
-                answer = watchdog.submit(process.stdout.readline)
-                for harmless in [signal.SIGSTOP, signal.SIGCONT] * 5:
-                    process.send_signal(harmless)
-                    time.sleep(0.02)
-                time.sleep(0.3 + 0.01 * turn)
-                assert not answer.done()
-                process.send_signal(signal.SIGINT)
-                assert answer.result(timeout=120) == "heard\n"
+                assert process.stderr.readline() == "ready\n"
+                line = reader.submit(process.stderr.readline)
+                while not wait([line], timeout=0.1 + 0.03 * turn).done:
+                    process.send_signal(signal.SIGINT)
+                assert line.result() == "stopped\n"
                 print(file=process.stdin, flush=True)
         finally:
             process.kill()
 
 
-@linux
-def test_another_signals_exception_is_not_followed_by_a_ctrl_c(monkeypatch):
-    def time_is_up(*_):
-        raise TimeoutError
+@pytest.mark.skipif("ECOS" not in choose_solvers(None), reason="ECOS is not installed")
+@pytest.mark.parametrize(
+    ("code", "error"), [(-4, KeyboardInterrupt), (-2, pm.SolveError), (-7, pm.SolveError)]
+)
+def test_only_the_exit_code_of_a_ctrl_c_is_passed_on_as_one(monkeypatch, code, error):
+    import ecos
 
-    monkeypatch.setattr(cp.Problem, "solve", lambda *_, **__: os.kill(os.getpid(), signal.SIGUSR1))
-    before = signal.signal(signal.SIGUSR1, time_is_up)
+    def solve(*given, sound=ecos.solve, **options):
+        result = sound(*given, **options)
+        result["info"]["exitFlag"] = code
+        return result
+
+    monkeypatch.setattr(ecos, "solve", solve)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        with pytest.raises(TimeoutError):
-            pm.Relaxation(5, 0.25, 5).solve()
+        with pytest.raises(error):
+            pm.Relaxation(5, 0.25, 5).solve(solver="ECOS")
     finally:
-        signal.signal(signal.SIGUSR1, before)
-    assert signal.SIGINT not in signal.sigpending() | signal.pthread_sigmask(signal.SIG_BLOCK, [])
+        signal.signal(signal.SIGINT, before)

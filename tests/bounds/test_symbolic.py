@@ -25,7 +25,9 @@ def test_stationarity_is_the_lagrangians_derivative(program):
     values = np.random.default_rng(0).uniform(0.1, 0.9, len(symbols))
     point = dict(zip(symbols, values, strict=True))
     derived = [float(form.lagrangian.diff(mass).subs(point)) for mass in form.q]
-    assert [float(slope.subs(point)) for slope in form.stationarity] == close(derived, 1e-10)
+    assert [float(derivative.subs(point)) for derivative in form.stationarity] == close(
+        derived, 1e-10
+    )
 
 
 @pytest.mark.parametrize("ploidy", [1, 2])
@@ -42,6 +44,37 @@ def test_the_numerical_solution_meets_the_symbolic_conditions(ploidy):
     assert solution.duals["mean"] > 0.01
     for value in form.objective, form.lagrangian:
         assert float(value.subs(point)) / np.log(2) == close(solution.objective)
+
+
+@pytest.mark.parametrize("ploidy", [1, 2])
+@pytest.mark.parametrize("zeros", [[], [3, 4]])
+def test_the_objective_takes_masses_that_are_zero(ploidy, zeros):
+    model = pm.Relaxation(4, 0.3, 6, ploidy=ploidy)
+    for j in zeros:
+        model.add(f"no {j}", model.q[j] == 0)
+    form, solution = model.symbolic(), model.solve()
+    point = {form.p: 0.3} | dict(zip(form.q, solution.q, strict=True))
+    assert solution.q[[*zeros, -1]].max() == 0
+    for at_once in False, True:
+        value = form.objective.subs(point, simultaneous=at_once)
+        assert float(value) / np.log(2) == close(solution.objective)
+
+
+@pytest.mark.parametrize("modules", [None, "numpy", "math", "mpmath"])
+@pytest.mark.parametrize("last", [0.1, 0])
+def test_the_objective_can_be_made_a_function(modules, last):
+    model = pm.Relaxation(4, 0.25, 2)
+    form, model.q.value = model.symbolic(), [0.4, 0.3, 0.2, last]
+    function = sp.lambdify([form.p, *form.q], form.objective, modules)
+    with np.errstate(all="ignore"):  # NumPy evaluates both branches of a Piecewise
+        assert float(function(0.25, *model.q.value)) == close(model.objective.value)
+
+
+def test_sympys_latex_is_what_jupyter_shows():
+    form = pm.Relaxation(4, 0.3, 2).symbolic()
+    assert f"$${sp.latex(form)}$$" == form._repr_latex_()
+    assert sp.latex(form).startswith(r"\begin{aligned}")
+    assert "xlogy" not in sp.latex(form) + repr(form)
 
 
 def test_the_constraints_read_as_they_were_written():

@@ -1,113 +1,167 @@
-"""The checker of an optimum: it passes what the search proves, and nothing that is false."""
+"""The claims of an optimum's certificate, and the cases of the theorem that proves them."""
 
 import itertools
 import json
 import math
-from dataclasses import asdict
+import sys
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
 import oracles
 import pytest
-from flint import arb, arb_poly
+from flint import arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from markers import models, tree_weights
+from markers import models
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.certificates import optimum, optimum_balls, optimum_halves
+from privmix_opt.certificates import optimum, optimum_balls
 from privmix_opt.certificates.balls import bits, working_precision
-from privmix_opt.certificates.optimum_balls import Balls, Clock, UnprovenError
-from privmix_opt.certificates.optimum_leakage import leakage, plan
-from privmix_opt.model.marker import read_marker, read_unfolded_marker
-from privmix_opt.search.blu import blu_leakage, blu_weights
-from privmix_opt.search.branch import halves, strays
+from privmix_opt.certificates.optimum import Tree, UnprovenError
+from privmix_opt.certificates.optimum_balls import Balls, Clock
+from privmix_opt.certificates.optimum_file import read_optimum
+from privmix_opt.model.marker import read_unfolded_marker
 
 # These files stand for those that users have stored. Never write them again.
 STORED = Path(__file__).parent / "stored"
 GOOD = json.loads((STORED / "v2-optimum.json").read_text())
 UNDER_KAPPA = json.loads((STORED / "v2-optimum-kappa.json").read_text())
 
-kappas = st.none() | st.integers(2, 30).map(lambda n: Fraction(2, n))
+
+def certificate(K, alpha, p, ploidy=1, donor_p=None, kappa=None):
+    """The claim that alpha is optimal, whether or not it is."""
+    leakage = oracles.leakage(alpha, p, ploidy, donor_p)
+    marker = {"p": str(p), "donor_p": str(p if donor_p is None else donor_p), "ploidy": ploidy}
+    claims = {"bound": leakage * (1 - 1e-10), "alpha": alpha, "upper": leakage * (1 + 1e-10)}
+    return GOOD | {"K": K, "kappa": kappa} | marker | claims
 
 
-@pytest.fixture(autouse=True, scope="module")
-def precision():
-    with working_precision(300):
-        yield
+SMALL = certificate(4, [1, 1, 1, 2, 4], 0.3)
 
 
-def balls(**model):
-    return Balls(read_unfolded_marker(**model), Clock())
-
-
-def nats(value):
-    return arb(value) * arb.const_log2()
-
-
-def claiming(certificate, bound, alpha=(1,)):
+def claiming(fields, bound, alpha=(1,)):
     """The bound with a poor mixture, so that only the walk can refute it."""
-    return certificate | {"bound": bound, "alpha": list(alpha), "upper": 2, "optimal": False}
+    return fields | {"bound": bound, "alpha": list(alpha), "upper": 2, "optimal": False}
+
+
+def check(fields, plain=True):
+    return pm.check_certificate(fields, time_limit=math.inf, plain=plain)
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setattr(optimum, "_nodes_worth_trying", lambda: 1)
 
 
 @pytest.mark.parametrize(
     "path", sorted(STORED.glob("v2-optimum*.json")), ids=lambda path: path.stem
 )
 def test_stored_certificates_pass(path):
-    fields, checked = json.loads(path.read_text()), pm.check_certificate(path)
-    assert (checked.passed, checked.bound, checked.upper) == (
-        True,
-        fields["bound"],
-        fields["upper"],
-    )
+    fields, checked = json.loads(path.read_text()), check(path)
+    assert (checked.passed, checked.claim, checked.stopped_by) == (True, fields["bound"], None)
+    assert (checked.bound, checked.upper) == (fields["bound"], fields["upper"])
 
 
 def test_the_statement_says_what_is_proven():
-    assert pm.check_certificate(GOOD).statement == (
-        "At p = 3/10, no mixture of at most 8 donors, whatever its real weights, leaks less than "
-        f"{GOOD['bound']} bits. The mixture [1, 1, 1, 2, 2, 3, 4, 7, 8] is one of them, and leaks "
-        f"at most {GOOD['upper']} bits. So it is optimal, to a relative 1e-9."
+    assert (check(SMALL).scope, check(SMALL).statement) == (
+        "all",
+        "At p = 3/10, no mixture of at most 4 donors, whatever its non-negative real weights, "
+        f"leaks less than {SMALL['bound']} bits. The mixture [1, 1, 1, 2, 4] is one of them, and "
+        f"leaks at most {SMALL['upper']} bits. So it is optimal, to a relative 1e-9. This was "
+        "checked in ball arithmetic.",
     )
-    checked = pm.check_certificate(UNDER_KAPPA)
+    checked = check(UNDER_KAPPA)
     assert "a share of at least 1/8" in checked.statement
     assert (checked.scope, "optimal" in checked.statement) == ("kappa", False)
+    assert checked.statement.endswith("checked in ball arithmetic.")
+    assert check(certificate(0, [1], 0.3, 2)).statement.startswith("At p = 3/10, with ploidy 2 and")
 
 
-@settings(max_examples=60)
-@given(st.integers(0, 7), models(), kappas, st.sampled_from([1, 1, 1.05, 1.3]))
-def test_the_checker_and_the_search_agree(K, model, kappa, ratio):
-    found = pm.optimal(min(K, 8 // model["ploidy"]), **model, kappa=kappa, ratio=ratio)
-    certificate = json.loads(json.dumps(found.certificate()))
-    checked = pm.check_certificate(certificate)
-    assert checked.passed, checked.statement
-    assert (checked.bound, checked.upper) == (close(found.lower, 2e-10), close(found.upper, 2e-10))
-    assert certificate["optimal"] == (found.status == "optimal")
-    assert not pm.check_certificate(claiming(certificate, found.upper * (1 + 1e-9))).passed
-    if found.status != "stopped" and len(found.alpha) > 1:
-        assert not pm.check_certificate(claiming(certificate, found.lower * (1 + 1e-6))).passed
+def test_the_statement_says_when_doubles_were_used(quick):
+    assert "checked in doubles rounded to the safe side, and" in check(SMALL, plain=False).statement
+    assert "doubles" not in check(SMALL, plain=True).statement
+    assert "doubles" in pm.check_certificate(SMALL).statement
 
 
-def test_a_raised_bound_shows_the_branch_that_did_not_close():
-    raised = GOOD["bound"] * (1 + 1e-6)
-    for certificate in (GOOD | {"bound": raised}, claiming(GOOD, raised)):
-        checked = pm.check_certificate(certificate)
+def test_ball_arithmetic_tries_for_longer_while_the_quick_replay_is_not_loaded(monkeypatch):
+    name = "privmix_opt.certificates.optimum_quick"
+    __import__(name)
+    monkeypatch.setattr(optimum, "_BEFORE_STARTING", 1)
+    assert "doubles" in check(SMALL, plain=False).statement
+    monkeypatch.delitem(sys.modules, name)
+    assert "doubles" not in check(SMALL, plain=False).statement
+
+
+@pytest.mark.parametrize(
+    ("donors", "words"),
+    [
+        ([1] * 4 + [2] * 6, "[1, 1, 1, 1, 1, 2 (6 times)]"),
+        (range(2, 41), f"{[*range(1, 41)]}"),
+        (range(2, 42), f"{[*range(1, 41)]}".replace("]", ", ...]")),
+    ],
+)
+def test_a_long_mixture_is_told_briefly(donors, words):
+    assert optimum._alpha_in_words(donors) == words
+
+
+@pytest.mark.parametrize("plain", [True, False])
+def test_a_raised_bound_shows_the_branch_that_did_not_close(plain, quick):
+    raised, leakage = SMALL["bound"] * (1 + 1e-6), oracles.leakage(SMALL["alpha"], 0.3)
+    for fields in (SMALL | {"bound": raised}, claiming(SMALL, raised)):
+        checked = check(fields, plain)
         assert (checked.passed, checked.bound, checked.upper) == (False, 0, None)
-        assert "branch [1, 1, 1, 2, 2, 3, 4, 7, 8] did not close" in checked.statement
+        assert (checked.claim, checked.stopped_by) == (raised, None)
+        assert checked.statement == (
+            "Not proven: the branch [1, 1, 1, 2, 4] did not close: "
+            f"it reaches {leakage:#.15g} bits."
+        )
 
 
 def test_a_worse_mixture_is_not_passed_off_as_optimal():
-    alpha = [1, 1, 1, 2, 2, 3, 4, 5, 6]
-    worse = pm.leakage(alpha, 0.3)
-    for change, cause in [
-        ({}, "and upper claims"),
-        ({"upper": worse * (1 + 1e-10)}, "called optimal"),
-        ({"upper": worse * (1 + 1e-10), "bound": worse * (1 - 1e-10)}, "did not close"),
+    worse = certificate(4, [1, 1, 2, 2, 3], 0.3)
+    for fields, cause in [
+        (SMALL | {"alpha": worse["alpha"]}, "and upper claims"),
+        (worse | {"bound": SMALL["bound"]}, "called optimal"),
+        (worse, "did not close"),
     ]:
-        checked = pm.check_certificate(GOOD | {"alpha": alpha} | change)
-        assert not checked.passed
-        assert cause in checked.statement
-    assert pm.check_certificate(GOOD | {"alpha": alpha, "upper": 1, "optimal": False}).passed
+        assert (check(fields).passed, cause in check(fields).statement) == (False, True)
+    assert check(worse | {"bound": SMALL["bound"], "optimal": False}).passed
+
+
+def test_upper_is_checked_to_its_last_digits():
+    leakage = oracles.leakage(SMALL["alpha"], 0.3)
+    assert check(SMALL | {"upper": leakage * (1 + 1e-15)}).passed
+    assert not check(SMALL | {"upper": leakage * (1 - 1e-15)}).passed
+
+
+def test_optimal_means_within_a_relative_1e_9():
+    bound = Decimal(repr(SMALL["bound"]))
+    assert check(SMALL | {"upper": bound * Decimal("1.000000001")}).passed
+    assert "called optimal" in check(SMALL | {"upper": bound * Decimal("1.0000000011")}).statement
+
+
+def test_a_tie_is_undecided_and_so_not_proven():
+    """One donor leaks exactly half a bit at p = ½, and no ball can tell that from 0.5."""
+    tie = certificate(1, [1, 1], 0.5)
+    assert check(tie).passed
+    for fields in (tie | {"bound": 0.5}, claiming(tie, 0.5), tie | {"upper": 0.5}):
+        assert not check(fields).passed
+
+
+def test_a_bound_of_0_needs_no_walk(monkeypatch):
+    monkeypatch.delattr(optimum, "trees_to_walk")
+    assert check(claiming(SMALL | {"K": 1000}, 0)).passed
+
+
+@pytest.mark.parametrize(("K", "p"), [(200, "1/2"), (3, "1e-60")])
+def test_the_precision_follows_the_claim_and_the_rarest_genotype(K, p):
+    alpha = [1, *(2**i for i in range(K))] if K > 3 else [1] * 4
+    leakage = 2.0**-K if K > 3 else oracles.leakage(alpha, p)
+    fields = GOOD | {"K": K, "p": p, "donor_p": p, "alpha": alpha, "optimal": False}
+    assert check(fields | {"bound": 0, "upper": leakage * (1 + 1e-15)}).passed
+    assert check(fields | {"bound": leakage * (1 - 1e-10), "upper": 2}).passed
 
 
 @pytest.mark.parametrize(
@@ -123,7 +177,7 @@ def test_a_worse_mixture_is_not_passed_off_as_optimal():
     ],
 )
 def test_false_claims_under_kappa(change, cause):
-    checked = pm.check_certificate(UNDER_KAPPA | change)
+    checked = check(UNDER_KAPPA | change)
     assert not checked.passed
     assert cause in checked.statement
 
@@ -131,138 +185,137 @@ def test_false_claims_under_kappa(change, cause):
 def test_the_claim_of_an_embedded_certificate_is_not_believed():
     raised = UNDER_KAPPA["bound"] * (1 + 1e-6)
     inner = UNDER_KAPPA["relaxation"] | {"bound": raised}
-    assert not pm.check_certificate(UNDER_KAPPA | {"bound": raised, "relaxation": inner}).passed
+    assert not check(UNDER_KAPPA | {"bound": raised, "relaxation": inner}).passed
+
+
+def test_a_witness_for_another_marker_proves_nothing():
+    for change in {"p": "1/100", "donor_p": "1/100"}, {"p": "1/100"}, {"donor_p": "1/2"}:
+        assert not check(claiming(UNDER_KAPPA | change, 0.0762)).passed
+    mirrored = UNDER_KAPPA | {"p": "3/5", "donor_p": "3/5"}
+    assert check(mirrored).passed
 
 
 def test_under_kappa_fewer_donors_may_be_best():
-    found = pm.optimal(3, 0.5, kappa="1/4")
-    marker, above = read_marker(0.5), nats(pm.leakage([1, 1, 2], 0.5) * (1 + 1e-9))
-    assert found.alpha == (1, 1, 1, 1)
+    """The budget of 4 fits four donors, but three leak less."""
+    fewer = certificate(4, [1, 1, 1, 2], 0.5, kappa="1/5")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(optimum, "stray_bound", lambda K, balls: arb(9))
-        with pytest.raises(UnprovenError, match=r"\[1, 1, 2\] did not"):
-            optimum.prove_bound(3, marker, Fraction(1, 4), above, balls(p=0.5))
+        assert check(fewer).passed
+        assert "[1, 1, 1, 2] did not" in check(claiming(fewer, fewer["upper"])).statement
 
 
 def test_half_a_weight_is_not_taken_to_hide_nothing_from_two_alleles():
-    certificate = pm.optimal(3, 0.3, ploidy=2, kappa="2/3").certificate()
-    above = pm.leakage([2, 1], 0.3, ploidy=2) * (1 + 1e-9)
-    assert not pm.check_certificate(claiming(certificate, above)).passed
-
-
-def test_one_donor_with_two_alleles_needs_the_stray_bound(monkeypatch):
-    monkeypatch.setattr(optimum, "stray_bound", lambda K, balls: arb(0))
-    assert pm.check_certificate(pm.optimal(1, 0.3).certificate()).passed
-    assert not pm.check_certificate(pm.optimal(1, 0.3, ploidy=2).certificate()).passed
+    above = oracles.leakage([2, 1], 0.3, ploidy=2) * (1 + 1e-9)
+    assert not check(claiming(certificate(3, [1], 0.3, 2, kappa="2/3"), above)).passed
 
 
 @pytest.mark.parametrize("ploidy", [1, 2])
 @pytest.mark.parametrize("donor_p", [0, 1])
 def test_donors_who_hide_nothing(ploidy, donor_p):
-    certificate = pm.optimal(30, 0.3, ploidy=ploidy, donor_p=donor_p).certificate()
-    assert pm.check_certificate(certificate).passed
+    fields = certificate(30, [1, 1], 0.3, ploidy, donor_p)
+    assert check(fields).passed
+    assert not check(claiming(fields, fields["upper"])).passed
 
 
-@given(st.integers(2, 40), models())
-def test_the_two_stray_bounds_are_one(K, model):
-    exact = bits(optimum.stray_bound(K, balls(**model)))
-    assert strays.stray_bound(K, read_marker(**model)) == close(exact)
+@pytest.mark.parametrize("plain", [True, False])
+def test_step_5_is_replayed(plain, quick, monkeypatch):
+    fields = certificate(3, [1, 1, 2, 4], 0.5, 2)
+    assert check(fields, plain).passed
+    monkeypatch.setattr(optimum, "ladder_cost", lambda bottom, top, balls: arb(0))
+    assert "four fractional parts did not close" in check(fields, plain).statement
+    monkeypatch.setattr(optimum, "classes_bound", lambda K, c, balls: arb(c // 2))
+    assert "over 2, ...] did not close" in check(fields, plain).statement
 
 
-def follow(weights, root, children):
-    """Go down the tree along these weights. Each must be left open, and so must the last node."""
-    node = root
-    for weight in weights:
-        node = next(child for child in children(node) if child.weights[-1] == weight)
-    with pytest.raises(UnprovenError, match="did not close"):
-        next(children(node))
+def trees(K, kappa=None, stray=0, classes=(0, 0, 0, 0), **model):
+    """The trees for a claim of 1, if the closed forms had these values."""
+    marker = read_unfolded_marker(**{"p": 0.3} | model)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(optimum, "stray_bound", lambda K, balls: arb(stray))
+        patch.setattr(optimum, "classes_bound", lambda K, c, balls: arb(classes[c - 1]))
+        return optimum.trees_to_walk(K, marker, kappa and Fraction(kappa), arb(1), None)
 
 
-@settings(max_examples=150)
-@given(models(), st.booleans(), st.data())
-def test_no_mixture_below_the_claim_is_closed(model, is_good, data):
-    d = model["ploidy"]
-    donors = data.draw(tree_weights(1, 8 - 2 * d, d))
-    if is_good:  # its bounds are tight
-        donors = pm.optimal(len(donors) + 2, **model).alpha[1:]
-    claim, laws = nats(pm.leakage([1, *donors], **model) * (1 + 1e-11)), balls(**model)
-    root = optimum.Prefix((), arb_poly([1]), arb(0), [arb(1)] * (d + 1), 1)
-    case = len(donors), sum(donors), claim, laws
-    follow(donors, root, lambda node: optimum._open_children(*case, node))
+UNDECIDED = arb(1, 0.5)
 
 
-@pytest.mark.parametrize("p", [0.02, 0.2, 0.4, 0.5])
-@pytest.mark.parametrize("K", [2, 3, 4, 5])
-def test_the_two_searches_over_halves_reach_the_same_bound(K, p, monkeypatch):
-    reached = halves.halves_bound(K, p, 1.0)
-    # The bound for three classes is the first that it asks for.
-    true = optimum_halves._revealed
-
-    def prove(claim):
-        asked = itertools.count()
-        monkeypatch.setattr(
-            optimum_halves, "_revealed", lambda *args: true(*args) if next(asked) else arb(9)
-        )
-        optimum_halves.prove_strays_by_classes(K, nats(claim), balls(p=p))
-
-    prove(reached * (1 - 1e-9))
-    with pytest.raises(UnprovenError, match="did not close"):
-        prove(reached * (1 + 1e-9))
+def test_case_a_no_noise_that_could_hide():
+    assert trees(0) == trees(5, donor_p=0) == trees(5, donor_p=1) == [Tree(0)]
+    assert trees(5, "0.51") == trees(5, "0.67", ploidy=2) == [Tree(0)]
+    assert trees(5, "1/2", stray=2) == [Tree(0, budget=1), Tree(1, budget=1)]
+    assert trees(5, "2/3", stray=2, ploidy=2) == [Tree(0, budget=0)]
 
 
-def test_a_weight_that_leaves_a_gap_among_halves_is_not_forgotten():
-    laws, claim = balls(p=0.3), nats(pm.leakage([2, 4, 4], 0.3) * (1 + 1e-9))
-    root = optimum_halves.Halves((), arb_poly([1]), arb(0), 1)
-    with pytest.raises(UnprovenError, match=r"branch \[1, over 1, \.\.\.\] did not close"):
-        list(optimum_halves._open_children(2, claim, laws, root))
+def test_case_b_the_ladder_bound():
+    assert trees(5, classes=[2] * 4) == trees(5, "1/9", classes=[1] * 4) == []
 
 
-@pytest.mark.parametrize("p", [0.3, 0.7])
-def test_the_two_bounds_for_three_classes_are_one(p, monkeypatch):
-    monkeypatch.setattr(optimum_halves, "depth_first", lambda root, children: None)
-    bound = halves.three_classes_bound(6, 0.3)
-    optimum_halves.prove_strays_by_classes(6, nats(bound * (1 - 1e-9)), balls(p=p))
-    with pytest.raises(UnprovenError, match="three fractional parts"):
-        optimum_halves.prove_strays_by_classes(6, nats(bound * (1 + 1e-9)), balls(p=p))
+def test_case_c_the_stray_bound():
+    assert trees(5, stray=1, classes=[UNDECIDED] * 4) == [Tree(5)]
+    assert trees(1) == [Tree(1)]
+    assert trees(2, "2/9", stray=2) == [Tree(K, budget=3) for K in range(3)]
+    assert trees(9, "2/9", stray=2) == [Tree(K, budget=3) for K in range(4)]
+    with pytest.raises(UnprovenError, match="stray weight"):
+        trees(5, "1/9", stray=UNDECIDED, classes=[0, 2, 2, 2])
 
 
-def test_the_second_argument_is_replayed_for_the_papers_model_alone(monkeypatch):
-    monkeypatch.setattr(optimum, "stray_bound", lambda K, balls: arb(0))
-    for change, passes in [({}, True), ({"donor_p": 0.4}, False), ({"kappa": 0.01}, False)]:
-        certificate = pm.optimal(4, 0.3, **change).certificate()
-        assert pm.check_certificate(certificate).passed == passes
+def test_case_d_classes():
+    for c in 2, 3, 4:
+        expected = [Tree(5, m, math.inf, True) for m in range(1, c)]
+        assert trees(5, stray=UNDECIDED, classes=[UNDECIDED] * (c - 1) + [1] * 3) == expected
+    for case in {"K": 5}, {"K": 2}, {"K": 1, "ploidy": 2}, {"K": 2, "ploidy": 2}:
+        with pytest.raises(UnprovenError, match="four fractional parts"):
+            trees(**case, classes=[0, 0, 0, UNDECIDED])
 
 
-@given(st.lists(st.integers(1, 9), max_size=4), st.integers(0, 5), st.integers(1, 30), models())
-def test_the_scoring_is_the_definition(core, count, first, model):
-    donors = sorted([*core, *(first * (model["ploidy"] + 1) ** i for i in range(count))])
-    assert bits(leakage(donors, balls(**model))) == close(oracles.leakage([1, *donors], **model))
+def closed_form(function, *arguments, **model):
+    with working_precision(300):
+        return bits(function(*arguments, Balls(read_unfolded_marker(**model), Clock())))
 
 
-@pytest.mark.parametrize(("p", "L", "U"), [(0.5, 0, 0), (0.49, 3, 1), (0.1, 4, 6)])
-def test_a_long_doubling_tail_is_scored_by_its_seams(p, L, U):
-    donors = blu_weights(U, L, 200)[1:]
-    assert plan(donors, 1).cells < 5000
-    assert bits(leakage(donors, balls(p=p))) == close(blu_leakage(U, L, 200, p))
+@settings(max_examples=30)
+@given(st.integers(2, 5), models())
+def test_the_stray_bound_is_what_four_revealing_outputs_leak(K, model):
+    weights = [Fraction(1, 3), *[1] * (K - 1)]
+    expected = oracles.merged_leakage(weights, [0, weights[0]], **model)
+    assert closed_form(optimum.stray_bound, K, **model) == close(expected)
 
 
-def test_a_thousand_levels_do_not_overflow_the_stack():
-    with pytest.raises(UnprovenError, match=r"branch \[1 \(1001 times\)\] did not close"):
-        optimum.prove_tree(1000, math.inf, arb(1), balls(p=0.3))
+@settings(max_examples=40)
+@given(st.integers(1, 4), st.integers(1, 4), models())
+@oracles.mp.workdps(80)
+def test_the_bound_for_classes_is_its_formula(K, c, model):
+    d, log = model["ploidy"], oracles.mp.log
+    P, D = (oracles.genotypes(oracles.real(model[key]), d) for key in ("p", "donor_p"))
+    low = sum(P[x] * log(sum(P[x:]) / P[x], 2) for x in range(d))
+    mirrored = sum(P[x] * log(sum(P[: x + 1]) / P[x], 2) for x in range(1, d + 1))
+    high = min(mirrored, oracles.entropy(P) - low)
+
+    def lowest_values(law):
+        patterns = [*itertools.product(range(d + 1), repeat=K)]
+        chances = [(sum(each), math.prod(law[z] for z in each)) for each in patterns]
+        least = (min(u for copies, u in chances if 1 <= copies <= j) for j in range(1, c))
+        return law[0] ** K + sum(least)
+
+    expected = float(low * lowest_values(D) + high * lowest_values(D[::-1]))
+    found = closed_form(optimum.classes_bound, K, c, **model)
+    assert found == (math.inf if (d + 1) ** K < c else close(expected))
 
 
-def test_endless_work_ends_at_the_time_limit():
+def test_a_replay_that_runs_out_of_time_decides_nothing():
     endless = claiming(GOOD | {"K": 1000, "p": "49/100", "donor_p": "49/100"}, 3e-293)
-    checked = pm.check_certificate(endless, time_limit=0.2)
-    assert not checked.passed
-    assert "did not finish in the time limit of 0.2 s" in checked.statement
+    checked = pm.check_certificate(endless, time_limit=0.02, plain=True)
+    assert (checked.passed, checked.bound, checked.stopped_by) == (False, 0, "time_limit")
+    assert checked.statement.startswith("Nothing was decided: the replay did not finish in the")
+    assert "of 0.02 s. Give it longer with --time-limit" in checked.statement
 
 
 def test_memory_is_bounded(monkeypatch):
     scattered = claiming(GOOD, 0.0, [1, *range(10**30, 10**30 + 8)])
-    assert "MB of pmfs" in pm.check_certificate(scattered).statement
+    assert "over 256 MB of pmfs" in check(scattered).statement
+    assert (check(scattered).passed, check(scattered).stopped_by) == (False, "memory_limit")
     monkeypatch.setattr(optimum_balls, "MAX_BYTES", 2500)  # any one pmf, but not a path of them
-    assert "MB of pmfs" in pm.check_certificate(GOOD).statement
+    assert check(GOOD).stopped_by == "memory_limit"
 
 
 @pytest.mark.parametrize(
@@ -278,7 +331,7 @@ def test_memory_is_bounded(monkeypatch):
         ({"bound": math.nan}, "bound must be"),
         ({"upper": "1"}, "upper must be"),
         ({"optimal": 1}, "optimal must be"),
-        *(({"alpha": bad}, "alpha must be") for bad in ([], [2, 1], [1, 0], [1, 1.5], [True], "1")),
+        *(({"alpha": bad}, "alpha must be") for bad in ([], [2, 1], [1, 0], [1, 1.5], [True], 1)),
         ({"alpha": [1] * 1002}, "alpha is limited"),
         ({"alpha": [1, 2**5000]}, "alpha is limited"),
         ({"relaxation": str(STORED / "v1-all.json")}, "relaxation must be"),
@@ -297,14 +350,20 @@ def test_a_bad_time_limit_is_refused(limit):
         pm.check_certificate(GOOD, time_limit=limit)
 
 
-def test_only_a_proof_has_a_certificate():
-    for search in (pm.greedy, pm.exhaustive, pm.blu):
-        with pytest.raises(pm.InputError, match="only a result of optimal"):
-            search(3, 0.3).certificate()
-    with pytest.raises(pm.InputError, match="nothing leaks"):
-        pm.optimal(3, 0).certificate()
+def test_what_is_just_within_the_limits_is_read():
+    for change in (
+        {"K": 1000},
+        {"K": 10_000, "kappa": "1/1001"},
+        {"K": 1000, "alpha": [1] * 1001},
+        {"alpha": [1, 2**3999]},
+    ):
+        assert pm.check_certificate(GOOD | change, time_limit=0).claim == GOOD["bound"]
 
 
-def test_a_result_still_goes_into_json():
-    found = pm.optimal(3, "1/3", kappa=0.1)
-    assert json.loads(json.dumps(asdict(found)))["problem"] == [3, "1/3", "1/3", 1, "1/10"]
+def test_the_order_of_the_donors_does_not_matter():
+    assert check(SMALL | {"alpha": [1, 4, 1, 2, 1]}) == check(SMALL)
+
+
+@pytest.mark.parametrize("fields", [GOOD, UNDER_KAPPA])
+def test_a_certificate_is_written_as_it_was_read(fields):
+    assert read_optimum(fields).as_dict() == fields

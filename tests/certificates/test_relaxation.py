@@ -6,13 +6,11 @@ from pathlib import Path
 import mpmath as mp
 import oracles
 import pytest
-from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.certificates.balls import bits_below
 
 # These files stand for those that users have stored. Never write them again.
 STORED = Path(__file__).parent / "stored"
@@ -33,7 +31,11 @@ def proven(scope, K, p, ratios):
     [
         ("all", pm.geometric_bound(5, 1 / 3), "all mixtures of at most 5 donors, whatever"),
         ("support", 0.10771830010350248, "exactly 5 donors whose positive real weights sum to at"),
-        ("at_most", 0.24062892743063842, "at most 5 donors whose real weights sum to at most 2"),
+        (
+            "at_most",
+            0.24062892743063842,
+            "at most 5 donors whose non-negative weights sum to at most 2",
+        ),
     ],
 )
 def test_version_1_files_still_check(scope, bound, words):
@@ -75,10 +77,6 @@ def test_one_constant_ratio_proves_theorem_2_for_every_n():
         assert proven("all", 60, "1/2", [math.log1p(-(2.0**-60))] * n) == close(
             pm.geometric_bound(60, 0.5)
         )
-
-
-def test_it_is_the_lower_end_of_a_ball_that_is_claimed():
-    assert 0.7 < bits_below(arb(1, 0.5)) < 0.5 / math.log(2)
 
 
 def test_extreme_ratios_prove_nothing():

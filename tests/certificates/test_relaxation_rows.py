@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,6 +14,11 @@ from hypothesis import strategies as st
 from oracles import close, real
 
 import privmix_opt as pm
+from privmix_opt.certificates import relaxation_file
+from privmix_opt.certificates.relaxation import covers, with_proven_claim
+from privmix_opt.certificates.relaxation_file import read_relaxation
+from privmix_opt.certificates.rows import noise_caps
+from privmix_opt.model.marker import read_unfolded_marker
 
 # These files stand for those that users have stored. Never write them again.
 STORED = Path(__file__).parent / "stored"
@@ -150,6 +156,8 @@ def test_a_negative_multiplier_cannot_turn_an_inequality_round():
         (GOOD | {"ploidy": 2}, "strategy must be a list of 8"),
         (GOOD | {"p": 1}, "p must"),
         (GOOD | {"donor_p": -1}, "donor_p must"),
+        (GOOD | {"donor_p": 1.5}, "donor_p must"),
+        (GOOD | {"strategy": [[0, 2e6]] * 7}, "size at most 1,000,000"),
         (GOOD | {"strategy": [[0]] * 7}, r"strategy\[0\] must"),
         (GOOD | {"rows": {}}, "rows must be a list"),
         (GOOD | {"rows": [1]}, r"rows\[0\]: it must have"),
@@ -173,5 +181,116 @@ def test_a_malformed_field_is_named(fields, cause):
 
 @pytest.mark.parametrize("key", GOOD)
 def test_every_key_is_needed(key):
-    with pytest.raises(pm.InputError, match=key):
+    with pytest.raises(pm.InputError, match=f"{key}(' is missing| must|.:)"):
         pm.check_certificate({k: v for k, v in GOOD.items() if k != key})
+
+
+def test_a_program_can_see_that_rows_were_assumed():
+    impossible = {"name": "no law", "terms": {}, "relation": "<=", "limit": "-1", "multiplier": 99}
+    checked = pm.check_certificate(GOOD | {"rows": [impossible] * 2, "bound": 100})
+    assert (checked.passed, checked.assumed_rows) == (True, ("no law",))
+    assert "rows ('no law') leak at least" in checked.statement
+    assert "is not checked" in checked.statement
+    assert pm.check_certificate(GOOD | {"rows": []}).assumed_rows is None
+
+
+@pytest.mark.parametrize(
+    ("scope", "words"),
+    [
+        ("all", "with q[5] all their mass above 4, that have q[0] = (3/4)^6 and"),
+        ("support", "ending at 4, that have q[0] = (3/4)^6 and"),
+        ("at_most", "ending at 4, that have q[0] >= (3/4)^6 and"),
+    ],
+)
+def test_the_statement_says_which_laws_are_bounded(scope, words):
+    rows = [GOOD["rows"][0] | {"name": str(i), "terms": {}} for i in range(9)]
+    fields = GOOD | {"scope": scope, "K": 3, "ploidy": 2, "donor_p": "1/4", "n": 4, "rows": rows}
+    fields["strategy"] = [[0, 0, 0]] * (6 if scope == "all" else 7)
+    assert words in pm.check_certificate(fields).statement
+    assert "'6', '7', ...) leak" in pm.check_certificate(fields).statement
+    assert "'6', '7') leak" in pm.check_certificate(fields | {"rows": rows[:8]}).statement
+    if scope != "all":
+        assert "at most 2 times" in pm.check_certificate(fields | {"rows": []}).statement
+
+
+UNDER_KAPPA = json.loads((STORED / "v2-optimum-kappa.json").read_text())["relaxation"]
+MEAN = UNDER_KAPPA["rows"][0]
+EVERY_MIXTURE = {"scope": "all", "rows": []}
+
+
+@pytest.mark.parametrize(
+    ("change", "case", "is_covered"),
+    [
+        ({}, {}, True),
+        ({"rows": []}, {}, True),
+        ({}, {"p": 0.6}, True),
+        ({}, {"K": 4}, False),
+        ({}, {"p": 0.3}, False),
+        ({}, {"p": 0.3, "donor_p": 0.4}, False),
+        ({}, {"donor_p": 0.6}, False),
+        ({}, {"kappa": None}, False),
+        ({"rows": []}, {"kappa": "1/9"}, False),
+        ({}, {"kappa": "2/17"}, False),
+        ({"scope": "support"}, {}, False),
+        ({"rows": [MEAN, MEAN | {"limit": "1"}]}, {}, False),
+        ({"rows": [MEAN | {"relation": "=="}]}, {}, False),
+        (EVERY_MIXTURE, {"kappa": None}, True),
+        (EVERY_MIXTURE, {"p": 0.1}, False),
+        ({"scope": "all"}, {}, False),
+    ],
+)
+def test_a_witness_covers_its_own_problem_alone(change, case, is_covered):
+    case = {"K": 5, "p": 0.4, "donor_p": None, "kappa": "1/8"} | case
+    marker = read_unfolded_marker(case["p"], 1, case["donor_p"])
+    kappa = case["kappa"] and Fraction(case["kappa"])
+    assert covers(read_relaxation(UNDER_KAPPA | change), case["K"], marker, kappa) == is_covered
+
+
+@pytest.mark.parametrize(
+    "path", [*STORED.glob("v1-*"), *STORED.glob("v2-[dr]*")], ids=lambda p: p.stem
+)
+def test_a_certificate_is_written_as_it_was_read(path):
+    fields = json.loads(path.read_text())
+    assert with_proven_claim(read_relaxation(fields | {"bound": 0})).as_dict() == fields
+
+
+def test_a_row_that_every_law_meets_changes_nothing():
+    fields = json.loads((STORED / "v2-diploid.json").read_text())
+    terms = {str(j): "1" for j in range(fields["n"] + 2)}
+    row = {"name": "mass", "terms": terms, "relation": "==", "limit": "1", "multiplier": 5}
+    assert fields["scope"] == "all"
+    assert pm.check_certificate(fields | {"rows": [row]}).bound == close(fields["bound"])
+
+
+def test_with_no_donor_who_has_the_allele_the_noise_ends_at_0():
+    kappa = Fraction(1, 8)
+    assert noise_caps(5, read_unfolded_marker(0.4, 2), kappa) == (14, Fraction(28, 5))
+    assert noise_caps(0, read_unfolded_marker(0.4), kappa) == (0, 0)
+    assert noise_caps(5, read_unfolded_marker(0.4, 1, 0), kappa) == (0, 0)
+
+
+def test_version_1_is_not_written_for_what_it_cannot_hold():
+    plain = read_relaxation(json.loads((STORED / "v1-support.json").read_text()))
+    for p, version in ("1/2", 1), ("3/5", 2):
+        written = replace(plain, marker=read_unfolded_marker(p)).as_dict()
+        assert (written["format_version"], read_relaxation(written).marker.p) == (
+            version,
+            Fraction(p),
+        )
+
+
+def test_the_limits_of_a_file(monkeypatch):
+    old = json.loads((STORED / "v1-support.json").read_text())
+    least = Fraction(1, 10**330)
+    assert read_relaxation(old | {"p": "1e-330"}).marker.p == least
+    assert read_relaxation(GOOD | {"p": str(1 - least)}).marker.p == 1 - least
+    assert read_relaxation(with_row(terms={"1": "9" * 400})).rows[0].terms == {1: 10**400 - 1}
+    with pytest.raises(pm.LimitError, match="400 digits"):
+        read_relaxation(with_row(terms={"1": "2" + "0" * 401}))
+    terms = sum(len(row["terms"]) for row in GOOD["rows"])
+    for limit, most in ("MAX_N", GOOD["n"] - 1), ("MAX_ROWS", 2), ("MAX_TERMS", terms):
+        monkeypatch.setattr(relaxation_file, limit, most - 1)
+        with pytest.raises(pm.LimitError):
+            read_relaxation(GOOD)
+        monkeypatch.setattr(relaxation_file, limit, most)
+        assert read_relaxation(GOOD).n == GOOD["n"]

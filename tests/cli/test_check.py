@@ -37,7 +37,7 @@ def test_an_inflated_claim_exits_1(privmix, certificate):
         (lambda data: b"", "empty"),
         (lambda data: b"\x89PNG\r\n\x1a\n", "not Unicode text"),
         (lambda data: b"[" * 10**5, "nesting too deep"),
-        (lambda data: b"[" + data + b"]", "not a certificate"),
+        (lambda data: b"[" + data + b", 1]", "certificate 2: not a certificate"),
         (lambda data: data + b" " * 2**25, "too large"),
         (lambda data: data.replace(b'version": 1', b'version": 3'), "newer"),
         (lambda data: data.replace(b'"K"', b'"bound": 1, "K"'), "'bound' appears twice"),
@@ -78,9 +78,42 @@ def test_a_false_optimum_exits_1_and_shows_the_branch(privmix, tmp_path):
     assert "[1, 1, 1, 2, 2, 3, 4, 7, 8] did not close" in " ".join(outcome.out.split())
 
 
-def test_a_replay_that_does_not_finish_exits_1(privmix):
+def test_a_replay_that_does_not_finish_decides_nothing_and_names_the_flag(privmix):
     outcome = privmix("check --time-limit 0 --format json", OPTIMUM)
-    assert (outcome.code, outcome.rows[0]["passed"]) == (1, False)
-    assert "did not finish" in outcome.rows[0]["statement"]
+    [row] = outcome.rows
+    assert (outcome.code, row["passed"], row["stopped_by"]) == (1, False, "time_limit")
+    assert row["statement"].startswith("Nothing was decided")
+    assert "--time-limit" in outcome.err
+    assert "claims more" not in outcome.err
     assert privmix("check --time-limit inf", OPTIMUM).code == 0
     assert privmix("check --time-limit -1", OPTIMUM).refused("time_limit must be")
+
+
+def test_assumed_rows_are_named(privmix):
+    path = OPTIMUM.with_name("v2-rows.json")
+    names = [row["name"] for row in json.loads(path.read_text())["rows"]]
+    assert privmix("check --format json", path).rows[0]["assumed_rows"] == names
+    assert "assumed_rows" in privmix("check", path).out
+
+
+@pytest.mark.parametrize("options", ["", "--plain", "--jobs 2"])
+def test_a_curve_has_a_row_for_each_certificate(privmix, tmp_path, options):
+    path = tmp_path / "curve.json"
+    privmix("optimize -K 4 -p 0.1,0.3,0.5 --ploidy 2 --time-limit inf --certificate", path)
+    outcome = privmix(f"check --format json --time-limit inf {options}", path)
+    assert outcome.code == 0
+    keys = "number", "K", "p", "ploidy", "passed"
+    expected = [[number, 4, p, 2, True] for number, p in enumerate([0.1, 0.3, 0.5], 1)]
+    assert [[row[key] for key in keys] for row in outcome.rows] == expected
+
+
+def test_one_false_certificate_fails_a_list(privmix, tmp_path):
+    claims, path = json.loads(OPTIMUM.read_text()), tmp_path / "mixed.json"
+    with_rows = json.loads(OPTIMUM.with_name("v2-rows.json").read_text())
+    path.write_text(json.dumps([claims, claims | {"bound": 0.03, "optimal": False}, with_rows]))
+    outcome = privmix("check", path)
+    words = " ".join(outcome.out.split())
+    assert (outcome.code, "2 of 3 passed" in words) == (1, True)
+    assert "did not close" in words
+    assert "assumes added rows" in words
+    assert "1 of 3: the certificate claims more" in outcome.err

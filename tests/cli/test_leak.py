@@ -100,7 +100,7 @@ def test_the_binary_scheme_needs_no_pmf(privmix):
 def test_depths(privmix):
     line = "leak --alpha 1,1,1,2,3,4 --p 0.25 --depth 30,10000 --error-rate 0.001 --format json"
     rows = privmix(line).rows
-    assert list(rows[0]) == ["alpha", "p", "depth", "error_rate", "leakage", "recovery_error"]
+    assert " ".join(rows[0]) == "alpha p depth error_rate leakage recovery_error missed"
     assert [row["leakage"] for row in rows] == close([0.0661037924212, 0.0942663435378], 1e-10)
     errors = [row["recovery_error"] for row in rows]
     assert errors == close([0.171839442159, 4.4054804411e-18], 1e-10)

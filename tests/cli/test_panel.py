@@ -17,6 +17,7 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.figures.panel import panel_figure
+from privmix_opt.frequencies.read import read_sites
 from privmix_opt.panel import report
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "synthetic_panel.csv"
@@ -248,3 +249,31 @@ def test_ctrl_c_leaves_an_earlier_file_of_sites_as_it_was(privmix, monkeypatch):
     assert privmix("panel small.csv -K 2 --sites out.csv").code == 130
     assert Path("out.csv").read_text() == "earlier"
     assert files() == ["example.csv", "out.csv", "small.csv"]
+
+
+def test_every_report_says_how_the_file_was_read(privmix):
+    (row,) = privmix("panel small.csv -K 3 --format json --sites sites.json").rows
+    assert row["reading"] == read_sites("small.csv").reading is not None
+    assert json.loads(Path("sites.json").read_text())["settings"]["reading"] == row["reading"]
+    table = privmix("panel small.csv -K 3 --sites sites.txt").out
+    for text in table, Path("sites.txt").read_text():
+        assert f"read as {row['reading']}" in " ".join(text.split())
+
+
+def test_each_site_has_its_own_missed_after_the_older_keys(privmix):
+    Path("two").write_text("0.25\n0\n")
+    privmix(
+        "panel two --alpha 1,1,1,2,3,4 --depth 4540 --error-rate 0.001 --ploidy 2 --sites s.csv"
+    )
+    sites = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert " ".join(sites[0]) == "id p leakage recovery_error ploidy missed"
+    assert [float(site["missed"]) for site in sites] == close([0.0008803002561, 0], 1e-9)
+
+
+def test_the_figure_draws_the_leakage_with_the_pipette_error():
+    real = {"depth": 300, "pipette_error": 0.2}
+    axes = panel_figure(pm.panel_mixture([0.2], alpha=[1, 1, 2], **real), 2, 2, 0, None, 0.2).axes[
+        0
+    ]
+    p, bits = axes.lines[0].get_xydata()[10::30].T
+    assert bits == close(pm.depth_leakage([1, 1, 2], p, **real), 0.01)

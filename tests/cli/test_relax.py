@@ -21,6 +21,12 @@ def test_a_row_for_each_n(privmix, flag, expected):
     assert [row["certified"] for row in rows] == close(expected)
 
 
+@pytest.mark.parametrize("command", ["relax", "verify"])
+def test_n_is_20_unless_it_is_given(privmix, command):
+    line = f"{command} -K 5 -p 0.25 --format json"
+    assert privmix(line).out == privmix(f"{line} --n 20").out
+
+
 def test_the_table_rounds_the_certified_bound_down(privmix):
     (line,) = (x for x in privmix("relax -K 5 --p 0.25 --n 2").out.splitlines() if "0.251" in x)
     value, certified = map(Fraction, line.split()[:2])
@@ -47,7 +53,7 @@ def test_another_model_is_named_and_every_mixture_bounded(privmix, tmp_path):
 
 
 def test_an_unrefined_case_says_so(privmix, monkeypatch):
-    monkeypatch.setattr("privmix_opt.bounds.newton.steps.MAX_STEPS", 0)
+    monkeypatch.setattr("privmix_opt.bounds.newton.MAX_STEPS", 0)
     outcome = privmix("relax -K 5 --p 0.25 --n 5 --format json")
     assert 0.107 < outcome.rows[0]["certified"] < 0.10771830010350248
     assert "did not converge" in outcome.err
@@ -76,7 +82,6 @@ def test_an_unsolved_case_is_left_empty_and_exits_1(privmix, monkeypatch, tmp_pa
         ("-K 5 --p 0.25 --n 0", "n must"),
         ("-K 5 --p 0.25 --n 5,10001", "n is limited to 10,000"),
         ("-K 1:1000 --p 0.25 --n 1:1000", "cases"),
-        ("-K 5 --p 0.25", "--n"),
         ("-K 5 --p 0.25 --n 5 -o absent/out.csv", "cannot write"),
         ("-K 5 --p 0.25 --n 5 --certificate absent/c.json", "cannot write"),
         ("-K 5 --p 0.25 --n 5,6 --certificate c.json", "needs one case"),

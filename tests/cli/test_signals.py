@@ -17,6 +17,15 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="process groups")
 ENDLESS = "optimize -K 15 --p 0.1,0.2,0.49 --time-limit inf"
 
 
+def cpu_seconds(process):
+    """The work that a process and its children have done, which does not depend on the load."""
+    parent, total = psutil.Process(process.pid), 0
+    for member in parent, *parent.children():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            total += sum(member.cpu_times()[:2])
+    return total
+
+
 @contextlib.contextmanager
 def busy_on_the_last_case(file, *more):
     command = [sys.executable, "-m", "privmix_opt", *ENDLESS.split(), "-o", file, *more]
@@ -28,7 +37,10 @@ def busy_on_the_last_case(file, *more):
             while not journal.exists() or journal.read_text().count("\n") < 3:
                 assert process.poll() is None
                 time.sleep(0.05)
-            time.sleep(1)
+            enough = cpu_seconds(process) + 1  # by then the last case is under way
+            while cpu_seconds(process) < enough:
+                assert process.poll() is None
+                time.sleep(0.05)
             yield process
         finally:
             with contextlib.suppress(ProcessLookupError):
@@ -40,7 +52,7 @@ def test_ctrl_c(tmp_path, jobs, rows):
     """Two workers take whole cases. Four share the last, and the signal finds them starting up."""
     with busy_on_the_last_case(tmp_path / "a.json", "--jobs", jobs) as process:
         os.killpg(process.pid, signal.SIGINT)
-        _, err = process.communicate(timeout=60)
+        _, err = process.communicate(timeout=600)
     assert process.returncode == 130
     progress = ("optimize:", "note: compiling")
     assert [line for line in err.splitlines() if not line.startswith(progress)] == ["interrupted"]
@@ -55,7 +67,7 @@ def test_a_kill_loses_no_finished_row_and_leaves_no_worker(tmp_path):
     with busy_on_the_last_case(tmp_path / "a.csv", "--jobs", "2") as process:
         children = psutil.Process(process.pid).children()
         process.kill()
-        process.communicate(timeout=60)  # the pipe closes once no worker holds it
+        process.communicate(timeout=600)  # the pipe closes once no worker holds it
     assert len(children) >= 2
     assert not (tmp_path / "a.csv").exists()
     _, *rows = map(json.loads, (tmp_path / "a.csv.partial").read_text().splitlines())

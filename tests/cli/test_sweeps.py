@@ -10,10 +10,12 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from matplotlib.figure import Figure
 from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.cli import output
+from privmix_opt.figures import gap as figures
 from privmix_opt.search.branch.passes import Search
 from privmix_opt.sweeps.gap import Gap
 
@@ -43,14 +45,14 @@ def test_tables_fit_a_terminal(privmix, line):
     assert 40 < max(map(len, outcome.out.splitlines())) <= 80
 
 
-def test_a_method_past_its_limit_leaves_a_cell_empty(privmix):
+def test_a_method_past_its_limit_leaves_its_entry_empty(privmix):
     outcome = privmix("gap -K 50 --p 0.1,0.2 --methods blu,exhaustive --format json")
     assert outcome.code == 0
     assert [(row["exhaustive"], row["upper"] == row["blu"]) for row in outcome.rows] == [
         (None, True)
     ] * 2
     assert outcome.err == (
-        "note: exhaustive is left empty: K is limited to 40 for exhaustive "
+        "note: exhaustive is left out: K is limited to 40 for exhaustive "
         "(K = 8 in the default space), not 50\n"
     )
 
@@ -76,7 +78,7 @@ def test_another_model_is_named_in_every_format(privmix):
 
 
 def test_optimize(privmix):
-    (row,) = privmix("optimize -K 15 --p 0.75 --format json").rows
+    (row,) = privmix("optimize -K 15 --p 0.75 --time-limit inf --format json").rows
     assert " ".join(row) == "K p alpha upper lower ratio status nodes seconds stopped_by"
     assert (row["p"], row["status"], row["ratio"]) == (0.25, "optimal", 1)
     assert row["upper"] == row["lower"] == close(0.00478778920459, rel=1e-11)
@@ -86,7 +88,7 @@ def test_optimize_says_what_it_did_not_prove(privmix):
     outcome = privmix("optimize -K 15 --p 0.49 --time-limit 0 --format json")
     assert (outcome.code, outcome.rows[0]["status"]) == (0, "stopped")
     assert "time limit" in outcome.err
-    outcome = privmix("optimize -K 8 --p 0.5 --kappa 1/20 --format json")
+    outcome = privmix("optimize -K 8 --p 0.5 --kappa 1/20 --time-limit inf --format json")
     assert outcome.rows[0]["status"] == "integer_optimal"
     assert "stray branch" in outcome.err
     (row,) = privmix("optimize -K 15 --p 0.49 --ratio 1.5 --time-limit inf --format json").rows
@@ -119,7 +121,6 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K 3 --resume", "--resume needs"),
         ("optimize -K 3", "--p"),
         ("optimize -K 3,1001 --p 0.1", "limited to 1"),
-        ("optimize -K 3,4 -p 0.1 --certificate a.json", "needs one case"),
         ("optimize -K 3 -p 0.1 --certificate no/such/folder.json", "cannot write"),
         ("optimize -K 3 -p 0.1 --certificate a.json -o a.json", "different files"),
         ("optimize -K 3 -p 0.1 --certificate a.csv.partial -o a.csv", "holds the saved rows"),
@@ -137,11 +138,11 @@ def computed(monkeypatch):
     """The cases that ``gap`` computes. Ctrl-C comes during the fourth, once."""
     cases, row = [], Gap.row
 
-    def spy(self, K, marker, workers):
+    def spy(self, K, marker, workers, **known):
         cases.append((K, float(marker.p)))
         if len(cases) == 4:
             raise KeyboardInterrupt
-        return row(self, K, marker, workers)
+        return row(self, K, marker, workers, **known)
 
     monkeypatch.setattr(Gap, "row", spy)
     return cases
@@ -151,6 +152,16 @@ def test_ctrl_c_keeps_the_finished_rows(privmix, computed):
     outcome = privmix(f"{GAP} --format json")
     assert (outcome.code, len(outcome.rows)) == (130, 3)
     assert json.loads(outcome.out)["complete"] is False
+
+
+def test_ctrl_c_draws_the_finished_rows(privmix, computed, monkeypatch, tmp_path):
+    drawn = []
+    monkeypatch.setattr(figures, "gap_figure", lambda table: drawn.append(table) or Figure())
+    assert privmix(f"{GAP} --plot", tmp_path / "a.png").code == 130
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert [table[["K", "p"]].to_numpy().tolist() for table in drawn] == [
+        [[4, 0.1], [4, 0.2], [4, 0.3]]
+    ]
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.json", "a.tex", "a.md", "a.txt"])
@@ -171,7 +182,7 @@ def test_resume_redoes_a_first_case_that_was_cut_short(privmix, monkeypatch, tmp
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    line, file = "optimize -K 8 --p 0.3,0.4 --resume -o", tmp_path / "a.csv"
+    line, file = "optimize -K 8 --p 0.3,0.4 --time-limit inf --resume -o", tmp_path / "a.csv"
     with monkeypatch.context() as patch:
         patch.setattr(Search, "deepen", interrupt)
         assert privmix(line, file).code == 130
@@ -261,6 +272,21 @@ def test_the_files_of_release_0_1_resume_whole(privmix, tmp_path, name, line, to
     assert privmix(f"{line} --format latex --resume -o", file).code == 0
 
 
+def test_a_diploid_journal_of_release_0_2_gains_the_ladder_bound(privmix, tmp_path):
+    journal = Path(shutil.copy(STORED / "v2-gap-diploid.csv.partial", tmp_path))
+    old = [*map(json.loads, journal.read_text().splitlines()[1:])]
+    line, file = "gap -K 4,6 -p 1/3,0.5 --ploidy 2 --format json", journal.with_suffix("")
+    assert "3 rows saved and 1 to do" in privmix(f"{line} --resume -o", file).err
+    new, fresh = json.loads(file.read_text())["rows"], privmix(line).rows
+    assert [row["ladder"] for row in new] == [row["ladder"] for row in fresh]
+    assert [row["ladder"] > row["relaxed"] for row in new[:3]] == [False, True, False]
+    for before, after in zip(old, new, strict=False):
+        if (lower := after["ladder"]) > before["lower"]:
+            upper = before["upper"]
+            before |= {"lower": lower, "gap": upper - lower, "ratio": upper / lower}
+        assert list(after.items()) == [*before.items(), ("ladder", after["ladder"])]
+
+
 def test_a_journal_of_format_1_resumes(privmix, tmp_path):
     (tmp_path / "a.json.partial").write_text(
         '{"format_version": 1, "command": "optimize", "settings": {"K": [1, 2], "p": [0.5], '
@@ -282,7 +308,9 @@ def test_a_log_shows_progress_while_one_case_is_under_way(monkeypatch):
 
 
 def test_optimize_in_another_model(privmix):
-    (row,) = privmix("optimize -K 5 -p 0.9 --ploidy 2 --donor-p 0.7 --format json").rows
+    (row,) = privmix(
+        "optimize -K 5 -p 0.9 --time-limit inf --ploidy 2 --donor-p 0.7 --format json"
+    ).rows
     assert list(row)[-3:] == ["stopped_by", "ploidy", "donor_p"]
     assert (row["p"], row["alpha"], row["status"]) == (0.9, [1, 1, 2, 3, 4, 8], "optimal")
     assert row["upper"] == close(0.010718359686930371)

@@ -1,10 +1,7 @@
 import csv
 import json
-import os
-import signal
 import subprocess
 import sys
-import threading
 
 import cvxpy as cp
 import pytest
@@ -89,7 +86,8 @@ def test_without_ecos_clarabel_answers():
     done = subprocess.run(command, capture_output=True, text=True)
     [row] = json.loads(done.stdout)["rows"]
     assert (done.returncode, row["solver"], row["passed"]) == (0, "CLARABEL", True)
-    assert all(line.startswith("note: compiling") for line in done.stderr.splitlines())
+    progress = ("verify:", "note: compiling")
+    assert all(line.startswith(progress) for line in done.stderr.splitlines())
 
 
 def test_an_absent_solver_says_what_to_install(privmix, monkeypatch):
@@ -97,25 +95,17 @@ def test_an_absent_solver_says_what_to_install(privmix, monkeypatch):
     assert privmix(f"{CASE} --solver ECOS").refused("pip install ecos")
 
 
-@pytest.mark.parametrize("solver", ["ECOS", "CLARABEL"])
-def test_ctrl_c_keeps_the_finished_rows_and_tries_no_other(privmix, monkeypatch, solver):
-    if sys.platform != "linux" or solver not in cp.installed_solvers():
-        pytest.skip(f"this needs Linux and {solver}")
-    monkeypatch.setattr(solvers, "_OPTIONS", {solver: solvers._OPTIONS[solver], "SCS": {}})
+def test_ctrl_c_keeps_the_finished_rows_and_tries_no_other_solver(privmix, monkeypatch):
     solve, asked = cp.Problem.solve, []
 
     def interrupt_the_second(problem, **options):
-        if asked:  # this solve takes longer than the timer
-            threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
         asked.append(options["solver"])
+        if len(asked) == 2:
+            raise KeyboardInterrupt
         solve(problem, **options)
 
     monkeypatch.setattr(cp.Problem, "solve", interrupt_the_second)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        outcome = privmix("verify -K 30 --p 0.5 --n 5,3000,5 --format json")
-    finally:
-        signal.signal(signal.SIGINT, before)
+    outcome = privmix("verify -K 5 --p 0.25 --n 5,6,7 --format json")
     assert (outcome.code, json.loads(outcome.out)["complete"]) == (130, False)
     assert [(row["n"], row["passed"]) for row in outcome.rows] == [(5, True)]
-    assert asked == [solver, solver]
+    assert asked == solvers.choose_solvers(None)[:1] * 2

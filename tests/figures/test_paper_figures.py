@@ -44,7 +44,7 @@ def test_every_figure_is_written_with_the_numbers_behind_it(tmp_path):
 def test_only_what_was_proven_is_marked_so():
     table = pm.gap_table(4, [0.1, 0.2, 0.3], methods=["greedy", "optimal"])
     table["status"] = ["optimal", "integer_optimal", "stopped"]
-    figure = both_gaps(table, 10)
+    figure = both_gaps(table, "our gap after at most 10 s for each $p$")
     for ax in figure.axes:
         (dots,) = ax.lines
         assert (list(dots.get_xdata()), dots.get_label()) == ([0.1], "proven optimal: 1 of 3")

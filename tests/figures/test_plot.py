@@ -53,7 +53,7 @@ def test_zero_is_left_off_a_logarithmic_axis_only(ax, log, first):
     np.testing.assert_allclose(lines(ax)["greedy"].get_ydata(), [first, 1 / 8])
 
 
-def test_a_point_between_empty_cells_gets_a_marker(ax):
+def test_a_point_between_empty_entries_gets_a_symbol(ax):
     table = pd.DataFrame({"K": 3, "p": GRID, "mine": np.nan})
     table.loc[[3, 7, 8], "mine"] = 0.1
     pm.plot.curves(table, columns=["mine"], ax=ax)
@@ -78,6 +78,44 @@ def test_a_search_that_proved_nothing_is_ringed(ax, draw):
     assert "best found, not proven" not in lines(draw(table, ax=Figure().subplots()))
     table["status"] = ["optimal", "integer_optimal", "stopped"]
     assert list(lines(draw(table, ax=ax))["best found, not proven"].get_xdata()) == [0.2, 0.3]
+
+
+@pytest.fixture
+def capped(monkeypatch):
+    """Greedy reaches its limit between K = 10 and 40, and then falls far behind the bound."""
+    monkeypatch.setattr("privmix_opt.search.greedy.MAX_VALUES", 100)
+    return pm.gap_table([5, 10, 40, 80], 0.3, methods="greedy")
+
+
+def test_capped_points_are_marked_and_do_not_set_the_axis(capped):
+    top, bottom = gap_figure(capped).axes
+    for ax in top, bottom:
+        assert list(lines(ax)["greedy, at its limit of work"].get_xdata()) == [40, 80]
+    assert capped.ratio[2] > 100
+    assert capped.ratio[1] < bottom.get_ylim()[1] < 2
+    assert list(lines(bottom)["off the scale"].get_xdata()) == [40, 80]
+
+
+@pytest.mark.parametrize("log", [True, False])
+def test_an_unproven_point_does_not_set_the_axis(ax, log):
+    table = pd.DataFrame({"K": 9, "p": [0.1, 0.2, 0.3], "optimal": [0.1, 0.2, 50]})
+    pm.plot.curves(table.assign(status=["optimal", "optimal", "stopped"]), log=log, ax=ax)
+    assert 0.2 < ax.get_ylim()[1] < 0.25
+    assert list(lines(ax)["off the scale"].get_xdata()) == [0.3]
+
+
+def test_where_every_point_is_marked_they_set_the_axis(ax, capped):
+    pm.plot.ratios(capped[2:], ax=ax)
+    assert ax.get_ylim()[1] > capped.ratio[3]
+
+
+def test_blu_is_marked_past_its_limit_unless_kappa_leaves_fewer_donors():
+    table = pd.DataFrame({"K": [200, 300], "p": 0.3, "blu": [2e-8, 1e-8]})
+    drawn = lines(pm.plot.curves(table, ax=Figure().subplots()))
+    assert list(drawn["BLU, past its limit"].get_xdata()) == [300]
+    figure = gap_figure(pm.gap_table([200, 300], 0.3, methods="blu", kappa=0.1))
+    assert "BLU, past its limit" not in lines(figure.axes[0])
+    assert "kappa$ = 0.1" in figure.axes[0].get_title()
 
 
 def test_the_channel_shows_the_joint_law(ax):

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.bounds.closed_forms import ladder
+from privmix_opt.model.marker import Markers
 from privmix_opt.panel import lower
 
 SPREAD = np.sort(np.random.default_rng(0).random(400) ** 2 / 2)
@@ -24,7 +26,8 @@ def bounds(K, p, kappa, ploidy, anchors=lower.MAX_ANCHORS):
 
 def solved_at_each(K, p, kappa, ploidy):
     support = [pm.support_bound(K, x, kappa, ploidy=ploidy) for x in p]
-    return np.maximum(support, pm.two_sided_bound(K, p, ploidy=ploidy))
+    rungs = ladder(K, Markers.at(np.array(p), ploidy))
+    return np.maximum.reduce([support, pm.two_sided_bound(K, p, ploidy=ploidy), rungs])
 
 
 @settings(max_examples=60)

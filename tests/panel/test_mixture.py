@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.bounds.closed_forms import ladder
+from privmix_opt.model.marker import Markers
 from privmix_opt.panel import search
 from privmix_opt.panel.pooled import Pooled
 
@@ -50,7 +52,8 @@ def test_totals_are_sums_of_the_definition(ploidy):
     assert found.site_leakage == close(each)
     assert found.leakage == close(sum(each))
     assert found.uniform == close(sum(oracles.leakage([1] * 5, x, ploidy) for x in p))
-    assert found.lower == close(sum(pm.two_sided_bound(4, x, ploidy=ploidy) for x in p))
+    rungs = ladder(4, Markers.at(found.p, ploidy))
+    assert found.lower == close(np.maximum(pm.two_sided_bound(4, p, ploidy=ploidy), rungs).sum())
     assert found.ratio == found.leakage / found.lower
     assert found.p.tolist() == [0.1, 0.25, 0, 0.1, 1e-7, 0.5]
 

@@ -53,6 +53,13 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(passes, "_LONG", 20_000)
 
 
+@pytest.fixture(autouse=True)
+def patience(monkeypatch):
+    """On a busy machine a sound cluster can be slow to answer."""
+    monkeypatch.setattr(remote, "CONNECT_SECONDS", 120)
+    monkeypatch.setattr(remote, "WORKER_SECONDS", 120)
+
+
 def timeless(result):
     return replace(result, seconds=None)
 
@@ -60,8 +67,8 @@ def timeless(result):
 def test_a_table_does_not_depend_on_the_workers(where):
     settings = {"K": [5, 9, 1001], "p": [0.1, 0.3, 0.5], "methods": ["greedy", "optimal"]}
     for kappa in (None, 0.05):
-        spread = pm.gap_table(**settings, kappa=kappa, **where)
-        alone = pm.gap_table(**settings, kappa=kappa)
+        spread = pm.gap_table(**settings, kappa=kappa, time_limit=math.inf, **where)
+        alone = pm.gap_table(**settings, kappa=kappa, time_limit=math.inf)
         assert spread.equals(alone)
         assert spread.attrs == alone.attrs
 

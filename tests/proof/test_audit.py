@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 import privmix_opt as pm
-from privmix_opt.proof import claims, errata, printed, remarks
+from privmix_opt.proof import claims, errata, printed
 from privmix_opt.proof.audit import Statement
 
 
@@ -41,8 +41,8 @@ def test_a_false_claim_is_not_confirmed(test, false_claim):
     assert Statement("", "", lambda: test(*false_claim)).judge()["verdict"] == "failed"
 
 
-def unproven(K, p):
-    return replace(pm.optimal(K, p), status="stopped")
+def unproven(K, p, time_limit):
+    return replace(pm.optimal(K, p, time_limit=time_limit), status="stopped")
 
 
 @pytest.mark.parametrize(
@@ -70,9 +70,9 @@ def test_a_claim_depends_on_its_computation(monkeypatch, test, name, wrong):
         (errata.zero_output, "leakage", lambda alpha, p: 0.06),
         (errata.utility_cap, "noise_budget", lambda kappa: 21),
         (errata.constrained_optimum, "leakage", lambda alpha, p: 0.03),
-        (remarks.capped_support, "support_bound", lambda K, p, kappa: 0.002),
+        (errata.capped_support, "support_bound", lambda K, p, kappa: 0.002),
         (errata.algorithm_slip, "leakage", pm.leakage),  # with neither slip switched on
-        (remarks.closeness, "greedy_curve", lambda: 1.1 * pm.geometric_bound(15, claims.GRID)),
+        (errata.closeness, "greedy_curve", lambda: 1.1 * pm.geometric_bound(15, claims.GRID)),
     ],
 )
 def test_an_erratum_whose_counterexample_is_gone_fails(monkeypatch, test, name, as_printed):
@@ -90,6 +90,6 @@ def test_a_solve_error_fails_its_statement_alone():
 
 def test_an_interrupted_search_gives_no_verdict(monkeypatch):
     stopped = pm.SearchResult((1, 1, 1), np.nan, "stopped", stopped_by="interrupt")
-    monkeypatch.setattr(claims, "optimal", lambda K, p: stopped)
+    monkeypatch.setattr(claims, "optimal", lambda K, p, time_limit: stopped)
     with pytest.raises(KeyboardInterrupt):
         claims.lemma_9()

@@ -7,7 +7,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.bounds.program import Program
 from privmix_opt.model.marker import read_marker
-from privmix_opt.proof import algebra
+from privmix_opt.proof import claims
 from privmix_opt.proof.kkt import Lemma
 
 p, beta = sp.symbols("p beta", positive=True)
@@ -23,19 +23,19 @@ def objective(q):
 
 def test_the_lemmas_point_satisfies_the_kkt_equations():
     form = pm.Relaxation(5, 0.25, 3, program="perturbed").symbolic()
-    assert algebra.kkt_residuals(form, algebra.lemmas_point(form)) == [0] * 8
+    assert claims.kkt_residuals(form, claims.lemmas_point(form)) == [0] * 8
 
 
 @pytest.mark.parametrize("wrong", ["v3", "q1"])
 def test_another_point_does_not(monkeypatch, wrong):
-    sound = algebra.lemmas_point
+    sound = claims.lemmas_point
 
     def spoiled(form):
         return {k: v * (1 + beta**9) if k.name == wrong else v for k, v in sound(form).items()}
 
-    monkeypatch.setattr(algebra, "lemmas_point", spoiled)
-    monkeypatch.setattr(algebra, "_SIZES", [1])
-    assert not algebra.kkt_lemma()[0]
+    monkeypatch.setattr(claims, "lemmas_point", spoiled)
+    monkeypatch.setattr(claims, "_SYMBOLIC_SIZES", [1])
+    assert not claims.kkt_lemma()[0]
 
 
 def test_the_library_evaluates_the_same_formulas():

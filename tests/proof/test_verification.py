@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.bounds import answers, conic, relaxation
-from privmix_opt.proof import lemma_checks, links, model_checks
+from privmix_opt.bounds import conic, relaxation, solution
+from privmix_opt.proof import links, verification
 from privmix_opt.proof.checks import Check, excess, mismatch
 from privmix_opt.proof.kkt import Lemma
 
-# v₁, v₂ and v₃ in bits for each K and p of the hard grid, computed at 120 digits.
+# v₁, v₂ and v₃ in bits for each K and p of a hard grid, computed at 120 digits.
 MULTIPLIERS = {
     (1, 0.001): (1.0007204455353396, -0.99972116706325707, -0.00099927847208254056),
     (1, 0.01): (1.0071230047670881, -0.99719532045939883, -0.0099276843076892414),
@@ -60,9 +60,9 @@ def test_the_hard_grid(K, p, n):
 @pytest.mark.parametrize("n", [1, 100])
 @pytest.mark.parametrize(("K", "p"), MULTIPLIERS)
 def test_clarabel_alone_is_enough(K, p, n):
-    solution = pm.Relaxation(K, p, n, program="perturbed").solve(solver="clarabel")
-    assert solution.solver == "CLARABEL"
-    assert list(solution.duals.values()) == close(MULTIPLIERS[K, p])
+    solved = pm.Relaxation(K, p, n, program="perturbed").solve(solver="clarabel")
+    assert solved.solver == "CLARABEL"
+    assert list(solved.duals.values()) == close(MULTIPLIERS[K, p])
 
 
 @settings(max_examples=25)
@@ -98,7 +98,7 @@ def claim(index):
 
 
 def optimum(field, change):
-    return answers, "refine", lambda o, *_: replace(o, **{field: change(getattr(o, field))})
+    return solution, "refine", lambda o, *_: replace(o, **{field: change(getattr(o, field))})
 
 
 def value_of(kind, change):
@@ -119,10 +119,10 @@ FAULTS = {
     "feasibility": optimum("log_q", lambda x: x + 1e-6),
     "stationarity": optimum("multipliers", lambda v: v * [1, 1, off(1)]),
     "kkt_lemma": (Lemma, "log_q", lambda x, _: off(x)),
-    "strong_duality": (lemma_checks, "primal_value", lambda bits, *_: off(bits)),
+    "strong_duality": (verification, "primal_value", lambda bits, *_: off(bits)),
     "integer_support": (links, "noise_information", lambda bits, *_: off(bits)),
     "objective": (relaxation.cp, "rel_entr", lambda term, x, y: term - x + y),  # kl_div
-    "gradient": (model_checks, "gradient", lambda slopes, *_: off(slopes)),
+    "gradient": (verification, "gradient", lambda values, *_: off(values)),
     "perturbation": value_of("epsilon", lambda bits, n: bits * 0.99),
     "epsilon_limit": value_of("epsilon", lambda bits, n: off(bits)),
     "monotone_in_n": value_of("support", lambda bits, n: bits * 1.001 if n == 21 else bits),
@@ -136,7 +136,7 @@ FAULTS = {
     "solver_value": (
         relaxation,
         "attempt",
-        lambda said, *_: replace(said, value=said.value * 1.001),
+        lambda outcome, *_: replace(outcome, value=outcome.value * 1.001),
     ),
 }
 
@@ -174,7 +174,7 @@ def test_a_model_that_is_one_percent_off_fails(monkeypatch, name, K, p, n):
 
 
 def test_strong_duality_can_fail_alone(monkeypatch):
-    monkeypatch.setattr(lemma_checks, "primal_value", lambda *_: 0.0)
+    monkeypatch.setattr(verification, "primal_value", lambda *_: 0.0)
     assert failed(pm.verify(5, 0.25, 20)) == {"strong_duality"}
 
 
@@ -213,7 +213,7 @@ def test_nan_never_passes():
 
 
 def test_a_refinement_that_does_not_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr("privmix_opt.bounds.newton.steps.MAX_STEPS", 1)
+    monkeypatch.setattr("privmix_opt.bounds.newton.MAX_STEPS", 1)
     with pytest.raises(pm.SolveError, match="did not converge"):
         pm.verify(5, 0.01, 100)
 

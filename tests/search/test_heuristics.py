@@ -134,6 +134,12 @@ def test_blu_is_the_best_of_its_family(K, p, budget):
     assert found.leakage == close(oracles.leakage(found.alpha, p))
 
 
+@pytest.mark.parametrize("p", [1e-300, 0.01, 0.1, 0.3, 0.49])
+def test_the_bound_on_each_linear_group_rules_out_no_best_scheme(p):
+    family = [blu.blu_leakage(U, L, 40 - U - L, p) for U in range(41) for L in range(41 - U)]
+    assert pm.blu(40, p).leakage == close(min(family))
+
+
 @pytest.mark.parametrize("K", [60, 100])
 def test_blu_reaches_the_binary_optimum_at_one_half(K):
     found = pm.blu(K, 0.5)

@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,11 +12,12 @@ from markers import models
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.bounds.closed_forms import best_closed_form
 from privmix_opt.model.marker import read_marker
 from privmix_opt.parallel.workers import Workers
-from privmix_opt.search.branch import halves, optimal, passes, rounding, store, subtree
-from privmix_opt.search.branch.confirm import confirm
-from privmix_opt.search.branch.subtree import Subtree
+from privmix_opt.search.branch import optimal, passes, store, tree
+from privmix_opt.search.branch.optimal import confirm
+from privmix_opt.search.branch.tree import Subtree
 
 GRID = [i / 100 for i in range(1, 51)]
 
@@ -54,37 +56,33 @@ def test_known_optima(K, p, alpha, leakage):
     assert (found.status, found.lower, found.ratio) == ("optimal", found.upper, 1)
 
 
-# K, p, ploidy, donor_p, the best mixture, its leakage, and whether the stray bound is above that.
+# K, p, ploidy, donor_p, the best mixture, and its leakage.
 OTHER_MODELS = [
-    (1, 0.05, 2, 0.05, "1 1", 0.28889998437839961, True),
-    (1, 0.25, 2, 0.25, "1 1", 0.51479072142239685, True),
-    (1, 0.5, 2, 0.5, "1 1", 0.53063906222956643, True),
-    (3, 0.05, 2, 0.05, "1 1 1 2", 0.18128277369965183, True),
-    (3, 0.25, 2, 0.25, "1 1 2 3", 0.13359437486029638, True),
-    (3, 0.5, 2, 0.5, "1 1 2 4", 0.049973758327126735, False),
-    (5, 0.05, 2, 0.05, "1 1 1 1 1 2", 0.12352008424210412, True),
-    (5, 0.25, 2, 0.25, "1 1 2 3 4 8", 0.04138020825554604, True),
-    (5, 0.5, 2, 0.5, "1 1 2 4 8 16", 0.0041168773532740539, False),
-    (7, 0.05, 2, 0.05, "1 1 1 1 1 1 2 3", 0.092306209457666929, True),
-    (7, 0.25, 2, 0.25, "1 1 2 3 4 5 6 13", 0.013528952778523893, True),
-    (7, 0.5, 2, 0.5, "1 1 2 4 8 16 32 64", 0.00031859965823337481, False),
-    (10, 0.1, 2, 0.1, "1 1 1 1 1 2 2 3 4 5 6", 0.035276574506039553, True),
-    (5, 0.05, 1, 0.25, "1 1 1 2 3 4", 0.022172560201443437, True),
-    (8, 0.25, 1, 0.1, "1 1 1 1 1 1 2 2 3", 0.17141463423336405, True),
-    (8, 0.1, 1, 0.7, "1 1 1 1 2 2 4 5 8", 0.021026406382476754, True),
-    (5, 0.1, 2, 0.3, "1 1 2 3 4 8", 0.010718359686930371, True),
+    (1, 0.05, 2, 0.05, "1 1", 0.28889998437839961),
+    (1, 0.25, 2, 0.25, "1 1", 0.51479072142239685),
+    (1, 0.5, 2, 0.5, "1 1", 0.53063906222956643),
+    (3, 0.05, 2, 0.05, "1 1 1 2", 0.18128277369965183),
+    (3, 0.25, 2, 0.25, "1 1 2 3", 0.13359437486029638),
+    (3, 0.5, 2, 0.5, "1 1 2 4", 0.049973758327126735),
+    (5, 0.05, 2, 0.05, "1 1 1 1 1 2", 0.12352008424210412),
+    (5, 0.25, 2, 0.25, "1 1 2 3 4 8", 0.04138020825554604),
+    (5, 0.5, 2, 0.5, "1 1 2 4 8 16", 0.0041168773532740539),
+    (7, 0.05, 2, 0.05, "1 1 1 1 1 1 2 3", 0.092306209457666929),
+    (7, 0.25, 2, 0.25, "1 1 2 3 4 5 6 13", 0.013528952778523893),
+    (7, 0.5, 2, 0.5, "1 1 2 4 8 16 32 64", 0.00031859965823337481),
+    (10, 0.1, 2, 0.1, "1 1 1 1 1 2 2 3 4 5 6", 0.035276574506039553),
+    (5, 0.05, 1, 0.25, "1 1 1 2 3 4", 0.022172560201443437),
+    (8, 0.25, 1, 0.1, "1 1 1 1 1 1 2 2 3", 0.17141463423336405),
+    (8, 0.1, 1, 0.7, "1 1 1 1 2 2 4 5 8", 0.021026406382476754),
+    (5, 0.1, 2, 0.3, "1 1 2 3 4 8", 0.010718359686930371),
 ]
 
 
-@pytest.mark.parametrize(
-    ("K", "p", "ploidy", "donor_p", "alpha", "leakage", "all_reals"), OTHER_MODELS
-)
-def test_known_optima_of_other_models(K, p, ploidy, donor_p, alpha, leakage, all_reals):
+@pytest.mark.parametrize(("K", "p", "ploidy", "donor_p", "alpha", "leakage"), OTHER_MODELS)
+def test_known_optima_of_other_models(K, p, ploidy, donor_p, alpha, leakage):
     found = pm.optimal(K, p, ploidy=ploidy, donor_p=donor_p, time_limit=math.inf)
     assert (found.alpha, found.leakage) == (tuple(map(int, alpha.split())), close(leakage))
-    assert found.status == ("optimal" if all_reals else "integer_optimal")
-    assert (found.lower == found.upper, found.stopped_by) == (all_reals, None)
-    assert pm.two_sided_bound(K, p, ploidy=ploidy, donor_p=donor_p) < found.lower <= found.upper
+    assert (found.status, found.lower, found.stopped_by) == ("optimal", found.upper, None)
 
 
 @given(st.integers(0, 4), models(), st.none() | st.integers(1, 12).map(lambda n: Fraction(1, n)))
@@ -231,42 +229,101 @@ def test_known_optima_of_many_donors(K, p, leakage):
 def test_many_donors_and_no_time_still_give_a_mixture_and_a_bound(K, model, limit):
     found = pm.optimal(K, **model, time_limit=0)
     assert (found.status, found.stopped_by, len(found.alpha)) == ("stopped", limit, K + 1)
-    assert close(pm.two_sided_bound(K, **model)) == found.lower < found.upper
+    closed_form = best_closed_form(K, read_marker(**model).as_batch())[0]
+    assert close(closed_form) == found.lower < found.upper
 
 
-def test_the_second_bound_closes_a_stray_that_the_first_leaves_open(monkeypatch):
+def test_step_5_closes_a_stray_that_step_4_leaves_open(monkeypatch):
     found = pm.optimal(14, 0.46, time_limit=math.inf)
     assert (found.status, found.ratio) == ("optimal", 1)
-    monkeypatch.setattr(halves, "halves_bound", lambda *arguments: 0.0)
+    monkeypatch.setattr(passes, "classes_bound", lambda *arguments: 0.0)
     without = pm.optimal(14, 0.46, time_limit=math.inf)
     assert (without.status, without.alpha) == ("integer_optimal", found.alpha)
     assert without.lower < 0.99 * without.upper
 
 
-def test_the_second_bound_is_no_higher_than_that_for_three_classes(monkeypatch):
-    monkeypatch.setattr(halves, "halves_bound", lambda K, p, threshold, deadline: threshold)
-    three_classes = halves.three_classes_bound(12, 0.4)
-    assert halves.second_stray_bound(12, 0.4, 1.01 * three_classes) == three_classes
-
-
-@pytest.mark.parametrize("change", [{"donor_p": 0.4}, {"ploidy": 2}, {"kappa": 0.01}])
-def test_the_second_bound_is_for_the_papers_model_alone(change, monkeypatch):
-    monkeypatch.setattr(halves, "second_stray_bound", lambda *arguments, **options: math.inf)
+@pytest.mark.parametrize("change", [{}, {"donor_p": 0.4}, {"ploidy": 2}, {"kappa": 0.01}])
+def test_step_5_is_for_any_marker_but_not_under_kappa(change, monkeypatch):
     monkeypatch.setattr(optimal, "stray_bound", lambda K, marker: 0.0)
-    assert pm.optimal(5, 0.3).status == "optimal"
-    assert pm.optimal(5, 0.3, **change).status == "integer_optimal"
+    status = pm.optimal(5, 0.3, **change, time_limit=math.inf).status
+    assert status == ("integer_optimal" if "kappa" in change else "optimal")
+
+
+@pytest.mark.parametrize("m", [2, 3])
+@pytest.mark.parametrize("field", ["leakage", "gap_bound"])
+def test_halves_or_thirds_that_beat_the_integers_lower_the_bound(m, field, monkeypatch):
+    """No such case is known, so one is planted in the walk's report."""
+    case = {"K": 5, "p": 0.5, "ploidy": 2, "time_limit": math.inf}
+    best, visit = pm.optimal(**case), Subtree.visit
+    planted = 0.999 * best.leakage
+
+    def better(self, *arguments):
+        report = visit(self, *arguments)
+        return replace(report, **{field: planted}) if self.m == m else report
+
+    monkeypatch.setattr(Subtree, "visit", better)
+    monkeypatch.setattr(passes, "classes_bound", lambda K, marker, c: 1.0 if c == 4 else 0.0)
+    found = pm.optimal(**case)
+    assert (found.status, found.alpha) == ("integer_optimal", best.alpha)
+    assert planted * (1 - 1e-8) < found.lower <= planted
+
+
+def test_a_gap_among_the_integers_lowers_the_bound(monkeypatch):
+    case = {"K": 5, "p": 0.5, "ploidy": 2, "time_limit": math.inf}
+    planted, visit = 0.999 * pm.optimal(**case).leakage, Subtree.visit
+
+    def with_gap(self, *arguments):
+        report = visit(self, *arguments)
+        return replace(report, gap_bound=planted) if self.m == 1 else report
+
+    monkeypatch.setattr(Subtree, "visit", with_gap)
+    assert planted * (1 - 1e-8) < pm.optimal(**case).lower <= planted
+
+
+def test_a_known_bound_that_is_only_near_the_mixture_does_not_spare_the_search():
+    found = pm.optimal(9, 1e-3)
+    assert found.upper < pm.two_sided_bound(9, 1e-3) * (1 + 1e-3)
+    assert (found.status, found.nodes > 0) == ("optimal", True)
+    assert passes.Search((1,), 1.0, known_bound=1 - 1e-11).lower == 1 - 1e-11
+
+
+def test_two_alleles_may_need_weights_that_sum_to_more_than_2_to_the_K(monkeypatch):
+    monkeypatch.setattr(optimal, "good_mixtures", lambda *arguments: [])
+    budgets, visit = set(), Subtree.visit
+
+    def watched(self, *arguments):
+        budgets.add(self.budget // self.m)
+        return visit(self, *arguments)
+
+    pm.optimal(2, 0.5, ploidy=2)  # compiling visits a tree of its own
+    monkeypatch.setattr(Subtree, "visit", watched)
+    pm.optimal(4, 0.5, ploidy=2)
+    assert min(budgets) >= 2 + 6 + 18 + 54  # each weight as large as it can be with no gap
+
+
+@pytest.mark.parametrize("steps", [1, 10**6], ids=["later passes", "first short walk"])
+def test_under_kappa_every_pass_visits_the_trees_with_fewer_donors(monkeypatch, steps):
+    def uniform(K, marker, budget):
+        return optimal.uniform_mixture(K, marker)
+
+    monkeypatch.setattr(optimal, "first_mixture", uniform)
+    monkeypatch.setattr(optimal, "good_mixtures", lambda *arguments: [])
+    monkeypatch.setattr(passes, "_SHORT", steps)
+    plain = pm.exhaustive(8, 0.5, kappa="1/9")
+    assert len(plain.alpha) < 9
+    assert pm.optimal(8, 0.5, kappa="1/9").alpha == plain.alpha
 
 
 def test_a_walk_with_no_room_stops_with_a_true_bound(monkeypatch):
     monkeypatch.setattr(store, "MAX_DOUBLES", 2000)
-    monkeypatch.setattr(subtree, "layout", store.layout.__wrapped__)
+    monkeypatch.setattr(tree, "layout", store.layout.__wrapped__)
     found = pm.optimal(12, 0.4)
     assert (found.status, found.stopped_by) == ("stopped", "memory_limit")
     assert pm.two_sided_bound(12, 0.4) <= found.lower < KNOWN[14][3]
 
 
 def test_optimal_is_not_claimed_where_rounding_may_exceed_the_margin(monkeypatch):
-    monkeypatch.setattr(rounding, "_SAFETY", 1e8)
+    monkeypatch.setattr(passes, "_SAFETY", 1e8)
     found = pm.optimal(10, 0.3)
     assert (found.status, found.stopped_by) == ("stopped", "precision_limit")
     assert 1 + 1e-6 < found.ratio < 1.001

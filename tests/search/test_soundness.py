@@ -1,7 +1,8 @@
-"""No mixture, whatever its real weights, is below a bound that the search puts on it."""
+"""No mixture, whatever its non-negative weights, is below a bound that the search puts on it."""
 
 import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,12 +14,11 @@ from markers import models, tree_weights
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.bounds.closed_forms import ladder
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
-from privmix_opt.search.branch import ends, halves
-from privmix_opt.search.branch.halves import halves_bound, three_classes_bound
-from privmix_opt.search.branch.rounding import above
-from privmix_opt.search.branch.strays import stray_bound
-from privmix_opt.search.branch.subtree import Subtree
+from privmix_opt.search.branch import tree
+from privmix_opt.search.branch.strays import classes_bound, stray_bound
+from privmix_opt.search.branch.tree import Subtree, above
 from privmix_opt.search.screen import MARGIN
 
 frequencies = st.floats(0.01, 0.5) | st.sampled_from([1e-12, 1e-5, 0.49, 0.5])
@@ -51,23 +51,10 @@ def test_no_mixture_with_a_stray_is_below_the_stray_bound(weights, model):
         assert stray_bound(K, read_marker(**model)) <= leakage * ROUNDING
 
 
-def merged_leakage(weights, apart, p, ploidy=1, donor_p=None):
-    """The leakage if the lab sees only the outputs in ``apart``, and their mirror images."""
-    with oracles.mp.workdps(150):
-        owner = oracles.genotypes(oracles.real(p), ploidy)
-        noise = oracles.noise(weights, oracles.real(p if donor_p is None else donor_p), ploidy)
-        seen = {*apart, *(max(noise) + ploidy - y for y in apart)}
-        joint = [[P * noise.get(y - x, 0) for y in seen] for x, P in enumerate(owner)]
-        joint = [[*row, P - sum(row)] for row, P in zip(joint, owner, strict=True)]
-        outputs = map(sum, zip(*joint, strict=True))
-        entropies = map(oracles.entropy, (owner, outputs, itertools.chain(*joint)))
-        return float(np.dot([1, 1, -1], list(entropies)))
-
-
 @given(st.integers(2, 6), models())
 def test_the_stray_bound_is_what_four_revealing_outputs_leak(K, model):
     weights = [Fraction(1, 3), *[1] * (K - 1)]
-    expected = merged_leakage(weights, [0, weights[0]], **model)
+    expected = oracles.merged_leakage(weights, [0, weights[0]], **model)
     assert stray_bound(K, read_marker(**model)) == close(expected)
 
 
@@ -114,61 +101,98 @@ def test_the_ends_bound_is_below_what_its_outputs_leak(prefix, model, swap):
     with oracles.mp.workdps(150):
         noise = oracles.noise(weights, oracles.real(marker.donor_p), d)
         chances = [(float(noise[z]), float(noise[max(noise) - z])) for z in range(a)]
-    decided = ends.extremes(*chances[0], marker.owner)
+    ends = tree.extremes(*chances[0], marker.owner)
     for low, high in chances[1:]:
-        decided = ends.widened(decided, low, high, marker.owner, 0.0)
-    bits = ends.ends_bound(decided, marker.owner) / math.log(2)
-    assert bits <= merged_leakage(weights, range(a), marker.p, d, marker.donor_p) * ROUNDING
+        ends = tree.widened(ends, (low, *ends.low[:-1]), (*ends.high[1:], high), marker.owner, 0.0)
+    bits = (ends.cost + tree.merged_rest(ends, marker.owner)) / math.log(2)
+    assert bits <= oracles.merged_leakage(weights, range(a), marker.p, d, marker.donor_p) * ROUNDING
 
 
 def test_the_merged_rest_is_never_less_likely_than_it_truly_is():
     """At p = 1e-20 the lowest noise has the chance 1.0 in doubles, yet leaves 3e-20."""
-    assert ends.extremes(1.0, 0.0, (1.0, 1e-20)).rest > 3e-20
+    assert tree.extremes(1.0, 0.0, (1.0, 1e-20)).rest > 3e-20
 
 
-@settings(max_examples=300)
-@given(real_weights(), frequencies)
-def test_every_mixture_has_three_classes_or_leaks_as_one_of_halves(weights, p):
-    leakage = oracles.leakage([1, *weights], p)
-    if len({value % 1 for value in oracles.noise(weights, p)}) > 2:
-        assert three_classes_bound(len(weights), p) <= leakage * ROUNDING
-    else:
-        halves = [math.floor(w) + Fraction(1, 2) if w % 1 else w for w in weights]
-        assert oracles.leakage([1, *halves], p) == close(leakage)
+@st.composite
+def fractional_weights(draw):
+    """Few fractional parts, of one denominator or two, so that few classes are common."""
+    parts = [Fraction(n, draw(st.sampled_from([2, 3, 3, 4, 5, 7]))) for n in (1, 2)]
+    fractions = st.sampled_from([0, 0, parts[0], parts[0], 1 - parts[0], parts[1] % 1])
+    pairs = draw(st.lists(st.tuples(st.integers(0, 9), fractions), min_size=1, max_size=5))
+    return sorted(whole + part or 1 for whole, part in pairs)
 
 
-@pytest.mark.parametrize(("K", "most"), [(2, 12), (3, 12), (4, 14), (5, 16)])
-def test_the_search_over_halves_is_below_every_one_of_them(K, most):
-    p = np.array([0.02, 0.2, 0.4, 0.47, 0.5])
-    mixtures = itertools.combinations_with_replacement([n / 2 for n in range(1, most + 1)], K)
-    least = np.min([pm.leakage([1, *w], p) for w in mixtures if first_stray(w) < K - 1], axis=0)
-    for x, leakage in zip(p, least, strict=True):
-        assert 0.9 * leakage < halves_bound(K, x, 1.5 * leakage) <= leakage * ROUNDING
+any_weights = real_weights() | fractional_weights()
 
 
-@given(st.integers(3, 7), frequencies)
-def test_the_bound_for_three_classes_is_what_their_extreme_outputs_cost(K, p):
-    """With two thirds among integers, the third class needs both; with two kinds, it needs one."""
-    r, third = 1 - p, Fraction(1, 3)
-    both = oracles.noise([third, third, *[1] * (K - 2)], p)
-    either = oracles.noise([third, Fraction(1, 2), *[1] * (K - 2)], p)
-    low = both[0] + both[third] / 2 + both[2 * third]
-    high = sum(either[max(either) - z] for z in (0, third, Fraction(1, 2)))
-    expected = -(r * low * math.log1p(-p) + p * high * math.log(p)) / math.log(2)
-    assert three_classes_bound(K, p) == close(float(expected))
+def count_classes(weights, d):
+    return len({value % 1 for value in oracles.noise(weights, 0.5, d)})
 
 
-@pytest.mark.parametrize("K", [3, 4, 5])
-def test_the_search_over_halves_finds_the_best_of_them_at_any_threshold(K):
+@settings(max_examples=400)
+@given(any_weights, models())
+def test_no_mixture_is_below_any_bound(weights, model):
+    K, marker, d = len(weights), read_marker(**model), model["ploidy"]
+    leakage = oracles.leakage([1, *weights], **model) * ROUNDING
+    assert ladder(K, marker.as_batch())[0] <= leakage
+    for classes in range(1, min(count_classes(weights, d), 4) + 1):
+        assert classes_bound(K, marker, classes) <= leakage
+    if K <= 5:
+        assert pm.optimal(K, **model, time_limit=math.inf).lower <= leakage
+
+
+@settings(max_examples=400)
+@given(any_weights, models())
+def test_a_mixture_with_few_classes_is_of_halves_or_thirds_or_no_use(weights, model):
+    d = model["ploidy"]
+    classes = count_classes(weights, d)
+    fractional = [weight for weight in weights if weight % 1]
+    is_in_a_tree = d * len(fractional) > 1 and all(classes * w % 1 == 0 for w in weights)
+    if classes > 3 or is_in_a_tree:
+        return
+    # The lab reads off the multiple of θ. Taking it away leaves integers, of either sign.
+    assert d * len(fractional) <= 2
+    theta = fractional[0] % 1 if fractional else 0
+    integers = [w - theta if w % 1 == theta else w + theta if w % 1 else w for w in weights]
+    assert all(weight % 1 == 0 for weight in integers)
+    leakage = oracles.leakage([1, *weights], **model)
+    assert oracles.leakage([1, *integers], **model) <= leakage * ROUNDING
+
+
+def multiples(K, m, d, most):
+    """The mixtures that the tree for m stands for, in units of 1/m, and whether each has a gap."""
+    for weights in itertools.combinations_with_replacement(range(1, most + 1), K):
+        gaps = [w > d * (sum(weights[:k]) + m) for k, w in enumerate(weights)]
+        fractional = d * sum(weight % m > 0 for weight in weights)
+        if (m == 1 or fractional > 1) and (any(gaps[:-1]) or not gaps[-1]):
+            yield weights, any(gaps)
+
+
+@pytest.mark.parametrize("m", [1, 2, 3])
+@pytest.mark.parametrize(("K", "d", "most"), [(2, 1, 14), (3, 1, 14), (4, 1, 14), (3, 2, 22)])
+def test_the_tree_of_multiples_is_below_every_one_of_them(K, d, most, m):
     """Just above the best, a branch that is cut too early shows."""
-    p = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.47, 0.5])
-    mixtures = itertools.combinations_with_replacement([n / 2 for n in range(1, 13)], K)
-    least = np.min([pm.leakage([1, *w], p) for w in mixtures if first_stray(w) < K - 1], axis=0)
-    for x, leakage in zip(p, least, strict=True):
-        assert halves_bound(K, x, 1.001 * leakage) <= leakage * ROUNDING
+    p = np.array([0.02, 0.1, 0.3, 0.47, 0.5])
+    leakages = {True: [], False: []}
+    for weights, has_gap in multiples(K, m, d, most):
+        leakages[has_gap].append(pm.leakage([m, *weights], p, ploidy=d))
+    for x, gapless, with_gap in zip(
+        p, np.min(leakages[False], axis=0), np.min(leakages[True], axis=0), strict=True
+    ):
+        root = Subtree(K, read_marker(x, d), 2**40, m=m)
+        visit = root.visit(gapless * above(MARGIN), 2**60)
+        assert visit.leakage <= gapless * ROUNDING
+        assert visit.leakage == close(oracles.leakage([m, *visit.donors], x, d))
+        visit = root.visit(with_gap * above(MARGIN), 2**60)
+        assert min(visit.leakage, visit.gap_bound) <= with_gap * ROUNDING
 
 
-def test_the_search_over_halves_stays_a_bound_when_it_has_no_room(monkeypatch):
-    full = halves_bound(6, 0.4, 0.1)
-    monkeypatch.setattr(halves, "_MAX_OUTPUTS", 6)
-    assert 0 < halves_bound(6, 0.4, 0.1) < full
+@given(models(), st.integers(1, 3), st.integers(2, 3), st.data())
+def test_the_gap_bound_is_below_a_mixture_with_that_gap(model, m, to_come, data):
+    d, marker = model["ploidy"], read_marker(**model)
+    prefix = [m * weight for weight in data.draw(tree_weights(0, 2, d))]
+    gap = d * (sum(prefix) + m) + 1
+    later = data.draw(st.lists(st.integers(gap, 2 * gap), min_size=to_come, max_size=to_come))
+    node = Subtree(len(prefix) + to_come, marker, 2**40, m=m, cursor=(*prefix, gap))
+    bound = replace(node, fixed=len(prefix)).visit(10.0, 2**60).gap_bound
+    assert 0 < bound <= oracles.leakage([m, *prefix, *later], **model) * ROUNDING

@@ -18,7 +18,7 @@ def test_the_default_gap_table_is_one_block_with_its_conclusion(privmix):
     assert lines[2].split() == ["p", "lower", "upper", "ratio", "paper_ratio"]
     assert sum(line.startswith("---") for line in lines) == 1
     assert len(lines) < 70
-    assert "The paper's gap reaches a factor of 3.09, at p = 0.49." in words(outcome)
+    assert "Mazooji et al. reaches a factor of 3.09, at p = 0.49." in words(outcome)
 
 
 @pytest.mark.parametrize("K", [3, 6, 9, 12])
@@ -28,10 +28,39 @@ def test_the_conclusion_never_claims_too_little_a_gap(privmix, K):
     assert worst <= claimed < worst + 0.01
 
 
-def test_a_ratio_says_that_its_columns_are_not_shown(privmix):
-    line = "gap -K 15 -p 0.5 --columns"
-    assert "(upper and lower not shown)" in words(privmix(line, "geometric,greedy,ratio"))
-    assert "not shown" not in words(privmix(line, "lower,upper,ratio"))
+@pytest.mark.parametrize(
+    "line",
+    [
+        "gap -K 150,1001 -p 0.5 --methods greedy",
+        f"gap {STOPPED} --methods optimal",
+        f"optimize {STOPPED}",
+    ],
+)
+def test_no_words_point_to_a_hidden_column(privmix, line):
+    outcome = privmix(f"{line} --columns K,p,ratio")
+    text = f"{words(outcome)} {outcome.err}".replace("lower bound", "")
+    assert outcome.code == 0
+    assert not re.search(r"\b(lower|upper|doubled|status|column|integer_optimal)\b", text)
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("-K 5 -p 0.3", "the two-sided bound"),
+        ("-K 8 -p 0.5 --kappa 0.05", "the value of the convex relaxation under kappa"),
+        ("-K 6 -p 0.3 --methods optimal --time-limit inf", "the bound proven by branch and bound"),
+        (
+            "-K 8 -p 0.5 --kappa 0.05 --methods optimal --time-limit 0",
+            "the value of the convex relaxation under kappa",
+        ),
+        (
+            "-K 4 -p 1/3,0.5 --ploidy 2",
+            "the larger of the ladder bound and the value of the convex relaxation",
+        ),
+    ],
+)
+def test_the_legend_names_only_the_bounds_that_were_used(privmix, line, named):
+    assert f", namely {named}, rounded down" in words(privmix(f"gap {line}"))
 
 
 def test_a_bound_is_rounded_down_unless_it_is_round(privmix):
@@ -71,10 +100,11 @@ def test_columns_reach_every_key(privmix, command):
         ("gap -K 5 -p 0.1:0.5:0.1 --ploidy 2 --donor-p 0.3", 1),
         (f"gap {STOPPED} --methods greedy,optimal", 1),
         (f"optimize {STOPPED}", 1),
-        ("optimize -K 8 -p 0.01:0.5:0.01", 2),
+        ("optimize -K 8 -p 0.01:0.5:0.01 --time-limit inf", 2),
     ],
 )
 def test_latex_goes_into_an_article_unedited(privmix, tmp_path, line, pages):
     table = privmix(f"{line} --format latex").out
     assert len(typeset(table, tmp_path)) == pages
+    assert typeset(table, tmp_path, "12pt")
     assert table.count(r"\toprule") == 1 or "--columns all" in line

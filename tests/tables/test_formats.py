@@ -16,7 +16,7 @@ from rich.cells import cell_len
 from tex import needs_tex, typeset
 
 import privmix_opt as pm
-from privmix_opt.tables.formats import FORMATS, choose_format, render, save
+from privmix_opt.tables.formats import FORMATS, choose_format, render, render_bare, save
 from privmix_opt.tables.table import Column, Marked, Report, View
 
 AWKWARD = ["=1+1", "a_b", "_a_", "R&D", "&amp;", "[red]", "[a](b)", "*x*", "a|b", "<b>", "`x`"]
@@ -103,7 +103,7 @@ def test_the_terminal_shows_markup_as_it_is_and_sends_no_control_codes():
 
 
 @pytest.mark.parametrize("width", [60, 80])
-def test_a_wide_table_is_cut_and_wrapped_and_loses_nothing(width):
+def test_a_wide_table_is_split_and_wrapped_and_loses_nothing(width):
     numbers = {f"column_{i}": 1000 + i for i in range(20)}
     rows = [{"p": p, **numbers, "id": "語" * 70 + "Z" * 150} for p in (0.1, 0.2)]
     text = render(report(rows, "word " * 40, keys=("p",)), "table", width)
@@ -122,7 +122,7 @@ def test_markdown_shows_text_as_it_is(text):
     assert cells[3::2] == [text, *AWKWARD]
 
 
-def explained(count=2):
+def annotated(count=2):
     """A view with all that one can declare."""
     rows = [
         {"K": 5, "p": (i + 1) / 1000, "low": 0.99999, "best": 1.5, "how": "so"}
@@ -139,8 +139,8 @@ def explained(count=2):
     return Report("test", {}, rows, [view])
 
 
-def test_an_explained_table_in_a_terminal():
-    assert render(explained(), "table").splitlines() == [
+def test_an_annotated_table_in_a_terminal():
+    assert render(annotated(), "table").splitlines() == [
         "50% of it, K = 5, how = so",
         "",
         "    p     low   best",
@@ -156,8 +156,8 @@ def test_an_explained_table_in_a_terminal():
     ]
 
 
-def test_an_explained_table_in_markdown():
-    assert from_markdown(render(explained(), "markdown")) == [
+def test_an_annotated_table_in_markdown():
+    assert from_markdown(render(annotated(), "markdown")) == [
         "50% of it, K = 5, how = so",
         *("p", "low (bits)", "best", "0.001", "0.9999", "1.50", "0.002", "0.9999", "12.5*"),
         "low: below best, rounded down",
@@ -166,8 +166,8 @@ def test_an_explained_table_in_markdown():
     ]
 
 
-def test_an_explained_table_in_latex():
-    assert render(explained(), "latex").splitlines() == [
+def test_an_annotated_table_in_latex():
+    assert render(annotated(), "latex").splitlines() == [
         r"% Needs \usepackage{booktabs}",
         r"\par\medskip\noindent\begin{minipage}{\linewidth}",
         r"\small\setlength{\tabcolsep}{0.5em}\centering",
@@ -189,6 +189,46 @@ def test_an_explained_table_in_latex():
     ]
 
 
+def test_latex_prose_has_one_full_stop_and_real_powers_of_ten():
+    view = View("", [{"a": 1}], columns={"a": Column("by A et al.")}, closing="It is 1.5e+21.")
+    text = render(Report("test", {}, [], [view]), "latex")
+    assert "a: by A et al.\\par" in text
+    assert r"It is $1.5{\times}10^{21}$." in text
+
+
+def test_a_bare_table_is_the_tabular_and_its_words_come_apart():
+    tabular, left_out = render_bare(annotated())
+    whole = render(annotated(), "latex")
+    assert tabular.splitlines() == whole.replace(r"}\par\smallskip", "}").splitlines()[4:13]
+    assert len(left_out) == 4
+    assert all(words in whole for words in left_out)
+
+
+@needs_tex
+@pytest.mark.parametrize("size", ["10pt", "12pt"])
+def test_a_bare_table_fits_under_its_users_caption(tmp_path, size):
+    rows = [{"p": p, **{f"c{i}": 1.5e-10 for i in range(9)}} for p in (0.1, 0.2)]
+    tabulars, _ = render_bare(report(rows, keys=("p",)))
+    around = r"\begin{table}\centering\caption{Mine}{}\end{table}"
+    (page,) = typeset(tabulars, tmp_path, size, around)
+    assert {"Mine", "c0", "c8"} <= set(page)
+    assert "Title" not in page
+
+
+@pytest.mark.parametrize("name", ["table", "markdown", "latex"])
+def test_words_never_point_to_a_hidden_column(name):
+    columns = {
+        "a": Column("half of {hidden}"),
+        "hidden": Column("the sum of {a} and {other_one}"),
+        "other_one": Column(),
+    }
+    rows = [{"a": Marked(1, "Unlike {hidden}.")}]
+    view = View("", rows, ("K",), columns=columns, closing="At {K} = 2, {hidden} is 2.")
+    text = render(Report("test", {}, rows, [view]), name)
+    assert "hidden" not in text
+    assert text.count("the sum of a and other one") == 3
+
+
 def test_columns_of_one_unit_share_a_notation():
     columns = dict.fromkeys("ab", Column(unit="bits"))
     view = View("", [{"a": Marked(1e-5, "So."), "b": 0.5, "c": 0.5}], columns=columns)
@@ -205,14 +245,14 @@ def test_a_lower_bound_is_never_rounded_up(x, digits):
 @needs_tex
 def test_a_short_table_stands_in_its_users_float(tmp_path):
     around = r"\begin{table}\centering{}\caption{Mine}\end{table}"
-    (page,) = typeset(render(explained(34), "latex"), tmp_path, around=around)
+    (page,) = typeset(render(annotated(34), "latex"), tmp_path, around=around)
     assert {"0.034", "Mine"} <= set(page)
 
 
 @needs_tex
 def test_a_long_table_breaks_across_pages_and_takes_no_number(tmp_path):
     around = r"{}\begin{table}[h]\caption{Mine}\end{table}"
-    pages = typeset(render(explained(100), "latex"), tmp_path, around=around)
+    pages = typeset(render(annotated(100), "latex"), tmp_path, around=around)
     assert [page.count("(bits)") for page in pages] == [1, 1, 1]
     assert sum(page.count("0.9999") for page in pages) == 100
     assert pages[-1][-3:] == ["Table", "1:", "Mine"]

@@ -1,6 +1,7 @@
 """A program's certificate, and the bounds on all mixtures that are certified this way.
 
-Neither needs a conic solver.
+Neither needs a conic solver. A certificate's bound is computed by the checker's own
+``proven_bound``, so a check of the file repeats that computation, and is no second opinion on it.
 """
 
 import math
@@ -10,9 +11,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from privmix_opt.bounds.newton.refine import Optimum, Start, refine
-from privmix_opt.bounds.newton.shapes import log_rest, tapered_logs
-from privmix_opt.bounds.newton.slopes import Numbers, Slopes
+from privmix_opt.bounds.log_space import Gradient, Numbers
+from privmix_opt.bounds.newton import Optimum, Start, refine, tapered_logs
 from privmix_opt.bounds.program import Program, require_resolvable
 from privmix_opt.certificates.balls import working_precision
 from privmix_opt.certificates.relaxation import with_proven_claim
@@ -33,7 +33,8 @@ def _certificate(
 ) -> RelaxationCertificate:
     """The strategy and the added rows' multipliers, with all that they prove."""
     if program.kind == "all" and program.marker.ploidy == 1 and not program.added:
-        strategy = (*strategy[:-1], strategy[-2])  # the ratios are all equal: version 1 holds this
+        # The noise is geometric, so the last two guesses agree. Version 1 of the file needs that.
+        strategy = (*strategy[:-1], strategy[-2])
     witness = strategy, program.added, tuple(multipliers)
     claim = RelaxationCertificate(program.kind, program.K, program.marker, program.n, *witness)
     return with_proven_claim(claim)
@@ -41,13 +42,14 @@ def _certificate(
 
 def _strategy(program: Program, log_q: Numbers) -> Strategy:
     with working_precision(program.precision):
-        return Slopes(program).strategy(log_q)
+        return Gradient(program).strategy(log_q)
 
 
-def _unlimited(program: Program) -> Program:
+def _with_endless_noise(program: Program) -> Program:
     """The perturbed program's noise does not end, so its certificate is that of ``all``.
 
-    Rows may name q_{n+1}, which must then not be merged with the masses above it.
+    In ``all`` the last mass is the whole tail. An added row may name q_{n+1} and mean that mass
+    alone, so with added rows the tail starts one place later.
     """
     if program.kind != "perturbed":
         return program
@@ -57,24 +59,28 @@ def _unlimited(program: Program) -> Program:
 def certificate_of(program: Program, optimum: Optimum) -> RelaxationCertificate:
     """The certificate of a refined solution, of any program but ``epsilon``."""
     if program.kind == "perturbed" and program.added:
-        program, is_active = _unlimited(program), optimum.multipliers.astype(float) != 0
+        program, is_active = _with_endless_noise(program), optimum.multipliers.astype(float) != 0
         start = Start(np.append(optimum.log_q, optimum.log_q[-1]), np.delete(is_active, 2))
         try:
             optimum = refine(program, start)
         except SolveError:
             return _geometric_certificate(program)
-    strategy = _strategy(program, optimum.witness)
+    strategy = _strategy(program, optimum.witness_log_q)
     if program.kind == "perturbed":
         strategy = strategy[:-1]  # its last output is merged with all those above
-    return _certificate(_unlimited(program), strategy, optimum.prices.tolist())
+    return _certificate(
+        _with_endless_noise(program), strategy, optimum.witness_multipliers.tolist()
+    )
 
 
-def rough_certificate(program: Program, q: Floats, multipliers: Floats) -> RelaxationCertificate:
+def unrefined_certificate(
+    program: Program, q: Floats, multipliers: Floats
+) -> RelaxationCertificate:
     """The best of what a solver's masses and added rows' multipliers prove, and of Theorem 2.
 
-    The bound hangs on the masses that the solver could not resolve, so several guesses are tried.
+    The bound depends on masses that the solver could not resolve, so several values are tried.
     """
-    certificates = [_geometric_certificate(_unlimited(program))]
+    certificates = [_geometric_certificate(_with_endless_noise(program))]
     if program.kind != "perturbed":
         for log_q in tapered_logs(q), *(np.log(np.fmax(q, least)) for least in (1e-7, 1e-9, 1e-11)):
             strategy = _strategy(program, log_q[: program.size])
@@ -86,7 +92,7 @@ def rough_certificate(program: Program, q: Floats, multipliers: Floats) -> Relax
 
 def _geometric_certificate(program: Program) -> RelaxationCertificate:
     """The lab's strategy against geometric noise, which needs no solving. It ignores the rows."""
-    d, ratio = program.marker.ploidy, log_rest(program)
+    d, ratio = program.marker.ploidy, program.log_one_minus_beta
     outputs = program.outputs(d)[program.size - 1] + 1
     strategy = [tuple(max(min(y, d) - x, 0) * ratio for x in range(d + 1)) for y in range(outputs)]
     return _certificate(program, tuple(strategy), [0.0] * len(program.added))
@@ -104,7 +110,7 @@ def _solved(program: Program) -> RelaxationCertificate:
 
 
 def _certify_low_end(K: int, marker: Marker, kappa: Fraction | None) -> RelaxationCertificate:
-    every = Program("all", K, marker, 1 if marker.ploidy == 1 else RELAXED_N)
+    uncapped = Program("all", K, marker, 1 if marker.ploidy == 1 else RELAXED_N)
     if kappa is not None:
         n, mean = noise_caps(K, marker, kappa)
         capped = Program("at_most", K, marker, n)
@@ -112,11 +118,12 @@ def _certify_low_end(K: int, marker: Marker, kappa: Fraction | None) -> Relaxati
             return _geometric_certificate(capped)
         # Geometric noise has the mass (1−β)^n above n, and the mean (1−β)/β. If neither cap
         # touches it, nothing is gained by them.
-        log_tail, log_mean = n * log_rest(every), log_rest(every) - every.log_beta
-        is_loose = log_tail < marker.ploidy * _NEGLIGIBLE and log_mean + math.log(2) < _log(mean)
-        if n <= MAX_N and not is_loose:
+        log_tail = n * uncapped.log_one_minus_beta
+        log_mean = uncapped.log_one_minus_beta - uncapped.log_beta
+        are_slack = log_tail < marker.ploidy * _NEGLIGIBLE and log_mean + math.log(2) < _log(mean)
+        if n <= MAX_N and not are_slack:
             return _solved(replace(capped, added=(mean_row(n, mean),)))
-    return _geometric_certificate(every) if marker.ploidy == 1 else _solved(every)
+    return _geometric_certificate(uncapped) if marker.ploidy == 1 else _solved(uncapped)
 
 
 def _log(value: Fraction) -> float:
@@ -129,8 +136,8 @@ def certify(K: int, marker: Marker, kappa: Fraction | None) -> RelaxationCertifi
     A program knows only the low end of the noise, and its mirror image the high end. So both are
     solved, unless the low end is plainly the likelier.
     """
-    is_plain = marker.p == marker.donor_p <= Fraction(1, 2)
-    ends = [marker] if is_plain else [marker, marker.mirrored()]
+    is_low_end_likelier = marker.p == marker.donor_p <= Fraction(1, 2)
+    ends = [marker] if is_low_end_likelier else [marker, marker.mirrored()]
     if not K or marker.donor_p in (0, 1):  # the noise is a constant, so any κ is met by none at all
         ends = [min(ends, key=lambda end: end.donor_p)]
     return max((_certify_low_end(K, end, kappa) for end in ends), key=lambda each: each.bound)
@@ -147,10 +154,10 @@ def support_bound(
 ) -> float:
     """A certified lower bound, in bits, on the leakage of every mixture with α₀/Σα ≥ κ.
 
-    The donors' weights then sum to at most B = 1/κ − 1. So the noise, rounded down, ends at
-    n = ⌊ploidy·B⌋, and its mean is at most ploidy·donor_p·B. The bound is the value of the at-most
-    program with that cap on the mean, proven in ball arithmetic and rounded down. No conic solver
-    is needed. For n above 10,000 it is the bound without κ.
+    The donors' weights, which are non-negative, then sum to at most B = 1/κ − 1. So the noise,
+    rounded down, ends at n = ⌊ploidy·B⌋, and its mean is at most ploidy·donor_p·B. The bound is the
+    value of the at-most program with that cap on the mean, proven in ball arithmetic and rounded
+    down. No conic solver is needed. For n above 10,000 it is the bound without κ.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Lower bounds in closed form. Each holds for every mixture of K donors, with real weights.
+"""Lower bounds in closed form. Each holds for K donors, whatever their non-negative weights.
 
 Whatever the weights, Y = 0 needs X = 0 and no donor with the allele, and the largest Y needs
 every allele in the tube to be that one. Keep those outputs apart, merge the rest, and the leakage
@@ -13,13 +13,19 @@ two-sided    cell(β, 0) + cell(0, p^K) + cell(1−β, 1−p^K)
 For any marker, β is the chance that no donor has the allele, and p^K that all have only it.
 """
 
-from typing import Any, overload
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from privmix_opt.model.cell import LN2, cells
-from privmix_opt.model.inputs import Exact, Floats, Several, as_count, as_frequencies, shaped_like
+from privmix_opt.model.inputs import (
+    Exact,
+    Floats,
+    PerFrequency,
+    Several,
+    as_count,
+    as_frequencies,
+    shaped_like,
+)
 from privmix_opt.model.marker import Markers, read_markers
 
 MAX_K = 10**9
@@ -61,11 +67,37 @@ def two_sided(K: int, markers: Markers) -> Floats:
     return (lowest + highest + merged) / LN2
 
 
-@overload
-def geometric_bound(K: int, p: Exact) -> float: ...
-@overload
-def geometric_bound(K: int, p: Several) -> Floats: ...
-def geometric_bound(K: int, p: Any) -> Any:
+def ladder_costs(owner: ArrayLike) -> tuple[Floats, Floats]:
+    """Nats that a class of the noise leaks, per unit of mass at its lowest and its highest value.
+
+    If the lowest value is v, the output v + x rules out every genotype above x, which costs at
+    least P(x)·log(P(X ≥ x)/P(x)). The top costs at least the rest of H(X). See docs/results.md.
+    """
+    law = np.asarray(owner)
+    low, high = np.zeros((2, *law.shape[1:]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for x, chance in enumerate(law):
+            below, above = law[:x].sum(axis=0), law[x + 1 :].sum(axis=0)
+            log_from_x = np.where(below < 0.5, np.log1p(-below), np.log(chance + above))
+            low = low + np.where(chance > 0, chance * np.log1p(above / chance), 0)
+            high = high - np.where(chance > 0, chance * log_from_x, 0)
+    return low, high
+
+
+def ladder(K: int, markers: Markers) -> Floats:
+    """The ladder bound in bits for each marker. For one allele the two-sided bound is no weaker."""
+    low, high = ladder_costs(markers.owner)
+    bottom, top = all_alike(K, markers.donor, 0)[0], all_alike(K, markers.donor, -1)[0]
+    return (low * bottom + high * top) / LN2
+
+
+def best_closed_form(K: int, markers: Markers) -> Floats:
+    """The better of the two-sided and the ladder bound, in bits for each marker."""
+    bound = two_sided(K, markers)
+    return bound if markers.ploidy == 1 else np.maximum(bound, ladder(K, markers))
+
+
+def geometric_bound(K: int, p: Exact | Several) -> PerFrequency:
     """Theorem 2, in bits: I(X; X+G) for geometric noise G with P(G=0) = (1−p)^K.
 
     >>> print(f"{geometric_bound(15, 0.25):.6g}  {geometric_bound(60, 0.5):.6g}")
@@ -74,15 +106,9 @@ def geometric_bound(K: int, p: Any) -> Any:
     return shaped_like(p, geometric(_read(K), read_markers(p)))
 
 
-@overload
 def two_sided_bound(
-    K: int, p: Exact, *, ploidy: int = 1, donor_p: Exact | None = None
-) -> float: ...
-@overload
-def two_sided_bound(
-    K: int, p: Several, *, ploidy: int = 1, donor_p: Exact | None = None
-) -> Floats: ...
-def two_sided_bound(K: int, p: Any, *, ploidy: int = 1, donor_p: Exact | None = None) -> Any:
+    K: int, p: Exact | Several, *, ploidy: int = 1, donor_p: Exact | None = None
+) -> PerFrequency:
     """The bound, in bits, that keeps both extreme outputs apart. It is not in the paper.
 
     In the paper's model it is never weaker than Theorem 2, and is attained at K = 1 and at p = ½.
@@ -94,11 +120,7 @@ def two_sided_bound(K: int, p: Any, *, ploidy: int = 1, donor_p: Exact | None = 
     return shaped_like(p, two_sided(_read(K), read_markers(p, ploidy, donor_p)))
 
 
-@overload
-def zero_output_bound(K: int, p: Exact) -> float: ...
-@overload
-def zero_output_bound(K: int, p: Several) -> Floats: ...
-def zero_output_bound(K: int, p: Any) -> Any:
+def zero_output_bound(K: int, p: Exact | Several) -> PerFrequency:
     """The bound of Appendix A, corrected, in bits: (1−p)^(K+1)·log(1/(1−p)).
 
     The paper prints the exponent K, which is too strong: P(Y=0) needs X = 0 as well.
@@ -110,11 +132,7 @@ def zero_output_bound(K: int, p: Any) -> Any:
     return shaped_like(p, cells([all_alike(K, markers.donor)[0], 0], markers.owner) / LN2)
 
 
-@overload
-def entropy_bound(K: int, p: Exact) -> float: ...
-@overload
-def entropy_bound(K: int, p: Several) -> Floats: ...
-def entropy_bound(K: int, p: Any) -> Any:
+def entropy_bound(K: int, p: Exact | Several) -> PerFrequency:
     """Lemma 5, in bits: H(p) − 1 + p^(K+1) + (1−p)^(K+1), or 0 where that is negative.
 
     >>> entropy_bound(5, [0.25, 0.5])

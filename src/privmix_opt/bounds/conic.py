@@ -11,8 +11,9 @@ from scipy.sparse import csc_array, csr_array, issparse
 
 from privmix_opt.bounds.program import Program, as_ball
 from privmix_opt.certificates.balls import working_precision
-from privmix_opt.certificates.rows import Row
+from privmix_opt.certificates.rows import AffineRow
 from privmix_opt.errors import SolveError
+from privmix_opt.model.inputs import Floats
 
 # Each kind of constraint that can be affine says: this sign times its `expr` is 0, or at most 0.
 _SIGNS = {Equality: 1, Zero: 1, Inequality: 1, NonPos: 1, NonNeg: -1}
@@ -50,7 +51,7 @@ def own_constraints(program: Program, q: cp.Variable) -> dict[str, cp.Constraint
 
 
 def is_affine_in(constraint: cp.Constraint, q: cp.Variable) -> bool:
-    """Whether a constraint is a set of rows on q alone."""
+    """Whether a constraint is a set of real rows on q alone."""
     return (
         type(constraint) in _SIGNS
         and constraint.expr.is_affine()
@@ -59,22 +60,25 @@ def is_affine_in(constraint: cp.Constraint, q: cp.Variable) -> bool:
     )
 
 
-def rows_of(name: str, constraint: cp.Constraint, q: cp.Variable) -> list[Row]:
+def rows_of(name: str, constraint: cp.Constraint, q: cp.Variable) -> list[AffineRow]:
     """The rows of an affine constraint, in column-major order, at its parameters' present values.
 
-    Each double stands for the decimal that it prints as. A limit of +∞ gives the row 0 ≤ 1.
+    CVXPY first collects the terms, in doubles. Each double that results stands for the decimal that
+    it prints as, so ``q[1] + 0.1 <= 0.3`` has the limit 0.19999999999999998. A limit of +∞ gives
+    the row 0 ≤ 1.
     """
     if any(parameter.value is None for parameter in constraint.parameters()):
         raise SolveError(f"{name!r} cannot be given to a solver: a Parameter in it has no value")
-    expression, held = _SIGNS[type(constraint)] * constraint.expr, q.value
+    expression, saved = _SIGNS[type(constraint)] * constraint.expr, q.value
     is_equality = isinstance(constraint, Equality | Zero)
     try:
         with np.errstate(all="ignore"):
-            matrix, limits = _linear_part(expression, q), -_at(expression, q, np.zeros(q.size))
+            constants = _value_at(expression, q, np.zeros(q.size))
+            matrix, limits = _linear_part(expression, q, constants), -constants
     finally:
-        q.value = held
-    is_void = (limits == np.inf) & (not is_equality)
-    if not (np.isfinite(matrix.data).all() and np.isfinite(limits[~is_void]).all()):
+        q.value = saved
+    is_unbounded = (limits == np.inf) & (not is_equality)
+    if not (np.isfinite(matrix.data).all() and np.isfinite(limits[~is_unbounded]).all()):
         raise SolveError(f"{name!r} cannot be given to a solver: it has a NaN or an infinity")
     matrix.eliminate_zeros()
     exact = {value: _decimal(value) for value in np.unique(matrix.data).tolist()}
@@ -84,9 +88,9 @@ def rows_of(name: str, constraint: cp.Constraint, q: cp.Variable) -> list[Row]:
         values = map(exact.__getitem__, matrix.data[span].tolist())
         terms = dict(sorted(zip(matrix.indices[span].tolist(), values, strict=True)))
         rows.append(
-            Row(name, {}, False, 1)
-            if is_void[i]
-            else Row(name, terms, is_equality, _decimal(limit))
+            AffineRow(name, {}, False, 1)
+            if is_unbounded[i]
+            else AffineRow(name, terms, is_equality, _decimal(limit))
         )
     return rows
 
@@ -95,26 +99,27 @@ def _decimal(value: float) -> Fraction:
     return Fraction(repr(value))
 
 
-def _at(expression: cp.Expression, q: cp.Variable, masses: Any) -> Any:
+def _value_at(expression: cp.Expression, q: cp.Variable, masses: Any) -> Any:
     q.value = masses
     value = expression.value
     return np.ravel(value.toarray() if issparse(value) else value, order="F").astype(float)
 
 
-def _linear_part(expression: cp.Expression, q: cp.Variable) -> csc_array:
+def _linear_part(expression: cp.Expression, q: cp.Variable, constants: Floats) -> csc_array:
     """A column for each row. CVXPY's gradient is quick, but some atoms lack one or err in it."""
-    origin, probe = _at(expression, q, np.zeros(q.size)), np.random.default_rng(0).random(q.size)
-    is_finite = np.isfinite(origin)
+    probe, is_finite = np.random.default_rng(0).random(q.size), np.isfinite(constants)
     try:
         gradient = expression.grad.get(q, np.zeros((q.size, expression.size)))
         matrix = csc_array(gradient if issparse(gradient) else np.reshape(gradient, (q.size, -1)))
-        error = np.abs(matrix.T @ probe + origin - _at(expression, q, probe))
-        if (error <= 1e-12 * (abs(matrix).T @ probe + np.abs(origin)))[is_finite].all():
+        error = np.abs(matrix.T @ probe + constants - _value_at(expression, q, probe))
+        if (error <= 1e-12 * (abs(matrix).T @ probe + np.abs(constants)))[is_finite].all():
             return matrix
     except (NotImplementedError, ValueError, TypeError, IndexError):
         pass
     units = (np.eye(1, q.size, j)[0] for j in range(q.size))
-    return csc_array([np.where(is_finite, _at(expression, q, unit) - origin, 0) for unit in units])
+    return csc_array(
+        [np.where(is_finite, _value_at(expression, q, unit) - constants, 0) for unit in units]
+    )
 
 
 def forget_answer(problem: cp.Problem) -> None:
@@ -126,23 +131,33 @@ def forget_answer(problem: cp.Problem) -> None:
             dual.value = None
 
 
-def renumber(objects: Iterable[Any]) -> None:
-    """Make copied expressions and constraints new to CVXPY, in place.
+def renumber(roots: Iterable[cp.Expression | cp.Constraint]) -> None:
+    """Give new ids to copied expressions and constraints, and to all that they are made of.
 
-    CVXPY tells its objects apart by a counter, which starts afresh in each process, and a leaf
-    remembers the number that it was once solved under. Either would make it solve another problem.
-    A Parameter stays the same object, because a copy of it may have travelled beside the model.
+    CVXPY tells its objects apart by a counter that starts afresh in each process, so a copy's ids
+    may be in use. The objects are not rebuilt, because the user may have copied a Parameter or a
+    Variable beside the model, and expects it to be the model's own.
     """
-    waiting, seen = list(objects), set()
-    while waiting:
-        if id(node := waiting.pop()) in seen:
+    nodes, seen = list(roots), set()
+    while nodes:
+        node = nodes.pop()
+        if id(node) in seen:
             continue
         seen.add(id(node))
-        if type(node) in (cp.Variable, cp.Parameter):
-            fresh = type(node)(node.shape, name=node.name(), **node.attributes)
-            fresh.value = node.value if isinstance(node, cp.Parameter) else None
-            node.__dict__ = vars(fresh)
-        elif isinstance(node, cp.Constraint):
+        if hasattr(node, "id"):
             node.id = cp.Variable().id
-            waiting += node.dual_variables
-        waiting += node.args
+        if isinstance(node, cp.Variable | cp.Parameter):
+            # Once solved for, a leaf has its id in its canonical form too, and so has its copy.
+            node.canonical_form[0].data = node.id
+        nodes += _parts(node)
+
+
+def _parts(node: Any) -> list[Any]:
+    if isinstance(node, list):  # the constraints of a partial_optimize
+        return node
+    if isinstance(node, cp.Variable):  # its bounds may be expressions
+        return [b for b in node.attributes["bounds"] or () if isinstance(b, cp.Expression)]
+    if isinstance(node, cp.Constraint):
+        difference = [node.expr] if isinstance(node, Equality | Inequality) else []
+        return [*node.args, *node.dual_variables, *difference]
+    return [*node.args, *getattr(node, "opt_vars", ())]  # those of a partial_optimize

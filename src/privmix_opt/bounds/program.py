@@ -28,7 +28,7 @@ from flint import arb
 
 from privmix_opt.certificates.balls import ball, precision, working_precision
 from privmix_opt.certificates.relaxation_file import MAX_N
-from privmix_opt.certificates.rows import Row
+from privmix_opt.certificates.rows import AffineRow
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import MAX_DONORS, Exact, Ints, as_count, as_fraction, brief
 from privmix_opt.model.marker import Marker
@@ -38,6 +38,8 @@ MIN_P = Fraction(1, 10**12)
 MIN_EPSILON = Fraction(1, 10**100)
 # In these programs neighbouring masses differ by a share as small as β, which must be resolved.
 MIN_BETA = {"perturbed": 1e-100, "all": 1e-250}
+# What stands for log 0. A mass of e⁻⁷⁰⁰ moves no result by anything that a double can show.
+LOG_ZERO = -700.0
 
 
 @dataclass(frozen=True)
@@ -49,25 +51,27 @@ class Program:
     marker: Marker
     n: int
     epsilon: Fraction = Fraction(0)
-    added: tuple[Row, ...] = ()
+    added: tuple[AffineRow, ...] = ()
 
     def outputs(self, genotype: int) -> Ints:
         """The output that each of the masses q₀ … q_{n+1} leads to, if X is this genotype."""
         outputs = np.arange(self.n + 2) + genotype
         return np.minimum(outputs, self.n + 1) if self.kind == "all" else outputs
 
-    def own_rows(self, beta: Any) -> tuple[Row, ...]:
+    def own_rows(self, beta: Any) -> tuple[AffineRow, ...]:
         """The rows ``mass``, ``first`` and ``last`` of the table, for a ball or a symbol β."""
         mass, last = 1, self.epsilon
         if self.kind == "perturbed":
             mass, last = 1 - (1 - beta) ** (self.n + 2), beta * (1 - beta) ** (self.n + 1)
-        first = Row("first", {0: 1}, True, beta)
+        first = AffineRow("first", {0: 1}, True, beta)
         if self.kind == "at_most":
-            first = Row("first", {0: -1}, False, -beta)
-        rows = Row("mass", dict.fromkeys(range(self.n + 2), 1), True, mass), first
-        return rows if self.kind == "all" else (*rows, Row("last", {self.n + 1: 1}, True, last))
+            first = AffineRow("first", {0: -1}, False, -beta)
+        rows = AffineRow("mass", dict.fromkeys(range(self.n + 2), 1), True, mass), first
+        return (
+            rows if self.kind == "all" else (*rows, AffineRow("last", {self.n + 1: 1}, True, last))
+        )
 
-    def rows(self, beta: Any) -> tuple[Row, ...]:
+    def rows(self, beta: Any) -> tuple[AffineRow, ...]:
         """The program's own rows, then the added ones."""
         return (*self.own_rows(beta), *self.added)
 
@@ -84,6 +88,13 @@ class Program:
     def log_beta(self) -> float:
         with working_precision(precision(self.marker.donor_p)):
             return float(self.beta().log()) if self.marker.donor_p < 1 else -math.inf
+
+    @cached_property
+    def log_one_minus_beta(self) -> float:
+        """log(1−β): the logarithm of the ratio of the geometric noise's masses."""
+        if self.log_beta < -1:
+            return math.log1p(-math.exp(self.log_beta))
+        return math.log(-math.expm1(self.log_beta)) if self.log_beta else LOG_ZERO
 
     @cached_property
     def precision(self) -> int:
@@ -129,11 +140,11 @@ def read_program(
     require_resolvable(program)
     if kind == "epsilon":
         with working_precision(program.precision):
-            room = 1 - program.beta()
-            if not (program.epsilon >= MIN_EPSILON and ball(program.epsilon) < room):
+            rest = 1 - program.beta()
+            if not (program.epsilon >= MIN_EPSILON and ball(program.epsilon) < rest):
                 raise InputError(
                     f"epsilon must be at least {float(MIN_EPSILON)} and below 1 - beta = "
-                    f"{float(room):.6g}, not {brief(epsilon)}"
+                    f"{float(rest):.6g}, not {brief(epsilon)}"
                 )
     return program
 

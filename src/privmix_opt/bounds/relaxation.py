@@ -13,14 +13,13 @@ import cvxpy as cp
 import numpy as np
 
 from privmix_opt.bounds import conic
-from privmix_opt.bounds.answers import Answer
 from privmix_opt.bounds.program import Program, read_program
-from privmix_opt.bounds.solution import Solution
-from privmix_opt.bounds.solvers import attempt, choose_solvers
+from privmix_opt.bounds.solution import Answer, Solution
+from privmix_opt.bounds.solvers import InterruptibleProblem, attempt, choose_solvers
 from privmix_opt.certificates.relaxation_file import require_few_rows
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.inputs import Exact, brief
-from privmix_opt.model.marker import read_marker
+from privmix_opt.model.marker import read_unfolded_marker
 
 if TYPE_CHECKING:
     from privmix_opt.bounds.symbolic import SymbolicForm
@@ -73,7 +72,9 @@ class Relaxation:
         ploidy: int = 1,
         donor_p: Exact | None = None,
     ) -> None:
-        self._program = read_program(program, K, read_marker(p, ploidy, donor_p), n, epsilon)
+        marker = read_unfolded_marker(p, ploidy, donor_p)
+        self._program = read_program(program, K, marker.folded(), n, epsilon)
+        self._was_folded = self._program.marker != marker
         self._q = cp.Variable(self._program.n + 2, name="q")
         self._objective = conic.objective_of(self._program, self._q)
         self._own = conic.own_constraints(self._program, self._q)
@@ -86,17 +87,25 @@ class Relaxation:
 
     def _reset(self) -> None:
         """Pose the problem afresh, with no answer in it."""
-        self._problem = cp.Problem(cp.Minimize(self._objective), list(self._constraints.values()))
+        not_empty = [constraint for constraint in self._constraints.values() if constraint.size]
+        self._problem = InterruptibleProblem(cp.Minimize(self._objective), not_empty)
         conic.forget_answer(self._problem)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A solved problem holds the solver's own memory, so a copy poses it afresh."""
+        """A solved problem contains the solver's own memory, so a copy poses it afresh."""
         return {key: value for key, value in vars(self).items() if key != "_problem"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _added=dict(state["_added"]))
+        vars(self).update(state)
         conic.renumber([self._objective, *self._constraints.values()])
         self._reset()
+
+    def __copy__(self) -> "Relaxation":
+        """A shallow copy shares CVXPY's objects with the original, so they keep their ids."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _added=dict(self._added))
+        twin._reset()
+        return twin
 
     def __repr__(self) -> str:
         program, marker = self._program, self._program.marker
@@ -125,7 +134,7 @@ class Relaxation:
         """Add a convex constraint. Its dual and its residual come back under ``name``.
 
         An affine constraint on ``q`` is refined and certified with the rest. With any other, the
-        solution is the solver's own.
+        solution is the solver's own. Where p is above ½, ``q`` is the noise of the other allele.
 
         Raises
         ------
@@ -146,16 +155,17 @@ class Relaxation:
         self._added[name] = constraint
         self._reset()
 
-    def _described(self) -> Program:
+    def _with_rows(self) -> Program:
         """The program with the added constraints as its rows, or the reason why there is none."""
-        others = [name for name, c in self._added.items() if not conic.is_affine_in(c, self._q)]
+        added = {name: constraint for name, constraint in self._added.items() if constraint.size}
+        others = [name for name, c in added.items() if not conic.is_affine_in(c, self._q)]
         if others:
-            raise InputError(f"{_listed(others)} (not affine in q alone)")
-        rows = [row for name, c in self._added.items() for row in conic.rows_of(name, c, self._q)]
+            raise InputError(f"{_quoted(others)} (not affine in q alone, with real coefficients)")
+        rows = [row for name, c in added.items() for row in conic.rows_of(name, c, self._q)]
         try:
             require_few_rows(len(rows), sum(len(row.terms) for row in rows))
         except InputError as error:
-            raise InputError(f"{_listed(self._added)} ({error})") from None
+            raise InputError(f"{_quoted(added)} ({error})") from None
         return replace(self._program, added=tuple(rows))
 
     def symbolic(self) -> "SymbolicForm":
@@ -170,7 +180,7 @@ class Relaxation:
         from privmix_opt.bounds.symbolic import symbolic_form  # it loads SymPy
 
         try:
-            program = self._described()
+            program = self._with_rows()
         except InputError as error:
             raise InputError(f"the symbolic form does not cover {error}") from None
         return symbolic_form(program)
@@ -191,16 +201,16 @@ class Relaxation:
         solvers = choose_solvers(solver)
         self._reset()
         try:
-            program, beyond = self._described(), ""
+            program, not_covered = self._with_rows(), ""
         except InputError as error:
-            program, beyond = self._program, str(error)
+            program, not_covered = self._program, str(error)
         failures = []
         for name in solvers:
             try:
-                return self._solution(self._answer(program, name), beyond)
+                return self._noted(_solution(self._answer(program, name), not_covered))
             except _Infeasible:
                 raise SolveError(
-                    f"the model is infeasible with {_listed(self._added)}, says {name}"
+                    f"the model is infeasible with {_quoted(self._added)}, says {name}"
                 ) from None
             except SolveError as error:
                 failures.append(f"{name}: {error}")
@@ -208,30 +218,42 @@ class Relaxation:
         raise SolveError(f"the model was not solved ({'; '.join(failures)})")
 
     def _answer(self, program: Program, solver: str) -> Answer:
-        said = attempt(self._problem, solver)
+        outcome = attempt(self._problem, solver)
         # The programs as built are feasible, whatever a solver makes of their tiny masses.
-        if self._added and said.status == cp.INFEASIBLE:
+        if any(c.size for c in self._added.values()) and outcome.status == cp.INFEASIBLE:
             self._reset()
             raise _Infeasible
-        if not said.answered:
-            raise SolveError(said.status)
+        if not outcome.answered:
+            raise SolveError(outcome.status)
         masses = np.array(self._q.value)
         # A mass a hair below 0 would leave CVXPY's own problem.value at infinity.
         self._problem.solution.primal_vars[self._q.id] = masses.clip(min=0)
         self._problem.unpack(self._problem.solution)
-        return Answer(program, self._q, self._constraints, said, masses)
+        return Answer(program, self._q, self._constraints, outcome, masses)
 
-    def _solution(self, answer: Answer, beyond: str) -> Solution:
-        if beyond:
-            return answer.uncertified(beyond)
-        with suppress(SolveError):
-            return answer.refined()
-        return answer.weakly_certified()
+    def _noted(self, solution: Solution) -> Solution:
+        """Warn a user who may have meant the constraints for the allele that was given."""
+        if not (self._was_folded and self._added):
+            return solution
+        p = self._program.marker.p
+        note = (
+            f"The marker was folded from p = {1 - p} to p = {p} by swapping the alleles. So q, in "
+            f"{_quoted(self._added)} too, is the law of the other allele's noise."
+        )
+        return replace(solution, notes=(*solution.notes, note))
+
+
+def _solution(answer: Answer, not_covered: str) -> Solution:
+    if not_covered:
+        return answer.uncertified(not_covered)
+    with suppress(SolveError):
+        return answer.refined()
+    return answer.weakly_certified()
 
 
 class _Infeasible(Exception):
     """A solver has shown that no noise meets the constraints, so no other solver need try."""
 
 
-def _listed(names: Iterable[str]) -> str:
+def _quoted(names: Iterable[str]) -> str:
     return ", ".join(map(repr, names))

@@ -1,12 +1,8 @@
-"""Running the conic solvers, without losing a Ctrl-C to them."""
+"""Running the conic solvers."""
 
 import math
 import signal
-import sys
-import threading
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -24,11 +20,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"max_step_fraction": 0.8, "min_switch_step_length": 1e-3},
     "SCS": {"max_iters": 500},
 }
+# Where each solver puts its exit code, and the code that means a Ctrl-C.
+_INTERRUPTED = {"ECOS": ("exitFlag", -4), "SCS": ("status_val", -5)}
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """What one solver said. Only after a status ``optimal…`` does the problem hold an answer."""
+    """How one solver ended. Only after a status ``optimal…`` does the problem have an answer."""
 
     solver: str
     status: str
@@ -59,15 +57,10 @@ def choose_solvers(name: str | None) -> list[str]:
 
 def attempt(problem: cp.Problem, solver: str) -> Attempt:
     """Give the problem to one solver. An answer is left in its variables and constraints."""
-
-    def solve() -> None:
-        with np.errstate(all="ignore"):
-            problem.solve(solver=solver, warm_start=False, **_OPTIONS[solver])
-
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
-            _keeping_ctrl_c(solve)
+            problem.solve(solver=solver, warm_start=False, **_OPTIONS[solver])
     except cp.SolverError:
         return Attempt(solver, "it failed, or cannot take these constraints")
     except (ValueError, cp.error.ParameterError) as error:
@@ -77,48 +70,16 @@ def attempt(problem: cp.Problem, solver: str) -> Attempt:
     return Attempt(solver, problem.status, math.nan if value is None else float(value))
 
 
-def _keeping_ctrl_c(solve: Callable[[], None]) -> None:
-    """Run a solver, and act on a Ctrl-C once it has ended.
+class InterruptibleProblem(cp.Problem):  # type: ignore[misc]
+    """A problem that passes on a Ctrl-C which its solver reports.
 
-    ECOS and SCS put their own handler in Python's place, and may then report an ordinary
-    inaccurate answer. Blocking the signal would only send it to one of NumPy's threads. But Linux
-    gives it to a main thread that waits for it, ahead of any handler.
+    ECOS and SCS take the signal for themselves while they run, and CVXPY would report a failure.
+    A solver that is nearly done reports an inaccurate answer instead, and that Ctrl-C is lost.
     """
-    is_main = threading.current_thread() is threading.main_thread()
-    if not (sys.platform == "linux" and is_main and callable(signal.getsignal(signal.SIGINT))):
-        return solve()
-    # An exception while the solver's thread starts would leave it running beside the next solve.
-    heard: set[int] = set()
-    handler = signal.signal(signal.SIGINT, lambda number, _: heard.add(number))
-    try:
-        _wait_beside(solve, heard)
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if signal.SIGINT in heard:
-            signal.raise_signal(signal.SIGINT)
 
-
-def _wait_beside(solve: Callable[[], None], heard: set[int]) -> None:
-    """Solve in another thread, which takes all other signals and ends with a harmless one."""
-    waiter, is_waiting, is_over = threading.get_ident(), threading.Event(), threading.Event()
-
-    def solve_and_wake() -> None:
-        try:
-            signal.pthread_sigmask(signal.SIG_SETMASK, {*mask, signal.SIGINT})
-            is_waiting.wait(1)  # or the solver could start while the waiter queues for the GIL
-            solve()
-        finally:
-            is_over.set()
-            signal.pthread_kill(waiter, signal.SIGURG)
-
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [])
-    try:
-        signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-        with ThreadPoolExecutor(1) as pool:
-            running = pool.submit(solve_and_wake)
-            is_waiting.set()
-            while not is_over.is_set():
-                heard.add(signal.sigwait([signal.SIGINT, signal.SIGURG]))
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    running.result()
+    def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
+        if chain.solver.name() in _INTERRUPTED:
+            key, code = _INTERRUPTED[chain.solver.name()]
+            if solution["info"][key] == code:
+                signal.raise_signal(signal.SIGINT)
+        super().unpack_results(solution, chain, inverse_data)

@@ -9,11 +9,35 @@ from typing import Any
 import sympy as sp
 
 from privmix_opt.bounds.program import Program
-from privmix_opt.certificates.rows import Row
+from privmix_opt.certificates.rows import AffineRow
 from privmix_opt.errors import LimitError
 from privmix_opt.model.marker import binomial
 
 MAX_N = 50
+
+
+class xlogy(sp.Function):  # type: ignore[misc]
+    """x·log(y), and 0 where x is 0, as in SciPy. SymPy's own product would be NaN there."""
+
+    @classmethod
+    def eval(cls, x: Any, y: Any) -> Any:
+        if x.is_zero:
+            return sp.S.Zero
+        return x * sp.log(y) if x.is_number else None
+
+    def doit(self, **hints: Any) -> Any:
+        x, y = self.args
+        return x * sp.log(y)
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        x, y = self.args
+        return sp.log(y) if argindex == 1 else x / y
+
+    def _as_code(self, printer: Any) -> str:
+        is_zero = sp.Eq(self.args[0], 0, evaluate=False)
+        return str(printer._print(sp.Piecewise((0, is_zero), (self.doit(), True), evaluate=False)))
+
+    _pythoncode = _numpycode = _mpmathcode = _as_code  # what lambdify calls
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,7 +51,9 @@ class SymbolicForm:
     q : tuple of Symbol
         The masses q₀ … q_{n+1}.
     objective, lagrangian : Expr
-        −H(X | X+Q), and that plus each multiplier times its constraint, with CVXPY's signs.
+        −H(X | X+Q), and that plus each multiplier times its constraint, with CVXPY's signs. The
+        term of a mass that a constraint can force to 0 is an ``xlogy``, so that 0·log 0 is 0.
+        ``doit()`` makes it an ordinary product.
     constraints, multipliers : mapping
         A relation and a symbol by name, or a tuple of each for a constraint with several rows.
     stationarity : tuple of Expr
@@ -49,13 +75,13 @@ class SymbolicForm:
     def _lines(self) -> Iterator[tuple[str, Any]]:
         """A label and an expression for each line. A long sum gets a line for each term."""
         for i, term in enumerate(self.objective.args):
-            yield "+" if i else "minimise", term
+            yield "+" if i else "minimise", term.doit()
         for name, relations in self.constraints.items():
             pairs = zip(_each(relations), _each(self.multipliers[name]), strict=True)
             for relation, multiplier in pairs:
                 yield f"{name} ({multiplier})", relation
-        for mass, slope in zip(self.q, self.stationarity, strict=True):
-            yield f"dL/d{mass}", sp.Eq(slope, 0, evaluate=False)
+        for mass, derivative in zip(self.q, self.stationarity, strict=True):
+            yield f"dL/d{mass}", sp.Eq(derivative, 0, evaluate=False)
         for product in self.slackness:
             yield "slackness", sp.Eq(product, 0, evaluate=False)
 
@@ -63,23 +89,26 @@ class SymbolicForm:
         return "\n".join(f"{label:>12}  {expression}" for label, expression in self._lines())
 
     def _repr_latex_(self) -> str:
-        terms = [sp.latex(term) for term in self.objective.args]
+        return f"$${sp.latex(self)}$$"
+
+    def _latex(self, printer: Any) -> str:
+        """What ``sympy.latex`` calls."""
+        latex = printer._print
+        terms = [latex(term.doit()) for term in self.objective.args]
         lines = [r"\text{minimise}\quad & f = " + terms[0], *(rf"& \quad + {t}" for t in terms[1:])]
-        label, priced = r"\text{subject to}\quad", []
+        label, products = r"\text{subject to}\quad", []
         for name, relations in self.constraints.items():
             for relation, v in zip(_each(relations), _each(self.multipliers[name]), strict=True):
-                lines.append(
-                    rf"{label} & {sp.latex(relation)} \qquad ({_text(name)},\ {sp.latex(v)})"
-                )
+                lines.append(rf"{label} & {latex(relation)} \qquad ({_text(name)},\ {latex(v)})")
                 label = ""
-                priced.append(rf"{sp.latex(v)} \left({sp.latex(_excess(relation))}\right)")
-        lines += [r"\text{Lagrangian}\quad & L = f", *(rf"& \quad + {term}" for term in priced)]
-        for mass, slope in zip(self.q, self.stationarity, strict=True):
-            lines.append(rf"\partial L / \partial {sp.latex(mass)}\quad & {sp.latex(slope)} = 0")
+                products.append(rf"{latex(v)} \left({latex(_excess(relation))}\right)")
+        lines += [r"\text{Lagrangian}\quad & L = f", *(rf"& \quad + {term}" for term in products)]
+        for mass, derivative in zip(self.q, self.stationarity, strict=True):
+            lines.append(rf"\partial L / \partial {latex(mass)}\quad & {latex(derivative)} = 0")
         for product in self.slackness:
-            v = sp.latex(product.args[0])
-            lines.append(rf"\text{{slackness}}\quad & {sp.latex(product)} = 0, \quad {v} \ge 0")
-        return "$$\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}$$"
+            v = latex(product.args[0])
+            lines.append(rf"\text{{slackness}}\quad & {latex(product)} = 0, \quad {v} \ge 0")
+        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
 def _each(value: Any) -> tuple[Any, ...]:
@@ -91,7 +120,7 @@ def _text(name: str) -> str:
     return r"\text{" + "".join(c if c.isalnum() or c in ".,-" else " " for c in name) + "}"
 
 
-def _relation(row: Row, q: tuple[Any, ...]) -> Any:
+def _relation(row: AffineRow, q: tuple[Any, ...]) -> Any:
     left = sp.Add(*(sp.sympify(coefficient) * q[j] for j, coefficient in row.terms.items()))
     limit = sp.sympify(row.limit)
     if row.is_equality:
@@ -102,7 +131,7 @@ def _relation(row: Row, q: tuple[Any, ...]) -> Any:
 
 
 def _excess(relation: Any) -> Any:
-    """What the constraint holds at 0, or at most 0."""
+    """The expression that the constraint keeps at 0, or at most 0."""
     difference = relation.lhs - relation.rhs
     return -difference if relation.rel_op == ">=" else difference
 
@@ -115,6 +144,9 @@ def symbolic_form(program: Program) -> SymbolicForm:
     q = sp.symbols(f"q:{program.n + 2}", positive=True)
     prior = binomial(program.marker.ploidy, p, 1 - p)
 
+    rows = program.rows(beta)
+    can_vanish = {q[j] for row in rows if row.limit == 0 for j in row.terms}
+
     given: dict[int, dict[int, Any]] = defaultdict(lambda: defaultdict(int))  # P(y | X=x)
     for x in range(len(prior)):
         for mass, y in zip(q, program.outputs(x).tolist(), strict=True):
@@ -122,21 +154,24 @@ def symbolic_form(program: Program) -> SymbolicForm:
     terms, log_posterior = [], {}
     for y, masses in sorted(given.items()):
         joint = {x: prior[x] * a for x, a in masses.items()}
-        log_posterior[y] = {x: sp.log(each / sum(joint.values())) for x, each in joint.items()}
-        terms += [joint[x] * log_posterior[y][x] for x in joint if len(joint) > 1]
+        posterior = {x: each / sum(joint.values()) for x, each in joint.items()}
+        log_posterior[y] = {x: sp.log(each) for x, each in posterior.items()}
+        if len(joint) > 1:
+            for x in joint:
+                term = xlogy(joint[x], posterior[x])
+                terms.append(term if masses[x].free_symbols <= can_vanish else term.doit())
     # The derivatives of the logarithms cancel, because the posteriors add up to 1.
-    slopes = [
+    gradient = [
         sum(P * log_posterior[program.outputs(x)[j]][x] for x, P in enumerate(prior))
         for j in range(len(q))
     ]
 
-    rows = program.rows(beta)
     v = sp.symbols(f"v1:{len(rows) + 1}", real=True)
     relations = [_relation(row, q) for row in rows]
-    priced = [sp.Mul(m, _excess(r), evaluate=False) for m, r in zip(v, relations, strict=True)]
+    products = [sp.Mul(m, _excess(r), evaluate=False) for m, r in zip(v, relations, strict=True)]
     for multiplier, row in zip(v, rows, strict=True):
         for j, coefficient in row.terms.items():
-            slopes[j] += multiplier * sp.sympify(coefficient)
+            gradient[j] += multiplier * sp.sympify(coefficient)
 
     def by_name(values: Any) -> dict[str, Any]:
         groups = groupby(zip(rows, values, strict=True), key=lambda pair: pair[0].name)
@@ -148,9 +183,9 @@ def symbolic_form(program: Program) -> SymbolicForm:
         beta=beta,
         q=q,
         objective=sp.Add(*terms, evaluate=False),
-        lagrangian=sp.Add(*terms, *priced),
+        lagrangian=sp.Add(*terms, *products),
         constraints=by_name(relations),
         multipliers=by_name(v),
-        stationarity=tuple(slopes),
-        slackness=tuple(t for t, row in zip(priced, rows, strict=True) if not row.is_equality),
+        stationarity=tuple(gradient),
+        slackness=tuple(t for t, row in zip(products, rows, strict=True) if not row.is_equality),
     )

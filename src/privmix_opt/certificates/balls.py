@@ -30,11 +30,6 @@ def precision(p: Fraction) -> int:
     return 192 + p.denominator.bit_length() - p.numerator.bit_length()
 
 
-def entropy(p: arb) -> arb:
-    """H(p) in nats, for 0 < p < 1."""
-    return -p * p.log() - (1 - p) * (-p).log1p()
-
-
 def owner_entropy(marker: Marker) -> arb:
     """H(X) in nats."""
     return -sum((ball(P) * ball(P).log() for P in marker.exact_owner if P), arb(0))

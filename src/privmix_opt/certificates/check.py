@@ -1,10 +1,20 @@
 """The one entry to the checkers."""
 
+import math
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
 
-from privmix_opt.certificates import optimum_claims, relaxation
-from privmix_opt.certificates.document import Fields, Source, kind_of, read_document
-from privmix_opt.certificates.optimum_balls import Clock, UnprovenError
+from privmix_opt.certificates import optimum, relaxation
+from privmix_opt.certificates.document import (
+    Fields,
+    Source,
+    Written,
+    as_claim,
+    kind_of,
+    read_document,
+)
+from privmix_opt.certificates.optimum_balls import Clock, UndecidedError
 from privmix_opt.certificates.optimum_file import OptimumCertificate, read_optimum
 from privmix_opt.certificates.relaxation_file import RelaxationCertificate, read_relaxation
 from privmix_opt.errors import InputError
@@ -26,12 +36,18 @@ class CertificateCheck:
     scope : str
         Which mixtures ``bound`` holds for: ``"all"``, or those whose noise weights sum to at most
         n, with exactly K donors (``"support"``) or with K or fewer (``"at_most"``). With added
-        rows it holds only for the noise laws that meet them, as ``statement`` says. An optimum's
-        has ``"all"``, or ``"kappa"`` for the mixtures that leave the owner that share.
+        rows it holds only for the noise laws that meet them, as ``assumed_rows`` shows. An
+        optimum's has ``"all"``, or ``"kappa"`` for mixtures that leave the owner that share.
     statement : str
         All of that, as a sentence. If a replay did not pass, it says where or why.
     upper : float or None
         From an optimum's certificate that passed: its mixture leaks at most so many bits.
+    assumed_rows : tuple of str or None
+        The names of the added rows, if there are any. They are assumed and not checked, so
+        ``bound`` is then no bound on all the mixtures in ``scope``.
+    stopped_by : str or None
+        ``"time_limit"`` or ``"memory_limit"``, if one of them ended a replay. Nothing was then
+        decided: the claims may well be true.
     """
 
     passed: bool
@@ -40,10 +56,14 @@ class CertificateCheck:
     scope: str
     statement: str
     upper: float | None = None
+    assumed_rows: tuple[str, ...] | None = None
+    stopped_by: str | None = None
 
 
-def check_certificate(certificate: Source, *, time_limit: float = 60) -> CertificateCheck:
-    """Prove a certificate's claims again, in ball arithmetic and with no solver and no search.
+def check_certificate(
+    certificate: Source, *, time_limit: float = 60, plain: bool = False
+) -> CertificateCheck:
+    """Prove a certificate's claims again, in rigorous arithmetic, with no solver and no search.
 
     Parameters
     ----------
@@ -53,6 +73,9 @@ def check_certificate(certificate: Source, *, time_limit: float = 60) -> Certifi
     time_limit : float
         In seconds, for the replay of an optimum. One that does not finish gives ``passed=False``.
         ``math.inf`` sets none.
+    plain : bool
+        Replay an optimum in ball arithmetic alone, which loads no Numba. Otherwise a long replay
+        runs in doubles that are rounded to the safe side, and is hundreds of times quicker.
 
     Raises
     ------
@@ -72,32 +95,67 @@ def check_certificate(certificate: Source, *, time_limit: float = 60) -> Certifi
     >>> check_certificate(by_hand | {"bound": 0.09}).passed
     False
     """
-    return check_on_clock(certificate, Clock(time_limit))
+    Clock(time_limit)  # refuses a bad one
+    read = read_claims(certificate)
+    if isinstance(read, list):
+        raise InputError(
+            f"{certificate} holds a list of certificates: give them one at a time, from json.load, "
+            "or give the file to `privmix check`"
+        )
+    return check(read, time_limit, plain)
 
 
-def check_on_clock(certificate: Source, clock: Clock) -> CertificateCheck:
-    """The same, for a caller who wants to hear of the time as it passes."""
-    read = read_document(certificate, _parse)
-    if isinstance(read, OptimumCertificate):
-        return _check_optimum(read, clock)
-    bound = relaxation.proven_bound(read)
-    statement = relaxation.statement(read, bound)
-    return CertificateCheck(read.bound <= bound, bound, read.bound, read.scope, statement)
+class Claims(NamedTuple):
+    """A well-formed certificate, and its bound as it was written."""
+
+    certificate: RelaxationCertificate | OptimumCertificate
+    bound: Written
 
 
-def _parse(fields: Fields) -> RelaxationCertificate | OptimumCertificate:
-    if kind_of(fields) == "relaxation":
-        return read_relaxation(fields)
-    if kind_of(fields) == "optimum":
-        return read_optimum(fields)
-    raise InputError(f"kind must be relaxation or optimum, not {brief(kind_of(fields))}")
+def read_claims(source: Source) -> Claims | list[Claims]:
+    """The certificate that a file holds, or its list of them."""
+    return read_document(source, _parse)
 
 
-def _check_optimum(claims: OptimumCertificate, clock: Clock) -> CertificateCheck:
-    scope = "all" if claims.kappa is None else "kappa"
+def _parse(fields: Fields) -> Claims:
+    kind = kind_of(fields)
+    if kind not in ("relaxation", "optimum"):
+        raise InputError(f"kind must be relaxation or optimum, not {brief(kind)}")
+    certificate = read_relaxation(fields) if kind == "relaxation" else read_optimum(fields)
+    return Claims(certificate, as_claim(fields["bound"], "bound"))
+
+
+def check(claims: Claims, time_limit: float, plain: bool) -> CertificateCheck:
+    """:func:`check_certificate`, once the certificate has been read."""
+    if isinstance(claims.certificate, OptimumCertificate):
+        return _check_optimum(claims.certificate, Clock(time_limit), plain)
+    return _check_relaxation(claims.certificate, claims.bound)
+
+
+def _check_relaxation(certificate: RelaxationCertificate, claim: Written) -> CertificateCheck:
+    bound = relaxation.proven_bound(certificate)
+    passed, statement = relaxation.implies(bound, claim), relaxation.statement(certificate, bound)
+    if not passed:
+        statement += f" The claim of {claim} bits is not proven."
+    names = tuple(dict.fromkeys(row.name for row in certificate.rows))
+    return CertificateCheck(
+        passed, bound, float(claim), certificate.scope, statement, assumed_rows=names or None
+    )
+
+
+def _check_optimum(certificate: OptimumCertificate, clock: Clock, plain: bool) -> CertificateCheck:
+    scope, claim = "all" if certificate.kappa is None else "kappa", float(certificate.bound)
     try:
-        optimum_claims.prove(claims, clock)
-    except UnprovenError as error:
-        return CertificateCheck(False, 0.0, claims.bound, scope, f"Not proven: {error}.")
-    statement = optimum_claims.statement(claims)
-    return CertificateCheck(True, claims.bound, claims.bound, scope, statement, claims.upper)
+        statement = optimum.prove(certificate, clock, plain)
+    except optimum.UnprovenError as error:
+        return CertificateCheck(False, 0.0, claim, scope, f"Not proven: {error}.")
+    except UndecidedError as error:
+        statement = f"Nothing was decided: {error}."
+        return CertificateCheck(False, 0.0, claim, scope, statement, stopped_by=error.limit)
+    bound, upper = _rounded(certificate.bound, -math.inf), _rounded(certificate.upper, math.inf)
+    return CertificateCheck(True, bound, claim, scope, statement, upper)
+
+
+def _rounded(number: Written, direction: float) -> float:
+    """The number as a float. If no float prints as it, one that is surely to that side of it."""
+    return math.nextafter(float(number), direction) if isinstance(number, Decimal) else number

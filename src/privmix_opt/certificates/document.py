@@ -4,18 +4,21 @@ import json
 import math
 import sys
 from collections.abc import Callable, Collection, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.files import explained
+from privmix_opt.files import naming_the_file
 from privmix_opt.model.inputs import MAX_DIGITS, as_count, as_fraction, brief
 from privmix_opt.model.marker import Marker, as_ploidy
 
 Fields: TypeAlias = Mapping[str, Any]
 Source: TypeAlias = str | PathLike[str] | Fields
+# A number as it was written. A float stands for the decimal that it prints as.
+Written: TypeAlias = float | Decimal
 
 FORMAT = "privmix-certificate"
 NEWEST_VERSION = 2
@@ -27,18 +30,29 @@ MARKER_KEYS = ("p", "donor_p", "ploidy")
 _T = TypeVar("_T")
 
 
-def read_document(source: Source, parse: Callable[[Fields], _T]) -> _T:
-    """Read a file, or take its parsed content, and ``parse`` its fields. Errors name the file."""
+def read_document(source: Source, parse: Callable[[Fields], _T]) -> _T | list[_T]:
+    """Read a file, or take its parsed content, and ``parse`` its fields. Errors name the file.
+
+    A file may hold a list of certificates, and then gives a list.
+    """
     if isinstance(source, Mapping):
-        return parse(_known_format(source))
+        return parse(known_format(source))
     if not isinstance(source, str | PathLike):
         raise InputError(f"certificate must be a path or a dict, not {brief(source)}")
-    with explained("read", Path(source)), Path(source).open("rb") as file:
+    with naming_the_file("read", Path(source)), Path(source).open("rb") as file:
         data = file.read(MAX_BYTES + 1)
+    where = str(source)
     try:
-        return parse(_known_format(_decode(data)))
+        content = _decode(data)
+        if not isinstance(content, list) or not content:
+            return parse(known_format(content))
+        parsed = []
+        for number, fields in enumerate(content, 1):
+            where = f"{source}, certificate {number}"
+            parsed.append(parse(known_format(fields)))
+        return parsed
     except InputError as error:
-        raise type(error)(f"{source}: {error}") from None
+        raise type(error)(f"{where}: {error}") from None
 
 
 def _decode(data: bytes) -> Any:
@@ -48,16 +62,21 @@ def _decode(data: bytes) -> Any:
         raise InputError("the file is empty")
     try:
         # Given bytes, json finds the encoding and skips a byte-order mark.
-        return json.loads(data, object_pairs_hook=_without_repeats)
+        return json.loads(data, object_pairs_hook=_without_repeats, parse_float=_as_written)
     except InputError:
         raise
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
     except UnicodeDecodeError:
         cause = "it is not Unicode text"
-    except (ValueError, RecursionError):
+    except (ValueError, ArithmeticError, RecursionError):
         cause = "a number is too long, or the nesting too deep"
     raise InputError(f"truncated or malformed JSON: {cause}")
+
+
+def _as_written(text: str) -> Written:
+    """A float only if that prints as the same number. As a float, 1e-400 would be 0."""
+    return float(text) if Decimal(repr(float(text))) == Decimal(text) else Decimal(text)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -70,7 +89,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _known_format(fields: Any) -> Fields:
+def known_format(fields: Any) -> Fields:
     if not isinstance(fields, Mapping) or fields.get("format") != FORMAT:
         raise InputError(f'not a certificate: it lacks "format": "{FORMAT}"')
     version = as_count(fields.get("format_version"), "format_version", least=1, most=sys.maxsize)
@@ -133,12 +152,20 @@ def as_exact(value: object, name: str, digits: int = MAX_DIGITS) -> Fraction:
 
 
 def as_double(value: object, name: str, most: float = sys.float_info.max) -> float:
-    """Read a JSON number of size at most ``most``."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= most:
+    """Read a JSON number of size at most ``most``, where the nearest double does as well."""
+    is_number = isinstance(value, int | float | Decimal) and not isinstance(value, bool)
+    if not is_number or not abs(double := float(Decimal(value))) <= most:  # type: ignore[arg-type]
         is_capped = most < sys.float_info.max
         kind = f"a number of size at most {most:,.0f}" if is_capped else "a finite number"
         raise InputError(f"{name} must be {kind}, not {brief(value)}")
-    return float(value)
+    return double
+
+
+def as_claim(value: Any, name: str) -> Written:
+    """Read a JSON number that is checked as it was written."""
+    as_double(value, name)
+    as_exact(value, name)
+    return _as_written(str(value))
 
 
 def as_list(value: object, name: str, length: int, of: str) -> list[Any]:

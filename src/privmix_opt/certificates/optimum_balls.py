@@ -1,11 +1,12 @@
-"""What the replay of an optimum computes with: the marker in ball arithmetic, and its limits."""
+"""What the replay of an optimum computes with: cells, pmfs and leakages in ball arithmetic."""
 
 import math
 import numbers
 import time
-from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby
-from typing import TypeAlias, TypeVar
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from itertools import accumulate, pairwise
+from typing import NamedTuple, TypeAlias
 
 from flint import arb, arb_poly, ctx
 
@@ -16,74 +17,55 @@ from privmix_opt.model.marker import Marker
 
 Output: TypeAlias = list[arb]  # its probability given X = 0 … d
 
-MAX_BYTES = 2**28  # of pmfs held at once
-_RUNS_SHOWN = 40
-
-_Node = TypeVar("_Node")
+MAX_BYTES = 2**28  # of pmfs in memory at once
+_NEGLIGIBLE = 1e-20
 
 
-class UnprovenError(Exception):
-    """The replay ended without a proof. The message says where, or why."""
+class UndecidedError(Exception):
+    """A limit ended the replay, which says nothing about the claims. ``limit`` names it."""
 
-
-def listed(donors: Sequence[object]) -> str:
-    """The weights of a mixture with α₀ = 1. Long runs are counted, and a long list is cut."""
-    runs = [(str(weight), len(list(run))) for weight, run in groupby([1, *donors])]
-    texts = [f"{w} ({n} times)" if n > 5 else ", ".join([w] * n) for w, n in runs[:_RUNS_SHOWN]]
-    return f"[{', '.join(texts)}{', ...' if runs[_RUNS_SHOWN:] else ''}]"
-
-
-def in_bits(nats: arb) -> str:
-    return f"{(nats / arb.const_log2()).str(15, radius=False)} bits"
-
-
-def open_branch(donors: Sequence[object], nats: arb) -> UnprovenError:
-    """The error for a branch whose bound stayed below the claim."""
-    return UnprovenError(f"the branch {listed(donors)} did not close: it reaches {in_bits(nats)}")
-
-
-def depth_first(root: _Node, children: Callable[[_Node], Iterator[_Node]]) -> None:
-    """Ask every node of a tree for its children. A thousand levels are too many to recurse."""
-    path = [children(root)]
-    while path:
-        child = next(path[-1], None)
-        if child is None:
-            path.pop()
-        else:
-            path.append(children(child))
+    def __init__(self, limit: str, message: str) -> None:
+        super().__init__(message)
+        self.limit = limit
 
 
 class Clock:
-    """A time limit in seconds. ``each_second`` is called as they pass."""
+    """A time limit in seconds, from now."""
 
-    def __init__(self, limit: float = math.inf, each_second: Callable[[], None] = lambda: None):
+    def __init__(self, limit: float = math.inf) -> None:
         is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool)
         if not (is_number and limit >= 0):
             raise InputError(f"time_limit must be a number, at least 0, not {brief(limit)}")
-        self._limit, self._each_second = limit, each_second
-        self._started, self._seconds = time.monotonic(), 0
+        self._limit, self._started = limit, time.monotonic()
 
     def tick(self) -> None:
         """Call this between small pieces of work."""
-        spent = time.monotonic() - self._started
-        if spent > self._limit:
-            raise UnprovenError(f"the replay did not finish in the time limit of {self._limit} s")
-        while self._seconds + 1 < spent:
-            self._seconds += 1
-            self._each_second()
+        if time.monotonic() - self._started >= self._limit:
+            raise UndecidedError(
+                "time_limit",
+                f"the replay did not finish in the time limit of {float(self._limit):g} s. Give "
+                "it longer with --time-limit (time_limit in Python), where inf sets no limit",
+            )
 
 
-def precision_for(marker: Marker, bits: float) -> int:
+def precision_for(marker: Marker, bits: Fraction) -> int:
     """Enough to resolve so small a leakage, and the rarest genotype beside 1.
 
     Too little would leave a comparison undecided, and never decide it wrongly.
     """
-    rarest = min(chance for chance in marker.donor if chance)
-    return 80 - sum(min(0, math.frexp(small)[1]) for small in (bits, rarest))
+    rarest = min(chance for chance in marker.exact_donor if chance)
+    return 80 + sum(
+        max(0, small.denominator.bit_length() - small.numerator.bit_length())
+        for small in (bits, rarest)
+    )
 
 
 class Balls:
-    """A marker's laws at the working precision. A pmf is a polynomial, 0 outside its range."""
+    """A marker's laws at the working precision.
+
+    A pmf q is a polynomial. So ``q[j]`` is 0 outside its range, and ``q[-1]`` is 0 too: a negative
+    index does not count from the end, as it would in a list.
+    """
 
     def __init__(self, marker: Marker, clock: Clock) -> None:
         self.d, self.tick = marker.ploidy, clock.tick
@@ -91,7 +73,7 @@ class Balls:
         self.donor = [ball(chance) for chance in marker.exact_donor]
 
     def cell(self, output: Sequence[arb]) -> arb:
-        """Σ P(x)·a_x·log(a_x/m) in nats, where m = Σ P(x)·a_x. The leakage is the sum of these."""
+        """Σ P(x)·a_x·log(a_x/ā) in nats, where ā is the mean. The leakage is the sum of these."""
         mean, total = self.mean(output), arb(0)
         for prior, chance in zip(self.owner, output, strict=True):
             if not chance.is_zero():
@@ -99,22 +81,91 @@ class Balls:
         return total
 
     def mean(self, output: Sequence[arb]) -> arb:
-        """The output's probability m."""
+        """The output's probability, ā = Σ P(x)·a_x."""
         total = arb(0)
         for prior, chance in zip(self.owner, output, strict=True):
             total += prior * chance
         return total
 
-    def output(self, q: arb_poly, y: int) -> Output:
-        """The output y, if the noise has the pmf q."""
-        return [q[y - x] for x in range(self.d + 1)]
+    def output(self, q: arb_poly, y: int, m: int = 1) -> Output:
+        """The output y, if the noise has the pmf q and the owner weighs m."""
+        return [q[y - m * x] for x in range(self.d + 1)]
 
-    def add_donor(self, q: arb_poly, weight: int, held: int = 0) -> arb_poly:
-        """The pmf with one more donor. ``held`` counts the probabilities in memory already."""
+    def add_donor(self, q: arb_poly, weight: int, in_memory: int = 0) -> arb_poly:
+        """The pmf with one more donor. ``in_memory`` counts the probabilities kept elsewhere."""
         self.tick()
-        if (held + len(q) + self.d * weight) * (48 + ctx.prec // 8) > MAX_BYTES:
-            raise UnprovenError(f"the replay needs over {MAX_BYTES >> 20} MB of pmfs, its limit")
+        if (in_memory + len(q) + self.d * weight) * (48 + ctx.prec // 8) > MAX_BYTES:
+            raise UndecidedError(
+                "memory_limit", f"the replay needs over {MAX_BYTES >> 20} MB of pmfs, its limit"
+            )
         grown = q * self.donor[0]
         for copies in range(1, self.d + 1):
             grown += (q * self.donor[copies]).left_shift(copies * weight)
         return grown
+
+
+class Plan(NamedTuple):
+    """How :func:`leakage` scores a mixture."""
+
+    cells: int  # about how many that takes
+    core: int  # the number of donors in the core
+    n: int  # the outputs kept at either end
+
+
+def plan(donors: Sequence[int], d: int) -> Plan:
+    """The cheapest core for these sorted weights."""
+    sizes = [d * (total + 1) + 1 for total in accumulate(donors, initial=0)]  # of the outputs
+    plans, n = [Plan(sizes[-1], len(donors), 0)], 0
+    for core in reversed(range(len(donors))):
+        n = max(n, sizes[core] - donors[core])
+        if 2 * n <= sizes[core]:
+            plans.append(Plan(sizes[core] + d * n * (len(donors) - core), core, n))
+    return min(plans)
+
+
+def leakage(donors: Sequence[int], balls: Balls) -> arb:
+    """I(X;Y) in nats, for sorted positive noise weights and α₀ = 1, or a shade more.
+
+    A donor lays d + 1 copies of the outputs side by side, one for each of its genotypes. If it is
+    heavy enough, a copy meets its neighbour only in a *seam*, within the n outputs at either end.
+    The outputs between the ends then keep their total cost, since the cell is homogeneous. So the
+    lightest donors, the *core*, are convolved in full, and each later one costs only its seams.
+
+    Once one end is too light to hide anything, the other donors are left out. That can only raise
+    the leakage, and raises it by less than a double can show.
+    """
+
+    def cost(outputs: Iterable[Output]) -> arb:
+        total = arb(0)
+        for output in outputs:
+            balls.tick()
+            total += balls.cell(output)
+        return total
+
+    def scaled(factor: arb, y: int) -> Output:
+        return [factor * chance for chance in balls.output(q, y)]
+
+    def seam(left: arb, right: arb, overlap: int) -> Iterable[Output]:
+        """The core's high end times ``left``, and laid over it its low end times ``right``."""
+        for y in range(size - n, size - overlap):
+            yield scaled(left, y)
+        for y in range(overlap):
+            pairs = zip(scaled(left, size - overlap + y), scaled(right, y), strict=True)
+            yield [a + b for a, b in pairs]
+        for y in range(overlap, n):
+            yield scaled(right, y)
+
+    d, (_, core, n) = balls.d, plan(donors, balls.d)
+    q = arb_poly([1])
+    for weight in donors[:core]:
+        q = balls.add_donor(q, weight)
+    size = outputs = d * (sum(donors[:core]) + 1) + 1
+    between = cost(balls.output(q, y) for y in range(n, size - n))
+    low = high = arb(1)  # what the core's two ends have been scaled by
+    for weight in donors[core:]:
+        if low.min(high) < _NEGLIGIBLE * between:
+            break
+        for left, right in pairwise(balls.donor):
+            between += cost(seam(left * high, right * low, max(outputs - weight, 0)))
+        low, high, outputs = low * balls.donor[0], high * balls.donor[d], outputs + d * weight
+    return between + cost(seam(high, low, 0))

@@ -9,7 +9,8 @@ from privmix_opt.certificates.document import (
     HEAD_KEYS,
     MARKER_KEYS,
     Fields,
-    as_double,
+    Written,
+    as_claim,
     require_keys,
 )
 from privmix_opt.certificates.relaxation_file import RelaxationCertificate, read_relaxation
@@ -39,9 +40,9 @@ class OptimumCertificate:
     K: int
     marker: Marker
     kappa: Fraction | None
-    bound: float
+    bound: Written
     donors: tuple[int, ...]
-    upper: float
+    upper: Written
     optimal: bool
     relaxation: RelaxationCertificate | None = None
 
@@ -75,9 +76,9 @@ def read_optimum(fields: Fields) -> OptimumCertificate:
         K,
         document.read_marker_fields(fields),
         kappa,
-        as_double(fields["bound"], "bound"),
+        as_claim(fields["bound"], "bound"),
         _read_donors(fields["alpha"]),
-        as_double(fields["upper"], "upper"),
+        as_claim(fields["upper"], "upper"),
         fields["optimal"],
         _read_embedded(fields["relaxation"]),
     )
@@ -100,6 +101,6 @@ def _read_embedded(fields: object) -> RelaxationCertificate | None:
     try:
         if document.kind_of({"format_version": None} | fields) != "relaxation":
             raise InputError("its kind must be relaxation")
-        return document.read_document(fields, read_relaxation)
+        return read_relaxation(document.known_format(fields))
     except InputError as error:
         raise type(error)(f"relaxation: {error}") from None

@@ -22,7 +22,7 @@ from functools import cache, reduce
 from flint import arb
 
 from privmix_opt.certificates.balls import ball, bits_below, precision, working_precision
-from privmix_opt.certificates.document import marker_in_words
+from privmix_opt.certificates.document import Written, marker_in_words
 from privmix_opt.certificates.relaxation_file import RelaxationCertificate
 from privmix_opt.certificates.rows import mean_row, noise_caps
 from privmix_opt.model.inputs import brief
@@ -50,7 +50,7 @@ def _costs(certificate: RelaxationCertificate) -> list[arb]:
         for x in range(d + 1):
             y = min(j + x, n + 1) if is_merged else j + x
             # X is at most y and, if the noise ends at n, at least y − n.
-            possible = range(0 if is_merged else max(y - n, 0), min(y, d) + 1)
+            possible = range(max(y - n, 0), min(y, d) + 1)
             if is_merged and y > n:
                 possible = range(d + 1)
             costs[j] += gains(certificate.strategy[y], possible)[x]
@@ -82,6 +82,14 @@ def _fixes_beta(certificate: RelaxationCertificate) -> bool:
     return certificate.scope == "support" or (certificate.scope == "all" and bool(certificate.rows))
 
 
+def implies(bound: float, claim: Written) -> bool:
+    """Whether a result of :func:`proven_bound` proves a claim, as that was written.
+
+    A positive result is true as any decimal that reads back as it, and 0 only as itself.
+    """
+    return float(claim) <= bound if bound > 0 else claim <= 0
+
+
 def with_proven_claim(certificate: RelaxationCertificate) -> RelaxationCertificate:
     """The same witness, claiming all that it proves."""
     return replace(certificate, bound=proven_bound(certificate))
@@ -108,9 +116,9 @@ def statement(certificate: RelaxationCertificate, bound: float) -> str:
     if not certificate.rows:
         capped = f"sum to at most {Fraction(n, marker.ploidy)} times the owner's"
         mixtures = {
-            "all": f"all mixtures of at most {K} donors, whatever their real weights,",
+            "all": f"all mixtures of at most {K} donors, whatever their non-negative weights,",
             "support": f"mixtures of exactly {K} donors whose positive real weights {capped}",
-            "at_most": f"mixtures of at most {K} donors whose real weights {capped}",
+            "at_most": f"mixtures of at most {K} donors whose non-negative weights {capped}",
         }[certificate.scope]
         return f"{where}, {mixtures} leak at least {bound!r} bits."
     names = [*dict.fromkeys(row.name for row in certificate.rows)]

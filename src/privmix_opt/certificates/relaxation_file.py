@@ -14,7 +14,7 @@ from privmix_opt.certificates.document import (
     as_list,
     require_keys,
 )
-from privmix_opt.certificates.rows import Row
+from privmix_opt.certificates.rows import AffineRow
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import MAX_DONORS, as_count, brief
 from privmix_opt.model.marker import Marker
@@ -45,7 +45,7 @@ class RelaxationCertificate:
     marker: Marker
     n: int
     strategy: Strategy
-    rows: tuple[Row, ...] = ()
+    rows: tuple[AffineRow, ...] = ()
     multipliers: tuple[float, ...] = ()
     bound: float = 0.0
 
@@ -79,7 +79,7 @@ def strategy_of(log_ratios: Sequence[float], scope: str) -> Strategy:
     return tuple((ratio, 0.0) for ratio in (0.0, *log_ratios, last))
 
 
-def _row_fields(row: Row, multiplier: float) -> dict[str, Any]:
+def _row_fields(row: AffineRow, multiplier: float) -> dict[str, Any]:
     terms = {str(j): str(coefficient) for j, coefficient in row.terms.items()}
     values = (row.name, terms, "==" if row.is_equality else "<=", str(row.limit), multiplier)
     return dict(zip(_ROW_KEYS, values, strict=True))
@@ -141,7 +141,7 @@ def _logs(given: object, name: str, length: int, count: str) -> tuple[float, ...
     return tuple(as_double(value, f"{name}[{j}]", MAX_LOG) for j, value in enumerate(values))
 
 
-def _read_row(fields: Fields, where: str, indices: Mapping[str, int]) -> Row:
+def _read_row(fields: Fields, where: str, indices: Mapping[str, int]) -> AffineRow:
     if not isinstance(fields["name"], str):
         raise InputError(f"{where}.name must be text, not {brief(fields['name'])}")
     if fields["relation"] not in ("==", "<="):
@@ -153,4 +153,4 @@ def _read_row(fields: Fields, where: str, indices: Mapping[str, int]) -> Row:
         if coefficient := document.as_exact(given, f"{where}.terms[{index}]", _TERM_DIGITS):
             terms[indices[index]] = coefficient
     limit = document.as_exact(fields["limit"], f"{where}.limit")
-    return Row(fields["name"], terms, fields["relation"] == "==", limit)
+    return AffineRow(fields["name"], terms, fields["relation"] == "==", limit)

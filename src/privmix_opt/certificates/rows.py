@@ -10,7 +10,7 @@ from privmix_opt.model.marker import Marker
 
 
 @dataclass(frozen=True)
-class Row:
+class AffineRow:
     """Σ terms[j]·q_j = limit if it is an equality, and otherwise Σ terms[j]·q_j ≤ limit.
 
     The data are exact, and no term is 0. A limit that depends on β is a ball or a symbol.
@@ -32,6 +32,6 @@ def noise_caps(K: int, marker: Marker, kappa: Fraction) -> tuple[int, Fraction]:
     return math.floor(marker.ploidy * B), marker.ploidy * marker.donor_p * B
 
 
-def mean_row(n: int, cap: Fraction) -> Row:
+def mean_row(n: int, cap: Fraction) -> AffineRow:
     """Σ j·q_j ≤ cap, for a noise that ends at n."""
-    return Row("mean", {j: j for j in range(1, n + 1)}, False, cap)
+    return AffineRow("mean", {j: j for j in range(1, n + 1)}, False, cap)

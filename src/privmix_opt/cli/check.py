@@ -1,16 +1,23 @@
 """``privmix check``"""
 
-import math
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from privmix_opt.cli import options
-from privmix_opt.cli.output import Output, note, progress
+from privmix_opt.cli.output import Destination, note
 from privmix_opt.errors import InputError
-from privmix_opt.tables.table import Report, View
+from privmix_opt.parallel.workers import open_workers
+from privmix_opt.tables.models import model_settings
+from privmix_opt.tables.table import Column, Marked, Row, View
+
+if TYPE_CHECKING:
+    from privmix_opt.certificates.check import Claims
 
 
 def check(
@@ -19,38 +26,118 @@ def check(
         Argument(
             metavar="FILE",
             readable=False,
-            help="A certificate from `relax`, `verify` or `optimize`.",
+            help="A certificate from `relax`, `verify` or `optimize`, or a list of them.",
         ),
     ],
     time_limit: Annotated[
         float,
-        Option("--time-limit", metavar="S", help="Seconds to replay an optimum, or inf."),
+        Option("--time-limit", metavar="S", help="Seconds to replay each optimum, or inf."),
     ] = 60,
+    plain: Annotated[
+        bool, Option("--plain", help="Replay in ball arithmetic alone, which is far slower.")
+    ] = False,
+    jobs: Annotated[
+        int, Option("--jobs", metavar="N", help="Processes that share out the certificates.")
+    ] = 1,
     format: options.Format = None,
     output: options.OutputFile = None,
+    bare: options.Bare = False,
 ) -> None:
-    """Check a certificate in ball arithmetic, with no solver.
+    """Check certificates in rigorous arithmetic, with no solver and no search.
 
     \b
     Examples:
       privmix optimize -K 10 -p 0.3 --certificate optimum.json
       privmix check optimum.json
+      privmix check proofs/k8-diploid.json --jobs 2
     """
-    destination = Output(format, output)
+    destination = Destination(format, output, bare)
     if output is not None and output.exists() and file.exists() and output.samefile(file):
         raise InputError("-o would overwrite the certificate")
 
-    from privmix_opt.certificates.check import check_on_clock
+    from privmix_opt.certificates.check import read_claims
     from privmix_opt.certificates.optimum_balls import Clock
 
-    seconds = math.ceil(time_limit) if 0 < time_limit < math.inf else None
-    with progress("check, seconds used", seconds) as each_second:
-        checked = check_on_clock(file, Clock(time_limit, each_second))
-    row = {key: value for key, value in asdict(checked).items() if value is not None}
-    # As text, so that no digit is rounded for display.
-    shown = {key: repr(value) if isinstance(value, float) else value for key, value in row.items()}
-    views = [View("Certificate, in bits", [{"item": k, "value": v} for k, v in shown.items()])]
-    destination.write(Report("check", {"file": str(file)}, [row], views))
-    if not checked.passed:
-        note("the certificate claims more than the check could prove")
+    Clock(time_limit)  # refuses a bad one
+    read = read_claims(file)
+    numbered = list(enumerate(read, 1)) if isinstance(read, list) else [(None, read)]
+    backlog = [partial(_row, number, claims, time_limit, plain) for number, claims in numbered]
+    with open_workers(jobs, None) as workers:
+        rows = destination.collect(
+            "check",
+            {"file": str(file)},
+            workers.drain(deque(backlog), first_here=len(backlog) == 1),
+            len(backlog),
+            _list_views if isinstance(read, list) else _single_views,
+            partial(sorted, key=lambda row: row.get("number")),
+        )
+    verdicts = [_verdict(row) for row in rows]
+    for verdict, text in _NOTES.items():
+        if verdict in verdicts:
+            note(f"{verdicts.count(verdict)} of {len(rows)}: {text}" if rows[1:] else text)
+    if not all(row["passed"] for row in rows):
         raise Exit(1)
+
+
+_NOTES = {
+    "not proven": "the certificate claims more than the check could prove",
+    "out of time": "nothing was decided in the time limit: give --time-limit inf, or more seconds",
+    "out of memory": "nothing was decided within the replay's limit on memory",
+}
+
+
+def _row(number: int | None, claims: "Claims", time_limit: float, plain: bool) -> Row:
+    """The verdict on one certificate. In a list, it also says which one that is."""
+    from privmix_opt.certificates.check import check
+
+    row = asdict(check(claims, time_limit, plain))
+    if number is not None:
+        K, marker = claims.certificate.K, claims.certificate.marker
+        donor_p = None if marker.donor_p == marker.p else marker.donor_p
+        row |= {"number": number, "K": K, "p": float(marker.p)}
+        row |= model_settings(marker.ploidy, donor_p)
+    return {key: value for key, value in row.items() if value is not None}
+
+
+def _verdict(row: Row) -> str:
+    if "stopped_by" in row:
+        return "out of time" if row["stopped_by"] == "time_limit" else "out of memory"
+    return "passed" if row["passed"] else "not proven"
+
+
+def _single_views(rows: Sequence[Row]) -> list[View]:
+    shown = []
+    for key, value in rows[0].items():
+        if isinstance(value, float):
+            value = repr(value)  # so that no digit is rounded for display
+        shown.append({"item": key, "value": ", ".join(value) if key == "assumed_rows" else value})
+    return [View("Certificate, in bits", shown)]
+
+
+_COLUMNS = {
+    "number": Column("the certificate's place in the file"),
+    "scope": Column("the mixtures that the bound holds for", moves=True),
+    "bound": Column("no mixture in the scope leaks less", unit="bits", lower_bound=True),
+    "upper": Column("what the certificate's own mixture leaks", unit="bits"),
+    "ratio": Column("{upper} over {bound}", digits=4),
+}
+
+
+def _list_views(rows: Sequence[Row]) -> list[View]:
+    shown = []
+    for row in rows:
+        line = {key: row.get(key) for key in ("number", "K", "p", "ploidy", "donor_p", "scope")}
+        verdict: str | Marked = _verdict(row)
+        if "assumed_rows" in row:
+            verdict = Marked(verdict, "The bound assumes added rows, which are not checked.")
+        if row["passed"]:
+            line |= {"bound": row["bound"], "upper": row.get("upper")}
+            line["ratio"] = row["upper"] / row["bound"] if "upper" in row and row["bound"] else None
+        else:
+            verdict = Marked(_verdict(row), row["statement"])
+        shown.append(line | {"verdict": verdict})
+    order = "number", "K", "p", "ploidy", "donor_p", "scope", "bound", "upper", "ratio", "verdict"
+    filled = [key for key in order if any(line.get(key) is not None for line in shown)]
+    table = [{key: line.get(key) for key in filled} for line in shown]
+    closing = f"{sum(row['passed'] for row in rows)} of {len(rows)} passed."
+    return [View("Certificates", table, order[:5], 6, _COLUMNS, closing)]

@@ -8,8 +8,9 @@ import numpy as np
 from typer import Option
 
 from privmix_opt.cli import options, reads
-from privmix_opt.cli.output import Output, note
+from privmix_opt.cli.output import Destination, note
 from privmix_opt.errors import InputError
+from privmix_opt.lab import report
 from privmix_opt.model.inputs import require_few
 from privmix_opt.model.marker import Marker
 from privmix_opt.model.weights import as_weights
@@ -50,31 +51,50 @@ def _at_depth(
     depths: list[int],
     error_rate: str | None,
     target_error: str | None,
+    pipette_error: float,
+    model: Row,
 ) -> Iterator[Row]:
-    from privmix_opt.model import depth as model
+    """Rows for a lab that sees a count of reads."""
+    from privmix_opt.lab.depth import as_depth, as_error_rate, as_target, require_one_depth
+    from privmix_opt.lab.sequencer import Sequencer
+    from privmix_opt.lab.spectrum import Spectrum
     from privmix_opt.model.channel import Channel
-    from privmix_opt.model.sequencer import Sequencer
 
-    rate = 0.0 if error_rate is None else model.as_error_rate(error_rate)
-    target = None if target_error is None else model.as_target(target_error)
-    model.require_one_depth(depths or None, target, rate)
-    deepest, ploidy = model.as_depth(max(depths, default=0)), markers[0].ploidy
-    Sequencer(Channel(largest, ploidy), rate).require_affordable(1, deepest)
+    rate = 0.0 if error_rate is None else as_error_rate(error_rate)
+    target = None if target_error is None else as_target(target_error)
+    require_one_depth(depths or None, target, rate, pipette_error)
+    deepest, ploidy = as_depth(max(depths, default=0)), markers[0].ploidy
+    Sequencer(Channel(largest, ploidy), rate, pipette_error).require_affordable(1, deepest)
     for weights in mixtures:
-        sequencer = Sequencer(Channel(weights, ploidy), rate)
+        sequencer = Sequencer(Channel(weights, ploidy), rate, pipette_error)
         for marker in markers:
-            site = marker.folded().as_batch()
-            if target is not None:
-                depths = [sequencer.required_depth(site, np.ones(1), target)]
-            for depth in depths:
+            site = Spectrum(marker.folded().as_batch(), np.ones(1))
+            for depth in depths if target is None else [site.required_depth(sequencer, target)]:
+                read = site.readout(sequencer, depth)
                 yield {
                     "alpha": weights,
                     "p": float(marker.p),
                     "depth": depth,
                     "error_rate": rate,
-                    "leakage": sequencer.leakage(site, depth).item(),
-                    "recovery_error": sequencer.recovery_error(site, depth).item(),
+                    "leakage": read.leakage,
+                    "recovery_error": read.recovery_error,
+                    **model,
+                    **report.added_keys(
+                        read.missed, pipette_error, read.leakage_95, read.upper_bounds
+                    ),
                 }
+
+
+def _read_pipette_error(text: str) -> float:
+    from privmix_opt.lab.depth import as_pipette_error
+
+    return as_pipette_error(text)
+
+
+def _note_an_unreadable_result(rows: Sequence[Row]) -> None:
+    worst = (max(row[key] for row in rows) for key in ("missed", "recovery_error"))
+    if remark := report.warning(*worst):
+        note(remark if len(rows) == 1 else f"in the worst row, {remark}")
 
 
 def _note_a_near_miss(weights: Weights, markers: list[Marker]) -> None:
@@ -93,17 +113,25 @@ def _view(title: str, rows: Sequence[Row]) -> View:
         "p": Column("the allele's frequency"),
         "depth": Column("the number of reads", "$N$"),
         "error_rate": Column("the chance that a read is wrong", "$e$"),
+        "pipette_error": report.COLUMNS["pipette_error"],
         "leakage": Column(f"what {seen} the lab about the owner", f"$I(X;{symbol})$", "bits"),
+        "leakage_95": report.COLUMNS["leakage_95"],
         "recovery_error": Column(
             "the chance that the owner misreads her genotype", r"$P_\mathrm{err}$"
         ),
+        "missed": report.COLUMNS["missed"],
     }
     shown = [{key: row[key] for key in columns if key in row} for row in rows]
+    digits, pipette_error = 12, rows[0].get("pipette_error", 0)
+    if pipette_error:
+        bounds = (row.get("upper_bounds", ()) for row in rows)
+        digits, shown = report.ESTIMATE_DIGITS, list(map(report.as_estimates, shown, bounds))
     if len({len(row["alpha"]) for row in rows}) > 1:
         shown = [{"K": len(row["alpha"]) - 1, **row} for row in shown]
         columns["K"] = Column("the number of donors")
-    keys = ("K", "alpha", "p", "depth", "error_rate")
-    return View(title, shown, keys=keys, digits=12, columns=columns)
+    keys = ("K", "alpha", "p", "depth", "error_rate", "pipette_error")
+    closing = report.on_pipettes(pipette_error) if "depth" in rows[0] else ""
+    return View(title, shown, keys, digits, columns, closing)
 
 
 def leak(
@@ -122,13 +150,15 @@ def leak(
     ] = None,
     error_rate: reads.ErrorRate = None,
     target_error: reads.TargetError = None,
+    pipette_error: reads.PipetteError = None,
     ploidy: options.Ploidy = 1,
     donor_p: options.DonorP = None,
     format: options.Format = None,
     output: options.OutputFile = None,
+    bare: options.Bare = False,
 ) -> None:
     """The leakage of given weights, or of a named scheme."""
-    destination = Output(format, output)
+    destination = Destination(format, output, bare)
     if (alpha is None) == (scheme is None) or (scheme is None) != (K is None):
         raise InputError("give either --alpha, or --scheme together with -K")
     markers, model = options.parse_markers(p, ploidy, donor_p), model_settings(ploidy, donor_p)
@@ -144,23 +174,30 @@ def leak(
 
         largest = scheme_weights(str(scheme), max(counts))
         mixtures = (largest[: count + 1] for count in counts)
-    if depths or target_error is not None:
-        rows = _at_depth(mixtures, largest, markers, depths, error_rate, target_error)
+    settings: dict[str, object] = {"alpha": alpha, "scheme": scheme, "K": K, "p": p}
+    settings |= {"depth": depth, "error_rate": error_rate, "target_error": target_error, **model}
+    pipette = 0.0 if pipette_error is None else _read_pipette_error(pipette_error)
+    at_depth = bool(depths) or target_error is not None
+    if at_depth:
+        settings["pipette_error"] = pipette_error
+        rows = _at_depth(
+            mixtures, largest, markers, depths, error_rate, target_error, pipette, model
+        )
     elif error_rate is not None:
         raise InputError("--error-rate needs --depth or --target-error")
+    elif pipette:
+        raise InputError("--pipette-error needs --depth or --target-error")
     elif scheme is not None and all(marker.is_papers for marker in markers):
         rows = _by_the_lemmas(scheme, counts, markers)
     else:
         rows = _exactly(mixtures, largest, markers)
 
-    settings = {"alpha": alpha, "scheme": scheme, "K": K, "p": p}
-    settings |= {"depth": depth, "error_rate": error_rate, "target_error": target_error}
     title = f"Leakage, {model_title(ploidy, donor_p)}" if model else "Leakage"
     if target_error is not None:
         title += f", at the least depth that brings the owner's error to {target_error}"
     named = ({**row, **model} for row in rows)
-    destination.collect(
-        "leak", {**settings, **model}, named, total, lambda done: [_view(title, done)]
-    )
+    done = destination.collect("leak", settings, named, total, lambda done: [_view(title, done)])
     if alpha is not None:
         _note_a_near_miss(largest, markers)
+    if at_depth:
+        _note_an_unreadable_result(done)

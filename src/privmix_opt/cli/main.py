@@ -16,6 +16,7 @@ from privmix_opt.cli.leak import leak
 from privmix_opt.cli.optimize import optimize
 from privmix_opt.cli.panel import panel
 from privmix_opt.cli.paper import paper
+from privmix_opt.cli.recipe import recipe
 from privmix_opt.cli.relax import relax
 from privmix_opt.cli.verify import verify
 from privmix_opt.errors import InputError, SolveError
@@ -26,7 +27,7 @@ _USAGE_ERROR: type[Exception] = next(
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (leak, gap, optimize, verify, relax, check, paper, panel):
+for command in (leak, gap, optimize, verify, relax, check, paper, panel, recipe):
     app.command()(command)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from privmix_opt.cli import options, programs, sweeps
-from privmix_opt.cli.output import Output
+from privmix_opt.cli.output import Destination
 from privmix_opt.search.result import Effort
 
 
@@ -27,8 +27,9 @@ def optimize(
     resume: sweeps.Resume = False,
     format: options.Format = None,
     output: options.OutputFile = None,
+    bare: options.Bare = False,
 ) -> None:
-    """Prove which mixture leaks least, over all real weights.
+    """Prove which mixture leaks least, over all non-negative real weights.
 
     \b
     Examples:
@@ -37,8 +38,8 @@ def optimize(
       privmix optimize -K 10 -p 0.1:0.5:0.1 -o optima.tex
       privmix optimize -K 8 -p 0.1 --ploidy 2 --donor-p 0.2
     """
-    sweep = sweeps.Sweep(K, p, kappa, ploidy, donor_p, Output(format, output), resume)
-    programs.require_certifiable(certificate, len(sweep.cases), output)
+    sweep = sweeps.Sweep(K, p, kappa, ploidy, donor_p, Destination(format, output, bare), resume)
+    programs.require_certifiable(certificate, 1, output)
 
     from privmix_opt.search.branch.optimal import require_in_reach
     from privmix_opt.sweeps.optimum import Optimum

@@ -10,7 +10,7 @@ from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import MAX_CASES, as_count, as_fraction, brief
 from privmix_opt.model.marker import Marker
-from privmix_opt.tables.models import read_listed_marker
+from privmix_opt.tables.models import read_row_marker
 
 Donors = Annotated[
     str, Option("-K", metavar="K", help="Number of donors: a value, a list or start:stop:step.")
@@ -35,6 +35,9 @@ Plot = Annotated[
 ]
 Format = Annotated[
     str | None, Option("--format", metavar="NAME", help="table, csv, json, markdown or latex.")
+]
+Bare = Annotated[
+    bool, Option("--bare", help="With LaTeX: the tabular alone, for your own caption.")
 ]
 OutputFile = Annotated[
     Path | None,
@@ -88,12 +91,12 @@ def parse_counts(text: str, name: str, *, least: int = 0, most: int = 10**9) -> 
 
 
 def parse_markers(p: str, ploidy: int = 1, donor_p: str | None = None) -> list[Marker]:
-    """Read ``--p``, ``--ploidy`` and ``--donor-p`` exactly, as :func:`read_listed_marker` does.
+    """Read ``--p``, ``--ploidy`` and ``--donor-p`` exactly, as :func:`read_row_marker` does.
 
     A row shows ``float(marker.p)``. If that was folded, a note says so.
     """
     values = parse_values(p, "p")
-    markers = [read_listed_marker(x if 0 <= x <= 1 else _shown(x), ploidy, donor_p) for x in values]
+    markers = [read_row_marker(x if 0 <= x <= 1 else _shown(x), ploidy, donor_p) for x in values]
     if any(marker.p != x for marker, x in zip(markers, values, strict=True)):
         note("p above 0.5 is folded to 1-p, which leaks the same")
     return markers

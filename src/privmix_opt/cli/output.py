@@ -8,15 +8,20 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from privmix_opt.files import explained, require_writable, write_text
-from privmix_opt.tables.formats import choose_format, render
+from privmix_opt.errors import InputError
+from privmix_opt.files import naming_the_file, require_writable, write_text
+from privmix_opt.tables.formats import choose_format, render, render_bare
 from privmix_opt.tables.table import Report, Row, View
 
 _LOG_EVERY = 10.0  # seconds between lines of progress when stderr is not a terminal
+_BARE = r"the table needs \usepackage{booktabs}. These words were left out, for your caption:"
 
 
 def note(text: str) -> None:
-    """Tell the user something that is not part of the result."""
+    """Tell the user something that is not part of the result.
+
+    A note cannot know which columns are shown, so it names none. Words that do belong to the view.
+    """
     print(f"note: {text}", file=sys.stderr)
 
 
@@ -54,23 +59,34 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[], None
         ended.set()
 
 
-class Output:
+class Destination:
     """A command's destination. Make it first: it refuses a file that cannot be written."""
 
-    def __init__(self, format: str | None, path: Path | None) -> None:
+    def __init__(self, format: str | None, path: Path | None, bare: bool = False) -> None:
         if path is not None:
             require_writable(path)
-        self.format, self.path = choose_format(format, path), path
+        self.format, self.path, self.bare = choose_format(format, path), path, bare
+        if bare and self.format != "latex":
+            raise InputError(
+                f"--bare is for LaTeX, not the format {self.format}: "
+                "give --format latex or -o FILE.tex"
+            )
 
     def write(self, report: Report) -> None:
         """Write a finished report."""
+        if self.bare:
+            text, left_out = render_bare(report)
+            note("\n".join([_BARE, *left_out]))
+        elif self.path is None and sys.stdout.isatty():
+            text = render(report, self.format, max(shutil.get_terminal_size().columns, 60))
+        else:
+            text = render(report, self.format)
         if self.path is not None:
-            write_text(self.path, render(report, self.format))
+            write_text(self.path, text)
             return
-        width = max(shutil.get_terminal_size().columns, 60) if sys.stdout.isatty() else 80
-        with explained("write", "the output"):
+        with naming_the_file("write", "the output"):
             try:
-                sys.stdout.write(render(report, self.format, width))
+                sys.stdout.write(text)
                 sys.stdout.flush()
             except BrokenPipeError:  # the reader has seen enough, as with `| head`
                 sys.stdout = None

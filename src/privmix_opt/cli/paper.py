@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Exit, Option
 
 from privmix_opt.cli import options
-from privmix_opt.cli.output import Output, note, progress
-from privmix_opt.files import explained, require_writable
+from privmix_opt.cli.output import Destination, note, progress
+from privmix_opt.files import naming_the_file, require_writable
 from privmix_opt.search.result import Effort
 from privmix_opt.tables.table import Row, View
 
@@ -33,14 +33,15 @@ def paper(
     ] = 1,
     format: options.Format = None,
     output: options.OutputFile = None,
+    bare: options.Bare = False,
 ) -> None:
     """Recompute the paper's statements, with remarks and errata."""
     effort = Effort(time_limit)
     if figures is not None:
-        with explained("create", figures):
+        with naming_the_file("create", figures):
             figures.mkdir(parents=True, exist_ok=True)
         require_writable(figures / "figure")
-    destination = Output(format, output)
+    destination = Destination(format, output, bare)
 
     from privmix_opt.proof.audit import STATEMENTS
 
@@ -59,7 +60,7 @@ def paper(
 
 
 def _views(rows: Sequence[Row]) -> list[View]:
-    def shown(verdict: str) -> list[Row]:
+    def with_verdict(verdict: str) -> list[Row]:
         return [{key: row[key] for key in _COLUMNS} for row in rows if row["verdict"] == verdict]
 
-    return [View(title, shown(verdict), _COLUMNS) for verdict, title in _TITLES.items()]
+    return [View(title, with_verdict(verdict), _COLUMNS) for verdict, title in _TITLES.items()]

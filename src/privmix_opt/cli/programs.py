@@ -58,7 +58,7 @@ def require_certifiable(path: Path | None, cases: int, output: Path | None) -> N
         raise InputError("--certificate and -o must be different files")
 
 
-def write_certificate(path: Path, certificate: Mapping[str, Any]) -> None:
+def write_certificate(path: Path, certificate: Mapping[str, Any] | Sequence[Any]) -> None:
     write_text(path, json.dumps(certificate, indent=1) + "\n")
 
 

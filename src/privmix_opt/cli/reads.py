@@ -1,4 +1,4 @@
-"""The options about read depth, which ``leak`` and ``panel`` share."""
+"""The options about reads and pipettes, which ``leak`` and ``panel`` share."""
 
 from typing import Annotated
 
@@ -14,5 +14,14 @@ TargetError = Annotated[
         "--target-error",
         metavar="E",
         help="In place of --depth: find the least depth at which recovery_error is at most E.",
+    ),
+]
+PipetteError = Annotated[
+    str | None,
+    Option(
+        "--pipette-error",
+        metavar="C",
+        help="With a depth: the coefficient of variation of each amount, as 0.03 or 3%.  "
+        "[default: 0]",
     ),
 ]

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from privmix_opt.cli import options, programs
-from privmix_opt.cli.output import Output
+from privmix_opt.cli.output import Destination
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.tables.models import model_settings, model_title
 from privmix_opt.tables.table import Column, Row, View
@@ -25,7 +25,7 @@ _COLUMNS = {
 def relax(
     K: options.Donors,
     p: options.Frequencies,
-    n: programs.Sizes,
+    n: programs.Sizes = "20",
     at_most: Annotated[bool, Option("--at-most", help="Let donors go unused: q0 >= beta.")] = False,
     every: Annotated[
         bool, Option("--all", help="Bound every mixture: merge the noise above n.")
@@ -35,9 +35,10 @@ def relax(
     certificate: programs.CertificateFile = None,
     format: options.Format = None,
     output: options.OutputFile = None,
+    bare: options.Bare = False,
 ) -> None:
     """Solve the convex relaxation, and certify its lower bound."""
-    destination = Output(format, output)
+    destination = Destination(format, output, bare)
     if at_most and every:
         raise InputError("give --at-most or --all, not both: --all covers unused donors already")
     kind = "all" if every else "at_most" if at_most else "support"

@@ -1,19 +1,31 @@
 """What ``gap`` and ``optimize`` share: the options of a sweep, and its run from start to file."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from privmix_opt.cli import options, programs
-from privmix_opt.cli.output import Output, note
+from privmix_opt.cli.output import Destination, note
 from privmix_opt.errors import InputError
 from privmix_opt.files import is_stream
 from privmix_opt.model.inputs import as_kappa, brief
+from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.sweeps.journal import Journal
-from privmix_opt.sweeps.sweep import Compute, grid, in_order, label_of_case, sweep, was_interrupted
+from privmix_opt.sweeps.sweep import (
+    Compute,
+    Label,
+    SharedWork,
+    grid,
+    in_order,
+    label_of_case,
+    label_of_row,
+    sweep,
+    was_interrupted,
+)
 from privmix_opt.tables.models import model_settings
 from privmix_opt.tables.table import Row, View
 
@@ -57,7 +69,7 @@ class Sweep:
         kappa: str | None,
         ploidy: int,
         donor_p: str | None,
-        destination: Output,
+        destination: Destination,
         resume: bool,
     ) -> None:
         self.model = model_settings(ploidy, donor_p)
@@ -83,31 +95,45 @@ class Sweep:
         jobs: int,
         scheduler: str | None,
         divisible: bool,
-        restore: Callable[[Row], Row] = dict,
+        restore: Callable[[Row, Marker], Row] = lambda row, _: row,
+        shared: SharedWork | None = None,
         certificate: Path | None = None,
+        draw: Callable[[Sequence[Row]], None] | None = None,
     ) -> list[Row]:
         """Compute the rows that are not saved already, saving each, and write them all.
 
-        ``columns`` and ``restore`` are for :meth:`Journal.resume`.
+        ``columns`` and ``restore`` are for :meth:`Journal.resume`, and ``shared`` is for
+        :func:`sweep`. ``draw`` gets the rows that were written, after Ctrl-C too.
         """
         settings = {**self._settings, **settings, **self.model}
         journal = self._file and Journal(self._file, command, settings)
         if journal and certificate and certificate.resolve() == journal.path.resolve():
             raise InputError(f"--certificate cannot be {journal.path}, which holds the saved rows")
-        saved = journal.resume(columns, restore) if journal and self._resume else {}
+        saved: dict[Label, Row] = {}
+        if journal and self._resume:
+            markers = {float(marker.p): marker for _, marker in self.cases}
+            saved = journal.resume(columns, lambda row: restore(row, markers[row["p"]]))
         if certificate is not None:  # a saved row holds none, so its case is searched again
             saved = {}
         todo = [case for case in dict.fromkeys(self.cases) if label_of_case(case) not in saved]
         if self._resume:
             note(f"resuming with {len(saved)} rows saved and {len(todo)} to do")
 
+        certificates: dict[Label, Mapping[str, Any]] = {}
+
+        def write_certificates() -> None:
+            """Those of the finished cases, in their order. For several cases they form a list."""
+            done = [certificates[key] for key in map(label_of_case, todo) if key in certificates]
+            if certificate is not None and done:
+                programs.write_certificate(certificate, done if todo[1:] else done[0])
+
         def rows(workers: Workers) -> Iterator[Row]:
             told = set()
-            for outcome in sweep(compute, todo, workers, divisible=divisible):
+            for outcome in sweep(compute, todo, workers, divisible=divisible, shared=shared):
                 if journal:
                     journal.add(outcome.row)
-                if certificate is not None and outcome.certificate is not None:
-                    programs.write_certificate(certificate, outcome.certificate)
+                if outcome.certificate is not None:
+                    certificates[label_of_row(outcome.row)] = outcome.certificate
                 for text in outcome.notes:
                     if text not in told:
                         told.add(text)
@@ -116,17 +142,21 @@ class Sweep:
                 if was_interrupted(outcome.row):
                     raise KeyboardInterrupt
 
-        with open_workers(jobs, scheduler) as workers:
+        written: list[Row] = []
+
+        def arrange(new: list[Row]) -> list[Row]:
+            written[:] = in_order(self.cases, [*saved.values(), *new])
+            return written
+
+        with ExitStack() as stack:  # its callbacks run after Ctrl-C too
+            stack.callback(lambda: draw(written) if draw and written else None)
+            stack.callback(write_certificates)
+            workers = stack.enter_context(open_workers(jobs, scheduler))
             if journal and not self._resume and (backup := journal.set_aside()):
                 note(f"without --resume, an unfinished run's rows were moved to {backup}")
-            finished = self._destination.collect(
-                command,
-                settings,
-                rows(workers),
-                len(todo),
-                lambda done: [view(done)],
-                lambda new: in_order(self.cases, [*saved.values(), *new]),
+            self._destination.collect(
+                command, settings, rows(workers), len(todo), lambda done: [view(done)], arrange
             )
         if journal:
             journal.finish()
-        return finished
+        return written

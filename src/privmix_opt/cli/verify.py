@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from privmix_opt.cli import options, programs
-from privmix_opt.cli.output import Output
+from privmix_opt.cli.output import Destination
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.inputs import as_fraction, brief
 from privmix_opt.tables.table import Row
@@ -15,7 +15,7 @@ from privmix_opt.tables.table import Row
 def verify(
     K: options.Donors,
     p: options.Frequencies,
-    n: programs.Sizes,
+    n: programs.Sizes = "20",
     solver: Annotated[
         str | None,
         Option("--solver", metavar="NAME", help="ECOS, CLARABEL or SCS; by default each in turn."),
@@ -31,15 +31,16 @@ def verify(
     certificate: programs.CertificateFile = None,
     format: options.Format = None,
     output: options.OutputFile = None,
+    bare: options.Bare = False,
 ) -> None:
     """Check the Karush-Kuhn-Tucker (KKT) lemma, and all of Theorem 2."""
-    destination = Output(format, output)
+    destination = Destination(format, output, bare)
     cases = programs.read_grid("perturbed", K, options.parse_markers(p), n)
     programs.require_certifiable(certificate, len(cases), output)
     claimed = None if multipliers is None else _parse_multipliers(multipliers)
 
     from privmix_opt.proof import verification
-    from privmix_opt.proof.report import views
+    from privmix_opt.proof.report import row_of, views
 
     def rows() -> Iterator[Row]:
         for case in cases:
@@ -59,7 +60,7 @@ def verify(
                 programs.write_certificate(certificate, report.solution.certificate())
             for text in report.notes:
                 programs.note_on(case, text)
-            yield verification.row_of(report)
+            yield row_of(report)
 
     settings = {"K": K, "p": p, "n": n, "solver": solver, "multipliers": multipliers}
     done = destination.collect("verify", settings, rows(), len(cases), views)

@@ -1,5 +1,6 @@
 """The columns of a gap table as curves. A column keeps its colour and dashes in every figure."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from privmix_opt.errors import InputError
+from privmix_opt.figures.marks import axis_values, draw_marks, marks_of, point_off_the_scale
 from privmix_opt.figures.style import (
     BLACK,
     BLUE,
@@ -23,13 +25,15 @@ from privmix_opt.figures.style import (
     style,
 )
 from privmix_opt.model.inputs import brief
+from privmix_opt.sweeps.caveats import NOT_PROVEN
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Row
 
-# Each column's label, colour, dashes and marker. Dashes and markers survive printing in grey.
+# Each column's label, colour, dashes and symbol. Dashes and symbols survive printing in grey.
 _BOUNDS: dict[str, tuple[str, str, Any, str]] = {
     "geometric": ("geometric bound", BLACK, ":", "1"),
     "two_sided": ("two-sided bound", GREY, "--", "2"),
+    "ladder": ("ladder bound", GREY, (0, (5, 1.5, 1, 1.5, 1, 1.5)), "|"),
     "relaxed": ("relaxed bound", BLACK, ":", "4"),
     "support": ("support bound", BLACK, "-.", "3"),
     "lower": ("best lower bound", BLACK, "--", "_"),
@@ -46,7 +50,8 @@ _MIXTURES: dict[str, tuple[str, str, Any, str]] = {
 }
 _LOOKS = _BOUNDS | _MIXTURES
 _AXES = {"p": "allele frequency $p$", "K": "donors $K$"}
-_MARKED = 12  # a curve with more points than this has no markers
+_FEW_POINTS = 12  # a curve with more points than this has no symbols
+_CLOSE = 2  # a ratio up to this is always in view
 _NAMED = 6  # the most curves of a family that the legend names
 
 
@@ -59,9 +64,11 @@ def curves(
 ) -> Axes:
     """Draw a gap table's bounds and leakages against p or K, whichever takes more values.
 
-    If both vary, each value of the other gets a colour. An ``optimal`` value that the table's
-    ``status`` does not call optimal is ringed. Empty cells leave gaps. The title names a model
-    other than the paper's.
+    If both vary, each value of the other gets a colour. Empty entries leave gaps. The title names a
+    model other than the paper's.
+
+    A value that is not proven optimal, or whose search reached its limit, gets a hollow symbol. It
+    does not set the vertical axis, and if it lies outside, a triangle at the edge points to it.
 
     Parameters
     ----------
@@ -79,10 +86,14 @@ def curves(
     names = _default_columns(table) if columns is None else _names(table, columns, "columns")
     ax = given_or_new(ax)
     values = table[names].astype(float)
-    if log and (values > 0).any(axis=None):
+    marks = marks_of(table, names)
+    log = log and bool((values > 0).any(axis=None))
+    if log:
         values = values.where(values > 0)
-        _logarithmic(ax, values)
-    _draw(ax, table, values)
+    in_view = axis_values(values, marks.notna())
+    if log:
+        _logarithmic(ax, in_view)
+    _draw(ax, table, values, marks, in_view)
     ax.set_ylabel("leakage (bits)")
     return ax
 
@@ -97,7 +108,8 @@ def ratios(
     """Draw how many times each method's leakage exceeds a bound, which :func:`curves` can hide.
 
     The axis turns logarithmic if the ratios span more than a factor of 10. Rows whose bound is 0
-    are left out.
+    are left out. A row with a marked value does not set the axis, except that ratios up to 2 are
+    always in view.
 
     Parameters
     ----------
@@ -113,14 +125,18 @@ def ratios(
         names = _names(table, columns, "columns")
     bound = table[_names(table, [to], "to")[0]].astype(float)
     ax = given_or_new(ax)
-    values = table[names].astype(float).div(bound.where(bound > 0), axis=0)
-    if _span(values) > 10:
-        values = values.where(values > 0)
-        _logarithmic(ax, values)
-    else:
-        ax.update_datalim([(0, 0.999), (0, 1.001)], updatex=False)  # do not magnify rounding
+    values = table[names].astype(float).div(bound.where(bound >= sys.float_info.min), axis=0)
+    marks = marks_of(table, names)
+    # Where one search gave up, the bound may be so far below that every ratio is huge.
+    in_view = axis_values(values, marks.notna().any(axis=1))
+    if _span(in_view) > 10:
+        values, in_view = values.where(values > 0), in_view.where(in_view > 0)
+        _logarithmic(ax, in_view)
+    else:  # do not magnify rounding, nor hide a marked value that is close to its bound
+        top = max([1.001, *(ratio for ratio in values.to_numpy().ravel() if ratio <= _CLOSE)])
+        ax.update_datalim([(0, 0.999), (0, top)], updatex=False)
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=1)
-    _draw(ax, table, values)
+    _draw(ax, table, values, marks, in_view)
     ax.set_ylabel(f"ratio to\n{_look(to)[0]}")
     return ax
 
@@ -165,13 +181,8 @@ def _default_columns(table: pd.DataFrame) -> list[str]:
     if not named:
         raise InputError("table has no bound or method to draw: name its columns with columns=")
     # A search that stopped early leaves a bound that is in no other column.
-    return [*named, "lower"] if "lower" in best and _unproven(table).any() else named
-
-
-def _unproven(table: pd.DataFrame) -> "pd.Series[bool]":
-    if "status" not in table or "optimal" not in table:
-        return pd.Series(False, table.index)
-    return (table["status"] != "optimal") & table["optimal"].notna()
+    stopped_early = (marks_of(table, ["optimal"]) == NOT_PROVEN).any(axis=None)
+    return [*named, "lower"] if "lower" in best and stopped_early else named
 
 
 def _look(name: str) -> tuple[str, Any, Any, str]:
@@ -192,11 +203,15 @@ def _logarithmic(ax: Axes, values: pd.DataFrame) -> None:
         ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _draw(ax: Axes, table: pd.DataFrame, values: pd.DataFrame) -> None:
+def _draw(
+    ax: Axes, table: pd.DataFrame, values: pd.DataFrame, marks: pd.DataFrame, in_view: pd.DataFrame
+) -> None:
     x, other = ("p", "K") if table["p"].nunique() >= table["K"].nunique() else ("K", "p")
+    earlier_data = ax.dataLim.intervaly.copy()
     with style():
         if len(table) == 1:
-            _draw_row(ax, table, values)
+            _draw_row(ax, values)
+            places = np.arange(values.size).reshape(values.shape)
         else:
             if table[other].nunique() == 1:
                 _draw_columns(ax, table[x], values)
@@ -205,40 +220,38 @@ def _draw(ax: Axes, table: pd.DataFrame, values: pd.DataFrame) -> None:
             ax.set_xlabel(_AXES[x])
             if x == "K":
                 ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-            if "optimal" in values:
-                _ring(ax, table[x], values["optimal"], _unproven(table))
+            places = np.broadcast_to(table[[x]], values.shape)
+        heights = values.to_numpy()
+        draw_marks(ax, places, heights, marks.where(values.notna()))
+        if not in_view.equals(values):
+            ax.dataLim.intervaly = earlier_data
+            ax.update_datalim([(0, y) for y in in_view.to_numpy().ravel()], updatex=False)
+            ax.autoscale_view()
+            point_off_the_scale(ax, places, heights)
         if ax.get_legend_handles_labels()[0]:
             ax.legend(handlelength=2.6)
         if _model(table):
             ax.set_title(model_lines(table))
 
 
-def _ring(ax: Axes, x: Any, y: "pd.Series[float]", unproven: "pd.Series[bool]") -> None:
-    if unproven.any():
-        look: dict[str, Any] = {"color": BLUE, "mfc": "white", "mew": 0.7, "markersize": 3}
-        ax.plot(x[unproven], y[unproven], "o", label="best found, not proven", zorder=4, **look)
-
-
-def _draw_row(ax: Axes, table: pd.DataFrame, values: pd.DataFrame) -> None:
+def _draw_row(ax: Axes, values: pd.DataFrame) -> None:
     """One case has no curve, so its columns stand side by side."""
     looks = [_look(name) for name in values.columns]
     for place, (name, (_, colour, _, _)) in enumerate(zip(values.columns, looks, strict=True)):
         ax.plot([place], values[name], "o", color=colour)
-        if name == "optimal":
-            _ring(ax, pd.Series([place]), values[name], _unproven(table))
     labels = [look[0] for look in looks]
     ax.set_xticks(range(len(looks)), labels, rotation=30, ha="right", rotation_mode="anchor")
     ax.set_xlim(-0.5, max(len(looks), 1) - 0.5)
 
 
 def _line(ax: Axes, x: "pd.Series[Any]", y: "pd.Series[float]", name: str, **changes: Any) -> None:
-    label, colour, dashes, marker = _look(name)
-    # A point between two empty cells has no line to show it.
+    label, colour, dashes, symbol = _look(name)
+    # A point between two empty entries has no line to show it.
     alone = y.notna() & y.shift(1).isna() & y.shift(-1).isna()
-    marked = y.notna() if len(y) <= _MARKED else alone
+    with_symbol = y.notna() if len(y) <= _FEW_POINTS else alone
     look = {"label": label, "color": colour, "linestyle": dashes, "zorder": 2 + (name in _BOUNDS)}
-    if marked.any():
-        look |= {"marker": marker, "markevery": marked.tolist(), "markersize": 3.5}
+    if with_symbol.any():
+        look |= {"marker": symbol, "markevery": with_symbol.tolist(), "markersize": 3.5}
     ax.plot(x, y, **(look | changes))
 
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from privmix_opt.figures.curves import curves, model_lines, ratios
 from privmix_opt.figures.style import COLUMN_WIDTH, style
+from privmix_opt.model.inputs import as_kappa
 
 
 def legend_below(figure: Figure, *, columns: int) -> None:
@@ -39,8 +40,10 @@ def gap_figure(table: pd.DataFrame) -> Figure:
         else:
             top = curves(table, ax=figure.subplots())
         fixed = [name for name in ("K", "p") if table[name].nunique() == 1]
-        case = ", ".join(f"${name}$ = {table[name].iloc[0]:.10g}" for name in fixed)
-        top.set_title(f"{case}\n{model_lines(table)}".strip())
+        settings = [f"${name}$ = {table[name].iloc[0]:.10g}" for name in fixed]
+        if "kappa" in table.attrs:
+            settings.append(rf"$\kappa$ = {float(as_kappa(table.attrs['kappa'])):.4g}")
+        top.set_title(f"{', '.join(settings)}\n{model_lines(table)}".strip())
         legend_below(figure, columns=2)
         figure.align_ylabels()
     return figure

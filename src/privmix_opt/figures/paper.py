@@ -49,7 +49,7 @@ def _figures(time_limit: float) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
     constrained = gap_table(8, methods=["exhaustive"], kappa=0.05)
     yield "kappa_k8", _constrained(constrained), constrained
     ours = gap_table(15, methods=["greedy", "optimal"], time_limit=time_limit)
-    yield "gap_k15", both_gaps(ours, time_limit), ours
+    yield "gap_k15", both_gaps(ours, f"our gap after at most {time_limit:g} s for each $p$"), ours
 
 
 def _panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
@@ -115,11 +115,11 @@ def _constrained(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def both_gaps(table: pd.DataFrame, time_limit: float) -> Figure:
+def both_gaps(table: pd.DataFrame, label: str) -> Figure:
     """Where the optimum can lie, by the paper and by the search, for a table of one K.
 
     The table needs the methods ``greedy`` and ``optimal``. Only a ``status`` of ``optimal`` is
-    drawn as proven.
+    drawn as proven. ``label`` names the search's gap in the legend.
     """
     p, proven = table["p"], table["status"] == "optimal"
     with style():
@@ -133,8 +133,7 @@ def both_gaps(table: pd.DataFrame, time_limit: float) -> Figure:
                 p, low, high, facecolor=(VERMILION, 0.2), edgecolor=VERMILION, label=paper
             )
             low, high = table["lower"] / unit, table["upper"] / unit
-            ours = f"our gap after at most {time_limit:g} s for each $p$"
-            ax.fill_between(p, low, high, facecolor=(BLUE, 0.5), edgecolor=BLUE, label=ours)
+            ax.fill_between(p, low, high, facecolor=(BLUE, 0.5), edgecolor=BLUE, label=label)
             count = f"proven optimal: {proven.sum()} of {len(table)}"
             ax.plot(p[proven], high[proven], "o", color="black", markersize=2, label=count)
             ax.set_xlabel("allele frequency $p$")

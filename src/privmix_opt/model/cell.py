@@ -18,7 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privmix_opt.model.compiled import kernel
+from privmix_opt.compiled import kernel
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Law
 

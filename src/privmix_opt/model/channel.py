@@ -7,21 +7,25 @@ weights are scaled to integers and the sums are compared exactly. Only probabili
 import itertools
 import math
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from privmix_opt.errors import LimitError
 from privmix_opt.model.cell import information
-from privmix_opt.model.inputs import Exact, Floats, Several, shaped_like
+from privmix_opt.model.inputs import Exact, Floats, PerFrequency, Several, shaped_like
+from privmix_opt.model.laws import GivenLaw, Laws, mutual_information, read_laws
 from privmix_opt.model.marker import Markers, read_markers, read_unfolded_marker
-from privmix_opt.model.weights import as_weights, integer_weights, nearby_ratio
+from privmix_opt.model.weights import Fit, as_weights, integer_weights, nearby_ratio
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_PMF_SIZE = 2**22
+MAX_MATRIX_SIZE = 2**26
 # Sparse sums cost an index for every donor, and long integers cost their bytes.
 MAX_SPARSE_BYTES = 2**30
 _BATCH = 2**16  # probabilities in hand at once: enough to fill the cache and no more
@@ -29,6 +33,9 @@ _BATCH = 2**16  # probabilities in hand at once: enough to fill the cache and no
 
 class Channel:
     """Which sums coincide for given weights. That does not depend on p, so it is found once.
+
+    Each person's marker runs from 0 to ``ploidy``. For other laws, ``largest`` says instead where
+    each one ends, in the order of ``alpha``.
 
     Attributes
     ----------
@@ -44,23 +51,36 @@ class Channel:
         The same for Y.
     """
 
-    def __init__(self, alpha: Sequence[int | Fraction], ploidy: int = 1) -> None:
-        self.owner, *others = integer_weights(alpha)
-        self.donors = sorted(weight for weight in others if weight)
+    def __init__(
+        self, alpha: Sequence[int | Fraction], ploidy: int = 1, largest: Sequence[int] | None = None
+    ) -> None:
         self.alpha, self.ploidy = alpha, ploidy
-        top = ploidy * (self.owner + sum(self.donors))
+        self.largest = largest or [ploidy] * len(alpha)
+        self.owner, *others = integer_weights(alpha)
+        self._order = sorted((i for i, w in enumerate(others) if w), key=others.__getitem__)
+        self.donors = [others[i] for i in self._order]
+        # A person is a weight and the largest value of a marker. The owner is added last.
+        donors = [(others[i], self.largest[i + 1]) for i in self._order]
+        people = [*donors, (self.owner, self.largest[0])]
+        top = sum(weight * most for weight, most in people)
+        sizes = _size_bounds(donors)
+        dense = top < 4 * sizes[-1] and top <= 2 * MAX_PMF_SIZE
+        if not dense:
+            indices = [size * most for size, (_, most) in zip(sizes, people, strict=True)]
+            if 16 * sum(indices) + max(indices) * top.bit_length() // 4 > MAX_SPARSE_BYTES:
+                raise LimitError(
+                    "alpha has too many long or scattered sums: they are limited to 1 GB"
+                )
+        rows = self.largest[0] + 1
+        if rows * (top + 1 if dense else min(top + 1, rows * sizes[-1])) > MAX_MATRIX_SIZE:
+            raise LimitError(f"the channel's matrix is limited to {MAX_MATRIX_SIZE:,} entries")
         # A step says where the old values go for each genotype of the next person, and how many
         # values there are then.
         self._steps: list[tuple[list[Any], int]] = []
-        sizes = _size_bounds(self.donors, ploidy)
-        dense = top < 4 * sizes[-1] and top <= 2 * MAX_PMF_SIZE
-        sparse_bytes = ploidy * (16 * sum(sizes) + sizes[-1] * top.bit_length() // 4)
-        if not dense and sparse_bytes > MAX_SPARSE_BYTES:
-            raise LimitError("alpha has too many long or scattered sums: they are limited to 1 GB")
         values: NDArray[Any] = np.zeros(1, dtype=np.int64 if top < 2**63 else object)
-        for weight in [*self.donors, self.owner]:
+        for weight, most in people:
             self.sums = values
-            shifts = [copies * weight for copies in range(ploidy + 1)]
+            shifts = [copies * weight for copies in range(most + 1)]
             values = self._shift(values, shifts) if dense else self._merge(values, shifts)
         self.outputs = values
 
@@ -79,27 +99,37 @@ class Channel:
         self._steps.append((np.split(place, len(shifts)), int(new.sum())))
         return np.asarray(merged[new])
 
-    def noise(self, markers: Markers) -> Floats:
-        """The pmf of the noise over :attr:`sums`, one row for each marker."""
-        donor = markers.donor[:, :, np.newaxis]
-        q = np.ones((len(markers), 1))
-        for places, size in self._steps[:-1]:
-            grown = np.zeros((len(markers), size))
+    def _convolve(self, donors: Sequence[Floats], count: int) -> Floats:
+        """The noise's pmf at each of ``count`` markers, from a law for each of :attr:`donors`."""
+        q = np.ones((count, 1))
+        for (places, size), donor in zip(self._steps[:-1], donors, strict=True):
+            grown = np.zeros((count, size))
             grown[:, places[0]] = donor[0] * q
             for place, chance in zip(places[1:], donor[1:], strict=True):
                 grown[:, place] += chance * q
             q = grown
-        # The rounding of the donors' law compounds over them, but as a common factor.
+        # The rounding of the donors' laws compounds over them, but as a common factor.
         q /= q.sum(axis=1, keepdims=True)
         return q
 
-    def laws(self, markers: Markers) -> Floats:
-        """``laws[x, i]`` is P(Y | X = x) over :attr:`outputs`, at the i-th marker."""
+    def _add_owner(self, q: Floats) -> Floats:
         places, size = self._steps[-1]
-        q, given = self.noise(markers), np.zeros((len(places), len(markers), size))
+        given = np.zeros((len(places), len(q), size))
         for law, place in zip(given, places, strict=True):
             law[:, place] = q
         return given
+
+    def noise(self, markers: Markers) -> Floats:
+        """The pmf of the noise over :attr:`sums`, one row for each marker."""
+        return self._convolve([markers.donor[:, :, np.newaxis]] * len(self.donors), len(markers))
+
+    def laws(self, markers: Markers) -> Floats:
+        """``laws[x, i]`` is P(Y | X = x) over :attr:`outputs`, at the i-th marker."""
+        return self._add_owner(self.noise(markers))
+
+    def matrix(self, laws: Laws) -> Floats:
+        """``matrix[x]`` is P(Y | X = x) over :attr:`outputs`, when each person has her own law."""
+        return self._add_owner(self._convolve([laws.donors[i] for i in self._order], 1))[:, 0]
 
     def batches(self, count: int) -> Iterator[slice]:
         """Cut ``count`` markers into pieces whose laws fit in little memory."""
@@ -115,14 +145,14 @@ class Channel:
         return out
 
 
-def _size_bounds(donors: list[int], ploidy: int) -> list[int]:
+def _size_bounds(donors: list[tuple[int, int]]) -> list[int]:
     """Bound the number of distinct sums after each donor, and refuse a pmf that may be too big."""
     sizes, top, divisor = [1], 0, 0
-    for weight, count in Counter(donors).items():
-        before, divisor = sizes[-1], math.gcd(divisor, weight)
-        for copies in range(1, count + 1):
-            top += ploidy * weight
-            sizes.append(min(before * (ploidy * copies + 1), top // divisor + 1))
+    for weight, equals in itertools.groupby(donors, key=lambda donor: donor[0]):
+        before, divisor, copies = sizes[-1], math.gcd(divisor, weight), 0
+        for _, most in equals:
+            top, copies = top + most * weight, copies + most
+            sizes.append(min(before * (copies + 1), top // divisor + 1))
         if sizes[-1] > MAX_PMF_SIZE:
             raise LimitError(
                 f"the noise pmf is limited to {MAX_PMF_SIZE:,} values, and these weights "
@@ -155,11 +185,17 @@ def near_miss(channel: Channel, markers: Markers, sites: Floats | None = None) -
     if sites is None:
         markers, sites = markers[[markers.owner.max(axis=0).argmin()]], np.ones(1)
         where = f"at p = {np.arange(channel.ploidy + 1) @ markers.owner[:, 0] / channel.ploidy:.6g}"
+    return _compare(channel, fit, lambda each: float(sites @ each.leakage(markers)), where)
+
+
+def _compare(
+    channel: Channel, fit: Fit, score: Callable[[Channel], float], where: str
+) -> str | None:
     try:
-        nearby = Channel(fit.whole, channel.ploidy)
+        nearby = Channel(fit.whole, channel.ploidy, channel.largest)
     except LimitError:
         return None
-    theirs, its = (float(sites @ each.leakage(markers)) for each in (channel, nearby))
+    theirs, its = score(channel), score(nearby)
     if math.isclose(theirs, its, rel_tol=1e-5):
         return None
     return (
@@ -177,21 +213,27 @@ def read_channel(alpha: Iterable[Exact], markers: Markers) -> Channel:
     return channel
 
 
-@overload
-def leakage(
-    alpha: Iterable[Exact], p: Exact, *, ploidy: int = 1, donor_p: Exact | None = None
-) -> float: ...
-@overload
+def _channel_of_laws(weights: Sequence[Fraction], laws: Laws) -> Channel:
+    """:func:`read_channel`, for any laws."""
+
+    def score(each: Channel) -> float:
+        return mutual_information(laws.owner, each.matrix(laws))
+
+    channel, fit = Channel(weights, largest=laws.largest), nearby_ratio(weights)
+    if fit and (remark := _compare(channel, fit, score, "at this marker")):
+        warnings.warn(remark, NearMiss, stacklevel=3)
+    return channel
+
+
 def leakage(
     alpha: Iterable[Exact],
-    p: Several,
+    p: Exact | Several | None = None,
     *,
     ploidy: int = 1,
     donor_p: Exact | None = None,
-) -> Floats: ...
-def leakage(
-    alpha: Iterable[Exact], p: Any, *, ploidy: int = 1, donor_p: Exact | None = None
-) -> Any:
+    owner: GivenLaw | None = None,
+    donors: GivenLaw | Iterable[GivenLaw] | None = None,
+) -> PerFrequency:
     """The leakage I(X;Y) of a mixture, in bits.
 
     Parameters
@@ -206,6 +248,12 @@ def leakage(
         The number of alleles that a person carries. The paper has 1, and human autosomes 2.
     donor_p : number, optional
         The allele frequency among the donors. By default it is ``p``.
+    owner : law, optional
+        Any law for X, in place of ``p``, ``ploidy`` and ``donor_p``: the probabilities of
+        0, 1, 2, …, or a dict or Series that maps those values to them.
+    donors : law or list of laws, optional
+        With ``owner``, one law for all the donors, or one for each in the order of ``alpha``. By
+        default it is the owner's.
 
     Warns
     -----
@@ -221,9 +269,52 @@ def leakage(
     array([0.    , 0.2842, 0.25  ])
     >>> round(leakage([1, 1, 2, 3, 4, 8], 0.25, ploidy=2), 4)
     0.0414
+    >>> round(leakage([1, 1], owner=[0.5, 0.5], donors=[0.25, 0.25, 0.25, 0.25]), 12)
+    0.25
     """
-    markers = read_markers(p, ploidy, donor_p)
-    return shaped_like(p, read_channel(alpha, markers).leakage(markers))
+    if p is not None and owner is None and donors is None:
+        markers = read_markers(p, ploidy, donor_p)
+        return shaped_like(p, read_channel(alpha, markers).leakage(markers))
+    weights = as_weights(alpha)
+    laws = read_laws(len(weights) - 1, p, ploidy, donor_p, owner, donors)
+    return mutual_information(laws.owner, _channel_of_laws(weights, laws).matrix(laws))
+
+
+def channel_matrix(
+    alpha: Iterable[Exact],
+    p: Exact | None = None,
+    *,
+    ploidy: int = 1,
+    donor_p: Exact | None = None,
+    owner: GivenLaw | None = None,
+    donors: GivenLaw | Iterable[GivenLaw] | None = None,
+) -> "pd.DataFrame":
+    """P(Y = y | X = x), with a row for each x and a column for each y that can occur.
+
+    The arguments are those of :func:`leakage`, but ``p`` is one number, and is not folded. As in
+    :func:`noise_pmf`, y is in units of α₀, and an output whose probabilities are all 0 in floating
+    point is left out. Where floats could not tell two outputs apart, the labels are fractions.
+
+    >>> channel_matrix([1, 1, 1], 0.5)
+    y     0     1     2     3
+    x
+    0  0.25  0.50  0.25  0.00
+    1  0.00  0.25  0.50  0.25
+    """
+    import pandas as pd
+
+    weights = as_weights(alpha)
+    laws = read_laws(len(weights) - 1, p, ploidy, donor_p, owner, donors)
+    channel = _channel_of_laws(weights, laws)
+    matrix = channel.matrix(laws)
+    possible = matrix.any(axis=0)
+    y = channel.outputs[possible]
+    if channel.owner > 1 and max(channel.owner, y[-1]) < 2**52:
+        y = y / channel.owner
+    elif channel.owner > 1:
+        y = np.array([Fraction(int(value), channel.owner) for value in y])
+    rows = pd.RangeIndex(len(matrix), name="x")
+    return pd.DataFrame(matrix[:, possible], index=rows, columns=pd.Index(y, name="y"))
 
 
 def noise_pmf(

@@ -17,6 +17,8 @@ Ints: TypeAlias = NDArray[np.int64]
 Exact: TypeAlias = int | float | str | Fraction | Decimal
 # Not any sequence, since text is one too, and "1/3" is one number.
 Several: TypeAlias = list[Any] | tuple[Exact, ...] | range | Floats
+# What :func:`shaped_like` returns: a number for one p, and an array for several.
+PerFrequency: TypeAlias = Any
 
 MAX_DONORS = 10_000
 MAX_DIGITS = 4_000
@@ -126,7 +128,9 @@ def _as_array(p: Any) -> NDArray[Any]:
     return entries
 
 
-def as_frequencies(p: ArrayLike, name: str = "p") -> tuple[Floats, NDArray[np.bool_]]:
+def as_frequencies(
+    p: ArrayLike | Exact | Several, name: str = "p"
+) -> tuple[Floats, NDArray[np.bool_]]:
     """Read an array of frequencies: flat, folded into [0, ½], and with which ones were folded.
 
     Each is folded as a decimal, and only then rounded. A masked entry is read as 0.
@@ -157,7 +161,7 @@ def each_frequency(p: ArrayLike) -> list[Any]:
     return list(_as_array(p).ravel())
 
 
-def shaped_like(p: Any, values: NDArray[Any]) -> Any:
+def shaped_like(p: Any, values: NDArray[Any]) -> PerFrequency:
     """A value for each p that was given: a number for a number, or else its shape and its mask."""
     given = _as_array(p)
     values = values.reshape(given.shape)

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError
-from privmix_opt.model.inputs import Exact, Floats, as_frequencies, as_frequency, brief
+from privmix_opt.model.inputs import Exact, Floats, Several, as_frequencies, as_frequency, brief
 
 # The probabilities of 0 … d copies. Numba compiles a kernel once for each length of a tuple, so
 # one source serves both ploidies, with its loops over genotypes unrolled.
@@ -69,7 +69,7 @@ class Marker:
         """P(Z = z), each rounded once."""
         return _rounded_law(self.ploidy, self.donor_p)
 
-    @property
+    @cached_property
     def is_papers(self) -> bool:
         """Whether this is the paper's model: one allele a person, from one population."""
         return self.ploidy == 1 and self.donor_p == self.p
@@ -132,7 +132,9 @@ def read_unfolded_marker(p: Exact, ploidy: int = 1, donor_p: Exact | None = None
     return Marker(own, donors, as_ploidy(ploidy))
 
 
-def read_markers(p: ArrayLike, ploidy: int = 1, donor_p: Exact | None = None) -> Markers:
+def read_markers(
+    p: ArrayLike | Exact | Several, ploidy: int = 1, donor_p: Exact | None = None
+) -> Markers:
     """:func:`read_marker` for one p or an array of them, flattened. ``donor_p`` is one number."""
     folded, swapped = as_frequencies(p)
     markers = Markers.at(folded, as_ploidy(ploidy))

@@ -11,7 +11,6 @@ are summed as cells.
 """
 
 from collections.abc import Callable
-from typing import Any, overload
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from privmix_opt.model.channel import Channel
 from privmix_opt.model.inputs import (
     MAX_DONORS,
     Exact,
-    Floats,
+    PerFrequency,
     Several,
     as_count,
     as_frequencies,
@@ -50,11 +49,7 @@ def scheme_weights(scheme: str, K: int) -> list[int]:
     return [1, *map(_WEIGHT[scheme], range(K))]
 
 
-@overload
-def scheme_leakage(scheme: str, K: int, p: Exact) -> float: ...
-@overload
-def scheme_leakage(scheme: str, K: int, p: Several) -> Floats: ...
-def scheme_leakage(scheme: str, K: int, p: Any) -> Any:
+def scheme_leakage(scheme: str, K: int, p: Exact | Several) -> PerFrequency:
     """The leakage in bits of a named scheme with K donors, for one p or an array.
 
     The uniform and binary schemes use the closed forms of Lemmas 8 and 6, and need no pmf.

@@ -7,11 +7,15 @@ All that hides X is coincidence between sums, so the last digit of a weight can 
   and ``w * 0.1`` are the mixture ``w``. Any other float is the decimal that it prints as.
 - Weights that are only near a simple ratio, such as 16.67 and 33.33, stay as they are.
   :func:`nearby_ratio` finds that ratio, so that their writer can be told.
+
+Any numbers are close to *some* whole numbers, if those may be large. So a :class:`Fit` means
+something only if unrelated numbers would seldom have fitted as well.
 """
 
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
@@ -20,12 +24,41 @@ import numpy as np
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import MAX_DONORS, Exact, as_fraction, brief, one_by_one
-from privmix_opt.model.ratios import Fit, fit_whole_numbers
 
 MAX_WEIGHT_BITS = 2**16
 # How far arithmetic may have moved the ratio of two doubles: four roundings of each.
 _DOUBLE_ERROR = 4 * float(np.finfo(np.float64).eps)
 _NEAR = (2e-2, 4e-3, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12)  # relative errors to try: simplest fit first
+_LARGEST_FIT = 2**53  # a fit that needs larger numbers is given up
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Whole numbers with no common divisor, and how well they fit.
+
+    Attributes
+    ----------
+    whole
+        One for each of the given numbers, in their order.
+    misfit
+        The greatest relative error in the ratio of any two.
+    """
+
+    whole: tuple[int, ...]
+    misfit: float
+
+    def chance(self, error: float) -> float:
+        """About how often unrelated numbers are within ``error`` of whole numbers this small.
+
+        Scale the least to n₀. Another that is near n is then within a relative ``error`` of a
+        whole number with probability 2·error·n. There were n₀ scales to try.
+        """
+        least, *others = sorted(filter(None, set(self.whole)))
+        return least * math.prod(min(1.0, 2 * error * n) for n in others or [least])
+
+    def is_sharp(self, error: float) -> bool:
+        """Whether this relative error is well short of turning a whole number into the next."""
+        return error * max(self.whole) < 0.25
 
 
 def as_weights(alpha: Iterable[Exact]) -> tuple[Fraction, ...]:
@@ -73,7 +106,7 @@ def _before_rounding(given: list[Any], as_printed: list[Fraction]) -> list[Fract
         Fraction(float(value)) if rounded else weight
         for value, weight, rounded in zip(given, as_printed, errors, strict=True)
     ]
-    fit = fit_whole_numbers(stored, error)
+    fit = _fit_whole_numbers(stored, error)
     if fit is None or not fit.is_sharp(error) or fit.chance(error) > min(math.sqrt(error), 1e-4):
         return None
     if error > _DOUBLE_ERROR and len(set(fit.whole)) < len(set(as_printed)):
@@ -101,7 +134,7 @@ def nearby_ratio(alpha: Sequence[int | Fraction]) -> Fit | None:
         short(w.numerator, w.denominator) == w for w in weights
     )
     for tolerance in _NEAR:
-        fit = fit_whole_numbers(weights, tolerance)
+        fit = _fit_whole_numbers(weights, tolerance)
         if fit is None or not fit.misfit:
             continue
         # Four printed digits cannot tell 4,000 from 4,001, but the ratio is still worth naming.
@@ -109,6 +142,41 @@ def nearby_ratio(alpha: Sequence[int | Fraction]) -> Fit | None:
         if sharp and fit.chance(fit.misfit) <= (0.02 if printed else 1e-5):
             return fit
     return None
+
+
+def _simplest(low: Fraction, high: Fraction) -> Fraction:
+    """The fraction of least denominator from low to high: their shared continued fraction."""
+    middle = round((low + high) / 2)
+    if low <= middle <= high:
+        return Fraction(middle)
+    floor = math.floor(low)
+    return floor + 1 / _simplest(1 / (high - floor), 1 / (low - floor))
+
+
+def _fit_whole_numbers(values: Sequence[Fraction], tolerance: float) -> Fit | None:
+    """Small whole numbers whose ratios are those of ``values``, within a relative tolerance.
+
+    From the least value up, each takes the simplest multiple of the unit that fits. Where that is
+    a fraction, the unit is divided by its denominator.
+
+    >>> _fit_whole_numbers([Fraction(x) for x in ("0.286", "0.429", "0", "0.285")], 0.01).whole
+    (2, 3, 0, 2)
+    """
+    slack = 1 + Fraction(tolerance)
+    unit, *others = sorted(filter(None, set(values)))
+    whole = {unit: 1}
+    for value in others:
+        multiple = _simplest(value / unit / slack, value / unit * slack)
+        if multiple.numerator > _LARGEST_FIT:
+            return None
+        if multiple.denominator > 1:
+            whole = {earlier: n * multiple.denominator for earlier, n in whole.items()}
+        whole[value], unit = multiple.numerator, value / multiple.numerator
+    units = [value / n for value, n in whole.items()]
+    spread = max(units) / min(units)
+    if spread > slack:
+        return None
+    return Fit(tuple(whole.get(value, 0) for value in values), float(spread - 1))
 
 
 def integer_weights(alpha: Sequence[int | Fraction]) -> list[int]:

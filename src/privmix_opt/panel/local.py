@@ -8,13 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from privmix_opt.lab.bins import BINS, binned, binned_markers
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Markers, read_marker
-from privmix_opt.panel.bins import BINS, binned, binned_markers
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.greedy import ALWAYS_CHOSEN, choose
-from privmix_opt.search.result import TIE
-from privmix_opt.search.scoring import best_of, score, steps_to_score
+from privmix_opt.search.scoring import TIE, best_of, score, steps_to_score
 
 _DESCENTS = 4
 _DESCENT_STEPS = 5 * 10**7  # for each, as ``steps_to_score`` counts them

@@ -1,4 +1,7 @@
-"""A lower bound at each of a panel's frequencies: two-sided or, under κ, the support bound too.
+"""A lower bound at each of a panel's frequencies: the best of those that apply.
+
+The closed forms are evaluated at every frequency: the two-sided bound and, with two alleles, the
+ladder bound. Under κ the support bound joins them.
 
 The support bound takes a convex program for each frequency, and a panel may have a million. So it
 is certified at a few of them, the *anchors*, and carried down to the others. If V is certified at
@@ -19,7 +22,7 @@ from fractions import Fraction
 import numpy as np
 
 from privmix_opt.bounds.certified import certify
-from privmix_opt.bounds.closed_forms import two_sided
+from privmix_opt.bounds.closed_forms import best_closed_form
 from privmix_opt.bounds.program import MIN_P
 from privmix_opt.certificates.relaxation_file import MAX_N
 from privmix_opt.model.inputs import MAX_DONORS, Floats, Ints
@@ -37,7 +40,7 @@ def lower_bounds(K: int, p: Floats, mass: Floats, kappa: Fraction | None, ploidy
     The frequencies are folded, distinct and sorted, and are held by ``mass`` sites each.
     """
     parts = np.split(p, range(_BOUNDS_PER_CALL, len(p), _BOUNDS_PER_CALL))
-    bounds = np.concatenate([two_sided(K, Markers.at(part, ploidy)) for part in parts])
+    bounds = np.concatenate([best_closed_form(K, Markers.at(part, ploidy)) for part in parts])
     if kappa is None or not 0 < K <= MAX_DONORS:
         return bounds
     n, solvable = math.floor(ploidy * (1 / kappa - 1)), p >= float(MIN_P)

@@ -9,14 +9,24 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import BinaryIO, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError, LimitError
+from privmix_opt.frequencies.read import read_sites
+from privmix_opt.lab.depth import (
+    as_depth,
+    as_error_rate,
+    as_pipette_error,
+    as_target,
+    require_one_depth,
+)
+from privmix_opt.lab.sequencer import Sequencer
+from privmix_opt.lab.spectrum import Spectrum
 from privmix_opt.model.channel import Channel, NearMiss, near_miss
-from privmix_opt.model.depth import as_depth, as_error_rate, as_target, require_one_depth
 from privmix_opt.model.inputs import (
     Exact,
     Floats,
@@ -24,10 +34,8 @@ from privmix_opt.model.inputs import (
     as_kappa,
 )
 from privmix_opt.model.marker import Markers, as_ploidy
-from privmix_opt.model.sequencer import Sequencer
 from privmix_opt.model.weights import as_weights
 from privmix_opt.panel.lower import lower_bounds
-from privmix_opt.panel.readers.read import read_sites
 from privmix_opt.panel.search import MAX_K, MAX_STEPS, best_mixture
 from privmix_opt.search.result import donors_and_budget, ratio_of
 from privmix_opt.search.scoring import steps_per_output
@@ -52,10 +60,10 @@ class PanelResult:
     uniform : float
         The same for equal proportions, among as many of the K donors as ``kappa`` allows.
     lower : float or None
-        No mixture of K donors that meets ``kappa`` leaks less. It is the sum of the sites'
-        two-sided bounds or, under ``kappa`` and where it is better, of :func:`support_bound`.
-        With many distinct frequencies, that is solved at up to 100 and carried to the rest, at a
-        small loss. It is None at a finite depth, where no bound holds.
+        No mixture of K donors that meets ``kappa`` leaks less. Each site contributes the best of
+        its two-sided bound, with two alleles its ladder bound, and under ``kappa`` its
+        :func:`support_bound`. With many distinct frequencies, the last is solved at up to 100 and
+        carried to the rest, at a small loss. It is None at a finite depth, where no bound holds.
     sites : int
         The number of sites in the totals.
     skipped : mapping
@@ -69,6 +77,16 @@ class PanelResult:
         finite depth, the owner's chance of error.
     ploidy : int
         The number of alleles that each person was taken to carry.
+    missed, site_missed : float and array, or None
+        At a finite depth: of the sites at which the owner carries the minor allele, the share
+        where she guesses no copy; and that chance at each site.
+    leakage_95 : float or None
+        With a pipette error, the total that 95% of tubes stay below. The other figures are then
+        means over sampled tubes.
+    upper_bounds : tuple of str
+        The names of the errors that were too small to sample, and hold an upper bound.
+    reading : str or None
+        How the file was read, in one line. It is None for an array.
     """
 
     alpha: tuple[int | Fraction, ...]
@@ -86,6 +104,11 @@ class PanelResult:
     site_leakage: Floats = field(repr=False)
     site_recovery_error: Floats | None = field(repr=False)
     ploidy: int = 1
+    missed: float | None = None
+    site_missed: Floats | None = field(default=None, repr=False)
+    leakage_95: float | None = None
+    upper_bounds: tuple[str, ...] = ()
+    reading: str | None = None
 
     @property
     def ratio(self) -> float | None:
@@ -126,6 +149,7 @@ def panel_mixture(
     error_rate: Exact = 0,
     target_error: Exact | None = None,
     ploidy: int = 1,
+    pipette_error: Exact = 0,
 ) -> PanelResult:
     """Find the one mixture that leaks least over a panel of sites, or score a given one.
 
@@ -150,6 +174,9 @@ def panel_mixture(
         In place of ``depth``: use the least depth at which the mean recovery error is this low.
     ploidy : {1, 2}
         The number of alleles that a person carries. The paper has 1, and human autosomes 2.
+    pipette_error : number or text such as ``"5%"``, optional
+        As for :func:`depth_leakage`. It needs a depth or a target error. The search takes no
+        account of it, and :func:`recipe` does.
 
     Warns
     -----
@@ -174,11 +201,15 @@ def panel_mixture(
     rate, ploidy = as_error_rate(error_rate), as_ploidy(ploidy)
     depth = None if depth is None else as_depth(depth)
     target = None if target_error is None else as_target(target_error)
-    require_one_depth(depth, target, rate)
+    pipette = as_pipette_error(pipette_error)
+    require_one_depth(depth, target, rate, pipette)
+    # Past a limit, refuse before the file is read.
     if weights is not None:
-        _channel(weights, 1, ploidy)  # past a limit, refuse before the file is read
+        _channel(weights, 1, ploidy)
+    if pipette:
+        Sequencer(Channel(weights or [1] * (donors + 1), ploidy), rate, pipette)
 
-    sites = read_sites(frequencies, column)
+    sites = read_sites(frequencies, column, ploidy)
     p, place, counts = np.unique(sites.p, return_inverse=True, return_counts=True)
     mass = counts.astype(float)
     mixture: Sequence[int | Fraction]
@@ -194,31 +225,45 @@ def panel_mixture(
     if remark := near_miss(channels[0], markers, mass):
         warnings.warn(remark, NearMiss, stacklevel=2)
 
-    errors = lower = None
-    if target is not None:
-        depth = Sequencer(channels[0], rate).required_depth(markers, mass, target)
-    if depth is None:
-        own, equal = (channel.leakage(markers) for channel in channels)
-        share = None if kappa is None else as_kappa(kappa)
-        lower = float(mass @ lower_bounds(int(K), p, mass, share, ploidy))
-    else:
-        reads = [Sequencer(channel, rate) for channel in channels]
-        own, equal = (each.leakage(markers, depth) for each in reads)
-        errors = reads[0].recovery_error(markers, depth)
-    return PanelResult(
+    described = partial(
+        PanelResult,
         alpha=tuple(w.numerator if w.denominator == 1 else w for w in mixture),
         status=status,
-        leakage=float(mass @ own),
-        uniform=float(mass @ equal),
-        lower=lower,
         sites=len(sites.p),
         skipped=sites.skipped,
         column=sites.column,
-        depth=depth,
-        recovery_error=None if errors is None else float(np.average(errors, weights=mass)),
+        reading=sites.reading,
         ids=sites.ids,
         p=sites.p,
-        site_leakage=own[place],
-        site_recovery_error=None if errors is None else errors[place],
         ploidy=ploidy,
+    )
+    if depth is None and target is None:
+        own, equal = (channel.leakage(markers) for channel in channels)
+        share = None if kappa is None else as_kappa(kappa)
+        return described(
+            leakage=float(mass @ own),
+            uniform=float(mass @ equal),
+            lower=float(mass @ lower_bounds(int(K), p, mass, share, ploidy)),
+            site_leakage=own[place],
+            depth=None,
+            recovery_error=None,
+            site_recovery_error=None,
+        )
+
+    spectrum = Spectrum(markers, mass, approximate=pipette > 0)
+    sequencer, of_equal = (Sequencer(channel, rate, pipette) for channel in channels)
+    reads = (depth or 0) if target is None else spectrum.required_depth(sequencer, target)
+    readout = spectrum.readout(sequencer, reads)
+    return described(
+        leakage=readout.leakage,
+        uniform=spectrum.leakage(of_equal, reads),
+        lower=None,
+        site_leakage=readout.by_marker["leakage"][place],
+        depth=reads,
+        recovery_error=readout.recovery_error,
+        site_recovery_error=readout.by_marker["recovery_error"][place],
+        missed=readout.missed,
+        site_missed=readout.by_marker["missed"][place],
+        leakage_95=readout.leakage_95 if pipette else None,
+        upper_bounds=readout.upper_bounds,
     )

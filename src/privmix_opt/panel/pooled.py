@@ -14,11 +14,11 @@ This is what lets a search over binned frequencies prove something about the exa
 import numpy as np
 from scipy.special import entr, xlog1py
 
+from privmix_opt.compiled import kernel
+from privmix_opt.lab.bins import groups
 from privmix_opt.model.cell import LN2, information
-from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Markers, binomial
-from privmix_opt.panel.bins import groups
 
 _CELLS_PER_CALL = 2**20
 _TINY = float(np.finfo(float).smallest_subnormal)

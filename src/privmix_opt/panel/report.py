@@ -2,12 +2,15 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from privmix_opt.lab.report import COLUMNS, ESTIMATE_DIGITS, added_keys, as_estimates, on_pipettes
 from privmix_opt.panel.mixture import PanelResult
+from privmix_opt.panel.recipe import Recipe
 from privmix_opt.tables.models import model_settings, model_title
 from privmix_opt.tables.table import Column, Report, Row, View
 from privmix_opt.tables.values import rounded
@@ -21,32 +24,46 @@ _SEARCH = {
     "heuristic": "the best found, with no proof that it is the best",
     "given": "as given",
 }
+_IDEAL = (
+    "This assumes perfect pipettes, and a lab that sees the tube exactly. For a mixture that works "
+    "at the bench, see privmix recipe."
+)
+_SMALL_ERRORS = "Where an error is too small to sample, a power of ten that bounds it is given."
+PEOPLE_COLUMNS = {
+    "alpha": Column("the weights, the owner's first"),
+    "weight": Column(header=r"weight $\alpha_i$"),
+    "percent": Column(header=r"share (\%)"),
+}
 
 
 class _SiteRows(Sequence[Row]):
     """A row for each site, made when it is asked for: a million of them would take 400 MB."""
 
     def __init__(self, result: PanelResult, model: Row) -> None:
-        self._ids, self._model = result.ids, model
-        self._figures = {"p": result.p, "leakage": result.site_leakage}
-        if result.site_recovery_error is not None:
-            self._figures["recovery_error"] = result.site_recovery_error
+        arrays = {
+            "p": result.p,
+            "leakage": result.site_leakage,
+            "recovery_error": result.site_recovery_error,
+            **{key: np.broadcast_to(value, len(result.p)) for key, value in model.items()},
+            "missed": result.site_missed,
+        }
+        # A memoryview gives Python's numbers, where an array would give NumPy's.
+        self._columns: dict[str, Sequence[Any]] = {"id": result.ids}
+        self._columns |= {key: array.data for key, array in arrays.items() if array is not None}
 
     def __len__(self) -> int:
-        return len(self._ids)
+        return len(self._columns["id"])
 
     def __getitem__(self, index: Any) -> Any:
-        figures = {key: values.item(index) for key, values in self._figures.items()}
-        return {"id": self._ids[index], **figures, **self._model}
+        return {key: column[index] for key, column in self._columns.items()}
 
     def __iter__(self) -> Iterator[Row]:
-        keys = ["id", *self._figures]
-        floats = (values.data for values in self._figures.values())  # Python's, not NumPy's
-        for values in zip(self._ids, *floats, strict=True):
-            yield dict(zip(keys, values, strict=True), **self._model)
+        for values in zip(*self._columns.values(), strict=True):
+            yield dict(zip(self._columns, values, strict=True))
 
 
-def _percent(alpha: Sequence[int | Fraction]) -> list[float]:
+def percentages(alpha: Sequence[int | Fraction]) -> list[float]:
+    """Each person's share of the tube."""
     total = sum(alpha)
     return [float(Fraction(100 * weight, total)) for weight in alpha]
 
@@ -60,9 +77,32 @@ def _seen(result: PanelResult) -> str:
     return "Y" if result.depth is None else "C"
 
 
-def _people(alpha: Sequence[int | Fraction]) -> list[Row]:
+def _is_sampled(result: PanelResult) -> bool:
+    return result.leakage_95 is not None
+
+
+def _digits(result: PanelResult, exact: int) -> int:
+    return ESTIMATE_DIGITS if _is_sampled(result) else exact
+
+
+def file_view(result: PanelResult | Recipe, monomorphic: int) -> View:
+    """The model, how the file was read, and the numbers of its sites."""
+    counts = {
+        **({} if result.column is None else {"column": result.column}),
+        "sites": result.sites,
+        "monomorphic": monomorphic,
+        **{f"skipped: {reason}": count for reason, count in result.skipped.items()},
+    }
+    return View(f"Panel, {model_title(result.ploidy)}{_how_it_was_read(result)}", [counts])
+
+
+def _how_it_was_read(result: PanelResult | Recipe) -> str:
+    return "" if result.reading is None else f", read as {result.reading}"
+
+
+def people(alpha: Sequence[int | Fraction]) -> list[Row]:
     """A row for the owner, and one for each donor or, if they are many, each run of equal ones."""
-    percent = _percent(alpha)
+    percent = percentages(alpha)
     rows: list[Row] = [{"person": "owner", "weight": alpha[0], "percent": percent[0]}]
     grouped = len(alpha) - 1 > _ONE_BY_ONE
     for _, run in itertools.groupby(range(1, len(alpha)), lambda i: alpha[i] if grouped else i):
@@ -73,12 +113,7 @@ def _people(alpha: Sequence[int | Fraction]) -> list[Row]:
 
 
 def _mixture_view(result: PanelResult, settings: Row) -> View:
-    rows, closing = _people(result.alpha), []
-    columns = {
-        "alpha": Column("the weights, the owner's first"),
-        "weight": Column(header=r"weight $\alpha_i$"),
-        "percent": Column(header=r"share (\%)"),
-    }
+    rows, closing = people(result.alpha), []
     if len(rows) > _MOST_ROWS:
         closing.append(f"The owner's share is {rows[0]['percent']:.4g}%.")
         closing.append("JSON and CSV list every weight.")
@@ -91,7 +126,7 @@ def _mixture_view(result: PanelResult, settings: Row) -> View:
         rows = [{**row, "kappa": settings["kappa"]} for row in rows]
     most = "the sum" if result.ploidy == 1 else "twice the sum"
     title = f"Mixture: {_SEARCH[result.status].format(most=most)}"
-    return View(title, rows, keys=("kappa",), columns=columns, closing=" ".join(closing))
+    return View(title, rows, keys=("kappa",), columns=PEOPLE_COLUMNS, closing=" ".join(closing))
 
 
 def _totals_view(result: PanelResult, K: int, equal: int, settings: Row, assumed: bool) -> View:
@@ -103,6 +138,8 @@ def _totals_view(result: PanelResult, K: int, equal: int, settings: Row, assumed
         totals["lower bound"] = result.lower
         allowed = "" if settings["kappa"] is None else " that meets {kappa}"
         closing.append(f"No mixture of {{K}} donors{allowed} leaks less than the lower bound.")
+    if result.depth is None:
+        closing.append(_IDEAL)
     if assumed:
         closing.append(_ASSUMED)
     rows: list[dict[str, Any]] = [{"total": name, "leakage": bits} for name, bits in totals.items()]
@@ -112,34 +149,50 @@ def _totals_view(result: PanelResult, K: int, equal: int, settings: Row, assumed
             row["ratio"] = row["leakage"] / result.lower
     if result.lower:
         rows[-1]["leakage"] = rounded(result.lower, 6)  # down, so that what is printed is a bound
+    if _is_sampled(result):
+        rows[0]["leakage_95"] = result.leakage_95
+        rows = [as_estimates(row) for row in rows]
     columns = {
-        "leakage": Column(header=rf"$\sum_s I(X_s;{_seen(result)}_s)$", unit="bits", digits=6),
-        "ratio": Column("{leakage} over the lower bound"),
+        "leakage": Column(header=rf"$\sum_s I(X_s;{_seen(result)}_s)$", unit="bits"),
+        "leakage_95": COLUMNS["leakage_95"],
+        "ratio": Column("{leakage} over the lower bound", digits=4),
     }
     title = f"Leakage{_at_depth(result)}, summed over the sites as if they were independent"
-    return View(title, rows, keys=("K", "kappa"), columns=columns, closing=" ".join(closing))
+    return View(title, rows, ("K", "kappa"), _digits(result, 6), columns, " ".join(closing))
 
 
-def _depth_view(reads: Row, settings: Row) -> View:
+def _depth_view(result: PanelResult, settings: Row) -> View:
     title = "The owner's chance of misreading her genotype, as a mean over the sites"
     if settings["target_error"] is not None:
         title += f", at the least depth that brings it to {settings['target_error']}"
+    row = {"depth": result.depth, "error_rate": settings["error_rate"]}
+    errors = {"recovery_error": result.recovery_error, "missed": result.missed}
+    if _is_sampled(result):
+        row["pipette_error"] = settings["pipette_error"]
+        errors = as_estimates(errors, result.upper_bounds)
     columns = {
         "depth": Column(header="reads $N$"),
         "error_rate": Column(header="read error $e$"),
-        "recovery_error": Column(header=r"owner's error $P_\mathrm{err}$"),
+        "pipette_error": replace(COLUMNS["pipette_error"], digits=3),
+        "recovery_error": Column(
+            header=r"owner's error $P_\mathrm{err}$", digits=_digits(result, 4)
+        ),
+        "missed": replace(COLUMNS["missed"], digits=_digits(result, 4)),
     }
-    return View(title, [reads], columns=columns)
+    closing = on_pipettes(settings["pipette_error"])
+    return View(title, [row | errors], columns=columns, closing=closing)
 
 
 def _sites_view(title: str, result: PanelResult, rows: Sequence[Row], digits: int) -> View:
     columns = {
         "id": Column(header="site"),
-        "p": Column("the minor allele's frequency"),
+        "p": Column("the minor allele's frequency", digits=digits),
         "leakage": Column(header=f"$I(X;{_seen(result)})$", unit="bits"),
         "recovery_error": Column("the owner's chance of a wrong guess", r"$P_\mathrm{err}$"),
+        "missed": COLUMNS["missed"],
     }
-    return View(title, rows, digits=digits, columns=columns)
+    closing = _SMALL_ERRORS if _is_sampled(result) else ""
+    return View(title, rows, digits=_digits(result, digits), columns=columns, closing=closing)
 
 
 def panel_report(
@@ -157,39 +210,40 @@ def panel_report(
         "lower": result.lower,
         "ratio": result.ratio,
         "status": result.status,
-        "percent": _percent(result.alpha),
+        "percent": percentages(result.alpha),
         "column": result.column,
         **{f"skipped_{reason}": count for reason, count in result.skipped.items()},
     }
-    counts = {
-        **({} if result.column is None else {"column": result.column}),
-        "sites": result.sites,
-        "monomorphic": int(np.count_nonzero(result.p == 0)),
-        **{f"skipped: {reason}": count for reason, count in result.skipped.items()},
-    }
     views = [
-        View(f"Panel, {model_title(result.ploidy)}", [counts]),
+        file_view(result, int(np.count_nonzero(result.p == 0))),
         _mixture_view(result, settings),
         _totals_view(result, K, equal, settings, ploidy_assumed),
     ]
     if result.depth is not None:
-        reads = {
+        row |= {
             "depth": result.depth,
             "error_rate": settings["error_rate"],
             "recovery_error": result.recovery_error,
         }
-        row |= reads
-        views.append(_depth_view(reads, settings))
+        views.append(_depth_view(result, settings))
     views.append(_sites_view(f"The sites that leak most{_at_depth(result)}", result, worst, 4))
+    # CSV spreads these over columns, which would move if a site had more keys.
+    worst = [{key: value for key, value in site.items() if key != "missed"} for site in worst]
     row |= {"worst": worst, **model_settings(result.ploidy)}
     if ploidy_assumed:
         row["note"] = _ASSUMED
+    if result.depth is not None:
+        row |= added_keys(
+            result.missed, settings["pipette_error"], result.leakage_95, result.upper_bounds
+        )
+    row["reading"] = result.reading
     return Report("panel", settings, [row], views)
 
 
 def sites_report(result: PanelResult, settings: Row) -> Report:
     """A row for each site, in the file's order."""
     title = f"Leakage of each site{_at_depth(result)}, {model_title(result.ploidy)}"
+    title += _how_it_was_read(result)
     view = _sites_view(title, result, _SiteRows(result, {}), 6)
-    settings = {**settings, "alpha": result.alpha, "depth": result.depth}
+    settings = {**settings, "alpha": result.alpha, "depth": result.depth, "reading": result.reading}
     return Report("panel", settings, _SiteRows(result, model_settings(result.ploidy)), [view])

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from privmix_opt.lab.bins import binned_markers
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Markers
-from privmix_opt.panel.bins import binned_markers
 from privmix_opt.panel.local import search_locally
 from privmix_opt.panel.pooled import Pooled
 from privmix_opt.search import exhaustive

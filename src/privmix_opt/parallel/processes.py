@@ -1,27 +1,29 @@
 """Worker processes on this machine. With loky, a user's script needs no ``__main__`` guard."""
 
+import logging
+import multiprocessing
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from loky import ProcessPoolExecutor
 
 from privmix_opt.errors import SolveError
-from privmix_opt.parallel.relay import log_to, open_relay
 
 _MAX_STARTS = 4
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 _T = TypeVar("_T")
+_log = logging.getLogger("privmix_opt")
 
 
-def _serve(parent: int, relay: Any) -> None:
+def _start_worker(parent: int, relay: Any) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -30,18 +32,18 @@ def _serve(parent: int, relay: Any) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    log_to(relay)
+    _log_to(relay)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
+def _ctrl_c_blocked() -> Iterator[None]:
     """A process started inside this block does not see Ctrl-C, even while it starts up."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # its start would lift the mask
+    resource_tracker.ensure_running()  # starting it would unblock the signal
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
@@ -60,7 +62,7 @@ class Processes:
     def submit(self, job: Callable[[], _T]) -> Future[_T]:
         while True:
             try:
-                with _interrupts_held():
+                with _ctrl_c_blocked():
                     future: Future[_T] = (self._executor or self._start()).submit(job)
                 return future
             except BrokenExecutor:
@@ -70,9 +72,12 @@ class Processes:
         if self._starts == _MAX_STARTS:
             raise SolveError(f"a worker process died {_MAX_STARTS} times: memory may be short")
         self._starts += 1
-        self._relay = open_relay()
+        self._relay = _open_relay()
         self._executor = ProcessPoolExecutor(
-            self.count, initializer=_serve, initargs=(os.getpid(), self._relay), env=_ONE_THREAD
+            self.count,
+            initializer=_start_worker,
+            initargs=(os.getpid(), self._relay),
+            env=_ONE_THREAD,
         )
         return self._executor
 
@@ -84,3 +89,31 @@ class Processes:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
             self._relay.close()
+
+
+def _open_relay() -> Any:
+    """In the parent: a pipe that logs again what its workers log, such as that they compile.
+
+    The relay ends once all have closed the pipe.
+    """
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+
+    def relay() -> None:
+        with receiver, suppress(EOFError, OSError):
+            while True:
+                _log.info(receiver.recv_bytes().decode())
+
+    threading.Thread(target=relay, daemon=True).start()
+    return sender
+
+
+def _log_to(pipe: Any) -> None:
+    """In a worker: send on what is logged. A short line is written whole, so it needs no lock."""
+
+    class Sender(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            with suppress(OSError):  # the parent has gone
+                pipe.send_bytes(record.getMessage().encode())
+
+    _log.setLevel(logging.INFO)
+    _log.addHandler(Sender())

@@ -1,1 +1,1 @@
-"""The paper held to account: the KKT lemma, the steps of the proof, claims and errata."""
+"""Checks of the paper: the KKT lemma, the other steps of its proof, its claims and its errata."""

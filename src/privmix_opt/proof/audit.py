@@ -6,7 +6,7 @@ from functools import partial
 
 from privmix_opt.bounds.closed_forms import entropy_bound, geometric_bound
 from privmix_opt.errors import SolveError
-from privmix_opt.proof import algebra, claims, errata, printed, remarks
+from privmix_opt.proof import claims, errata, printed
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ STATEMENTS = (
         "The multipliers are v1, v2 and v3",
         partial(claims.verified, "v1", "v2", "v3", "beta_part"),
     ),
-    Statement("Lemma 4", "The KKT conditions hold for every p and beta", algebra.kkt_lemma),
+    Statement("Lemma 4", "The KKT conditions hold for every p and beta", claims.kkt_lemma),
     Statement(
         "Lemma 4",
         "Geometric masses solve the KKT conditions",
@@ -114,7 +114,7 @@ STATEMENTS = (
     *(
         Statement(
             "Figure 2",
-            f"At K = 5, p = {p} the best is {claims.spelled(alpha)}, at {value}",
+            f"At K = 5, p = {p} the best is {claims.as_text(alpha)}, at {value}",
             partial(claims.best_of_five, p, alpha, value),
         )
         for p, alpha, value in [
@@ -154,8 +154,8 @@ STATEMENTS = (
     Statement(
         "Appendix A", "A vanishing owner's weight does not end the leakage", claims.small_owner
     ),
-    _remark("Abstract", "The two bounds are very close", remarks.closeness),
-    _remark("Section VII", "Capping the support changes the bound little", remarks.capped_support),
+    _remark("Abstract", "The two bounds are very close", errata.closeness),
+    _remark("Section VII", "Capping the support changes the bound little", errata.capped_support),
     _erratum(
         "Algorithm 1",
         "Zeros are appended to D_low and prepended to D_high",

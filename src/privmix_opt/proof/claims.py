@@ -5,20 +5,25 @@ A theorem about every K and p is tested on a sample, and the evidence says which
 
 import functools
 import itertools
+import math
 import random
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+import sympy as sp
 
 from privmix_opt.bounds.closed_forms import entropy_bound, geometric_bound, zero_output_bound
+from privmix_opt.bounds.relaxation import Relaxation
+from privmix_opt.bounds.symbolic import SymbolicForm
 from privmix_opt.model.channel import leakage
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.schemes import SCHEMES, scheme_leakage, scheme_weights
 from privmix_opt.proof import printed
 from privmix_opt.proof.checks import IDENTICAL, SOLVED, excess, mismatch
-from privmix_opt.proof.verification import Verification, verify
+from privmix_opt.proof.report import Verification
+from privmix_opt.proof.verification import verify
 from privmix_opt.search.blu import blu
 from privmix_opt.search.branch.optimal import optimal
 from privmix_opt.search.exhaustive import exhaustive
@@ -28,11 +33,13 @@ from privmix_opt.search.result import SearchResult, unless_interrupted
 Finding: TypeAlias = tuple[bool, str]
 
 GRID = np.arange(1, 51) / 100
-_FEW = (0.01, 0.1, 0.25, 0.4, 0.5)
+_FREQUENCIES = (0.01, 0.1, 0.25, 0.4, 0.5)
 _HEADS = ([1], [1, 1, 1], [1, 1, 2, 3])
+# A derivative involves only a mass and its two neighbours, so n = 3 has every kind of equation.
+_SYMBOLIC_SIZES = (1, 2, 3)
 
 
-def spelled(alpha: Sequence[int]) -> str:
+def as_text(alpha: Sequence[int]) -> str:
     return f"[{','.join(map(str, alpha))}]"
 
 
@@ -70,6 +77,33 @@ def verified(*names: str) -> Finding:
     )
 
 
+def lemmas_point(form: SymbolicForm) -> dict[Any, Any]:
+    """The masses and the multipliers, as the paper prints them."""
+    p, r, t = form.p, 1 - form.p, 1 - form.beta
+    v2, v3 = r * sp.log(r * t / (r * t + p)), p * sp.log(p / (r * t + p))
+    masses = {mass: form.beta * t**j for j, mass in enumerate(form.q)}
+    return masses | dict(zip(form.multipliers.values(), (-v2 - v3, v2, v3), strict=True))
+
+
+def kkt_residuals(form: SymbolicForm, point: dict[Any, Any]) -> list[Any]:
+    """The constraints and SymPy's own derivatives of the Lagrangian at a point, simplified."""
+    constraints = [relation.lhs - relation.rhs for relation in form.constraints.values()]
+    gradient = [form.lagrangian.diff(mass) for mass in form.q]
+    values = (equation.subs(point) for equation in (*constraints, *gradient))
+    return [sp.cancel(value.replace(sp.log, lambda x: sp.log(sp.factor(x)))) for value in values]
+
+
+def kkt_lemma() -> Finding:
+    """The KKT lemma for all p and β at once, by algebra on the model's own symbolic form."""
+    forms = [Relaxation(5, 0.25, n, program="perturbed").symbolic() for n in _SYMBOLIC_SIZES]
+    residuals = [each for form in forms for each in kkt_residuals(form, lemmas_point(form))]
+    zeros = sum(residual == 0 for residual in residuals)
+    return zeros == len(residuals), (
+        f"with p and beta as symbols, SymPy reduces {zeros} of {len(residuals)} KKT equations to "
+        "0 = 0, for n = 1 to 3; a larger n only repeats the middle equation"
+    )
+
+
 def below_every_mixture(bound: Callable[[int, Floats], Floats]) -> Finding:
     """A lower bound against sampled mixtures and the named schemes."""
     named = (scheme_weights(scheme, K) for scheme in SCHEMES for K in range(1, 9))
@@ -88,15 +122,15 @@ def _agrees(pairs: Sequence[tuple[float, float]], where: str) -> Finding:
 
 
 def closed_form_of(scheme: str, formula: Callable[[int, float], float]) -> Finding:
-    cases = itertools.product(range(1, 13), _FEW)
+    cases = itertools.product(range(1, 13), _FREQUENCIES)
     pairs = [(formula(K, p), leakage(scheme_weights(scheme, K), p)) for K, p in cases]
-    return _agrees(pairs, f"for K = 1 to 12 at {len(_FEW)} values of p")
+    return _agrees(pairs, f"for K = 1 to 12 at {len(_FREQUENCIES)} values of p")
 
 
 def doubling(formula: Callable[[Sequence[int], int, float], float]) -> Finding:
     pairs = [
         (formula(head, N, p), leakage([1, *printed.with_doubling(head, N)], p))
-        for head, N, p in itertools.product(_HEADS, range(2, 9), _FEW)
+        for head, N, p in itertools.product(_HEADS, range(2, 9), _FREQUENCIES)
     ]
     return _agrees(pairs, f"in {len(pairs)} cases")
 
@@ -109,8 +143,8 @@ def lemma_7() -> Finding:
 
 
 def _best(K: int, p: float) -> SearchResult:
-    """The search answers Ctrl-C with its best so far, which must not be read as a verdict."""
-    return unless_interrupted(optimal(K, p))
+    """A finished search. One cut short, by Ctrl-C or a busy machine, would read as a refutation."""
+    return unless_interrupted(optimal(K, p, time_limit=math.inf))
 
 
 def _uniform_is_optimal(K: int, p: float) -> bool:
@@ -123,7 +157,7 @@ def lemma_9() -> Finding:
     sizes, points = range(2, 9), (1e-6, 1e-4, 1e-2)
     proven = sum(_uniform_is_optimal(K, p) for K in sizes for p in points)
     return proven == len(sizes) * len(points), (
-        f"optimal over all real weights, by branch and bound, in {proven} of "
+        f"optimal over all non-negative real weights, by branch and bound, in {proven} of "
         f"{len(sizes) * len(points)} cases: K = 2 to 8 at p = 1e-6, 1e-4 and 0.01"
     )
 
@@ -157,7 +191,7 @@ def best_of_five(p: float, alpha: Sequence[int], value: float) -> Finding:
     """A vector of the first plot, and the height at which the plot's source marks it."""
     found = exhaustive(5, p)
     holds = list(found.alpha) == list(alpha) and abs(found.leakage - value) <= 5e-14
-    return holds, f"enumeration gives {spelled(found.alpha)}, which leaks {found.leakage:.12g}"
+    return holds, f"enumeration gives {as_text(found.alpha)}, which leaks {found.leakage:.12g}"
 
 
 def greedy_vector(alpha: Sequence[int]) -> Finding:
@@ -180,18 +214,21 @@ def curves_in_order() -> Finding:
 
 
 def further_donor() -> Finding:
-    gains = [1 - leakage([*a, sum(a)], _FEW[1:]) / leakage(a, _FEW[1:]) for a in _mixtures()]
+    gains = [
+        1 - leakage([*a, sum(a)], _FREQUENCIES[1:]) / leakage(a, _FREQUENCIES[1:])
+        for a in _mixtures()
+    ]
     return bool(np.min(gains) > IDENTICAL), (
         f"the leakage falls by a relative {np.min(gains):.1e} or more, for {len(gains)} mixtures "
-        f"at {len(_FEW) - 1} values of p"
+        f"at {len(_FREQUENCIES) - 1} values of p"
     )
 
 
 def greedy_range() -> Finding:
     whole = [alpha for alpha in _mixtures() if all(w.denominator == 1 for w in alpha)]
     at_limit = [[leakage([*alpha, sum(alpha)], GRID)] for alpha in whole]
-    beyond = [[leakage([*alpha, sum(alpha) + more], GRID) for more in (1, 2, 9)] for alpha in whole]
-    return excess(at_limit, beyond) <= IDENTICAL, (
+    larger = [[leakage([*alpha, sum(alpha) + more], GRID) for more in (1, 2, 9)] for alpha in whole]
+    return excess(at_limit, larger) <= IDENTICAL, (
         f"no gain from three larger weights, for {len(whole)} mixtures at {len(GRID)} values of p"
     )
 

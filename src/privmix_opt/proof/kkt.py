@@ -14,9 +14,14 @@ import numpy as np
 from flint import arb
 
 from privmix_opt.bounds.program import Program
-from privmix_opt.certificates.balls import ball, bits, entropy, fine_bits, working_precision
+from privmix_opt.certificates.balls import ball, bits, fine_bits, working_precision
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Floats
+
+
+def _entropy(p: arb) -> arb:
+    """H(p) in nats, for 0 < p < 1."""
+    return -p * p.log() - (1 - p) * (-p).log1p()
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ class Lemma:
         """What they tend to as β falls to 0: H(p), r·log r and p·log p."""
         with working_precision(self.program.precision):
             p = ball(self.program.marker.p)
-            return tuple(map(fine_bits, (entropy(p), (1 - p) * (1 - p).log(), p * p.log())))
+            return tuple(map(fine_bits, (_entropy(p), (1 - p) * (1 - p).log(), p * p.log())))
 
     def log_q(self) -> Floats:
         """The natural logarithms of the geometric masses q₀ … q_{n+1}."""
@@ -70,14 +75,14 @@ class Lemma:
         with working_precision(self.program.precision):
             (beta, t, v2, v3), n = self._symbols(), self.program.n
             shift = (-v2 - v3) * t ** (n + 2) + v3 * (ball(epsilon) - beta * t ** (n + 1))
-            return bits(entropy(ball(self.program.marker.p)) + self._value() - shift)
+            return bits(_entropy(ball(self.program.marker.p)) + self._value() - shift)
 
     def closed_form(self) -> float:
         """The paper's closed form of I(X; X+G)."""
         with working_precision(self.program.precision):
             p, beta = ball(self.program.marker.p), self._symbols()[0]
             seen, hidden = 1 - (1 - p) * beta, (p - 1) * (beta - 1)
-            return bits(entropy(p) - hidden * (seen / hidden).log() - p * (seen / p).log())
+            return bits(_entropy(p) - hidden * (seen / hidden).log() - p * (seen / p).log())
 
 
 def gradient(log_q: Floats, p: float) -> Floats:

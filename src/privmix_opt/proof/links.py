@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb
 
 from privmix_opt.bounds.closed_forms import all_alike, geometric_bound
-from privmix_opt.bounds.newton.refine import refine
+from privmix_opt.bounds.newton import refine
 from privmix_opt.bounds.program import Program
 from privmix_opt.certificates.balls import ball, bits, working_precision
 from privmix_opt.model.cell import LN2, cells, noise_information
@@ -24,7 +24,7 @@ from privmix_opt.proof.kkt import Lemma
 
 _SAMPLES, _SAMPLE_DONORS = 16, 8
 _EPSILONS = (1e-1, 1e-4, 1e-30)  # as shares of 1−β, all the mass that there is to place
-_BLOCK = 200
+_TERMS = 200  # of the leakage's series, that are summed one by one
 
 
 def integer_support(K: int, p: float) -> Check:
@@ -93,11 +93,11 @@ def _summed(program: Program) -> float:
         p = ball(program.marker.p)
         prior, beta = (1 - p, p), (1 - p) ** program.K
 
-        def output(y: int) -> arb:
+        def term(y: int) -> arb:
             given = [beta * (1 - beta) ** (y - x) for x in range(min(y, 1) + 1)]
             total = sum(prior[x] * q for x, q in enumerate(given))
             return sum((prior[x] * q * (q / total).log() for x, q in enumerate(given)), arb(0))
 
-        # G has no memory: each later block of outputs is the one before it, scaled down.
-        block = sum(map(output, range(1, _BLOCK + 1)), arb(0))
-        return bits(output(0) + block / (1 - (1 - beta) ** _BLOCK))
+        # G has no memory: each later run of as many outputs is the one before it, scaled down.
+        first_run = sum(map(term, range(1, _TERMS + 1)), arb(0))
+        return bits(term(0) + first_run / (1 - (1 - beta) ** _TERMS))

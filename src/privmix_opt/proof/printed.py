@@ -45,7 +45,7 @@ def _noise(donors: Sequence[int], p: float) -> Floats:
     return pmf
 
 
-def _doubts(noise: Floats, p: float) -> Floats:
+def _equivocations(noise: Floats, p: float) -> Floats:
     """P(T=t)·H(X | T=t) for every output t, from one below the noise to one above it."""
     minus, plus = (1 - p) * np.pad(noise, (0, 2)), p * np.pad(noise, (2, 0))
     return np.asarray((entr(minus) + entr(plus) - entr(minus + plus)) / LN2)
@@ -53,7 +53,7 @@ def _doubts(noise: Floats, p: float) -> Floats:
 
 def recursion(head: Sequence[int], N: int, p: float) -> float:
     """The leakage with N doubling donors, from that with N−1, by Lemma 10."""
-    before, after = (_doubts(_noise(with_doubling(head, m), p), p) for m in (N - 1, N))
+    before, after = (_equivocations(_noise(with_doubling(head, m), p), p) for m in (N - 1, N))
     width = 2 * sum(head) + 1
     centre = after[(len(after) - width) // 2 :][:width]
     lost = p * before[:width].sum() + (1 - p) * before[-width:].sum()
@@ -71,13 +71,16 @@ def algorithm(
     width = 2 * sum(head) + 1
     direct = min(N, math.ceil(math.log2(width + 1)))
     noise = _noise(with_doubling(head, direct), p)
-    doubts = _doubts(noise, p)
+    equivocations = _equivocations(noise, p)
     low, high = noise[:width], noise[-width:]
-    total, ends = doubts.sum(), np.array([doubts[:width].sum(), doubts[-width:].sum()])
+    total, ends = (
+        equivocations.sum(),
+        np.array([equivocations[:width].sum(), equivocations[-width:].sum()]),
+    )
     before, after = ((0, 2), (2, 0)) if swap_padding else ((2, 0), (0, 2))
     for _ in range(direct, N):
         overlap = (1 - p) * np.pad(high, after) + p * np.pad(low, before)
-        total += _doubts(overlap, p)[2:-2].sum() - ends @ [p, 1 - p]
+        total += _equivocations(overlap, p)[2:-2].sum() - ends @ [p, 1 - p]
         ends *= [p, 1 - p] if swap_scales else [1 - p, p]
         low, high = (1 - p) * low, p * high
     return binary_entropy(p) - float(total)

@@ -1,129 +1,40 @@
-"""The proof of Theorem 2, checked from end to end against an optimiser that has not seen it."""
+"""The proof of Theorem 2, checked from end to end against an optimiser that has not seen it.
 
-import html
+:func:`verify` solves the perturbed program, and makes three groups of checks. Two are in this file:
+the solution against the KKT lemma, and CVXPY's model against the paper's program. The third, on the
+other steps of the proof, is in :mod:`~privmix_opt.proof.links`.
+"""
+
 import math
 import numbers
-import textwrap
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, astuple, dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
 
-from privmix_opt.bounds.program import read_program
+import numpy as np
+from scipy.special import entr, logsumexp
+
+from privmix_opt.bounds.program import as_ball, read_program
 from privmix_opt.bounds.relaxation import Relaxation, Solution
+from privmix_opt.certificates.balls import working_precision
 from privmix_opt.errors import InputError, SolveError
-from privmix_opt.model.inputs import Exact, brief
+from privmix_opt.model.cell import LN2
+from privmix_opt.model.inputs import Exact, Floats, brief
 from privmix_opt.model.marker import read_marker
-from privmix_opt.proof import links, model_checks, report
-from privmix_opt.proof.checks import Check
-from privmix_opt.proof.kkt import Lemma
-from privmix_opt.proof.lemma_checks import DUALS, beta_part, kkt_checks
-from privmix_opt.tables.formats import render
-from privmix_opt.tables.table import Report, Row
+from privmix_opt.proof import links
+from privmix_opt.proof.checks import IDENTICAL, SOLVED, Check, mismatch
+from privmix_opt.proof.kkt import Lemma, gradient
+from privmix_opt.proof.report import Multiplier, Verification
 
+__all__ = ["Verification", "verify"]
 
-@dataclass(frozen=True)
-class Multiplier:
-    """One multiplier, in bits: as claimed, as the conic solver gave it, and refined."""
-
-    claimed: float
-    solver: float
-    refined: float
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Verification:
-    """The report of :func:`verify`. It shows itself as tables, in a terminal and in Jupyter.
-
-    Attributes
-    ----------
-    K, p, n
-        The case, with p folded into (0, ½].
-    multipliers : mapping
-        ``"v1"``, ``"v2"`` and ``"v3"``, each with ``claimed``, ``solver`` and ``refined``, in bits.
-        The checks test ``refined``. Where a mass is tiny, ``solver`` can be far off.
-    checks : tuple
-        Each has a ``name``, an ``error``, a ``tolerance`` and ``passed``.
-    solution : Solution
-        The solved perturbed program. Its certificate bounds all mixtures.
-    notes : tuple of str
-        What the multipliers' digits cannot show.
-    """
-
-    K: int
-    p: float
-    n: int
-    multipliers: Mapping[str, Multiplier]
-    checks: tuple[Check, ...]
-    solution: Solution
-    notes: tuple[str, ...] = ()
-
-    @property
-    def solver(self) -> str:
-        """The conic solver that answered."""
-        return self.solution.solver
-
-    @property
-    def passed(self) -> bool:
-        """Whether every check passed."""
-        return all(check.passed for check in self.checks)
-
-    def __bool__(self) -> bool:
-        # Otherwise `assert verify(...)` could never fail.
-        return self.passed
-
-    def __repr__(self) -> str:
-        text = render(Report("verify", {}, [], report.views([row_of(self)])), "table")
-        return "\n".join([text.rstrip(), *(textwrap.fill(note, 80) for note in self.notes)])
-
-    def _repr_html_(self) -> str:
-        def line(texts: Iterable[str], tag: str = "td") -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
-
-        def paragraph(text: str) -> str:
-            return f"<p>{html.escape(text)}</p>"
-
-        title = f"K = {self.K}, p = {self.p}, n = {self.n}, {report.verdict(row_of(self))}"
-        multipliers = (
-            line([name, *(f"{value:#.12g}" for value in astuple(v))])
-            for name, v in self.multipliers.items()
-        )
-        legend = (f"{k}: {c.meaning}." for k, c in report.MULTIPLIER_COLUMNS.items() if c.meaning)
-        checks = (
-            line([c.name, report.MEANINGS[c.name], f"{c.error:.1e}", f"{c.tolerance:.0e}", passed])
-            for c in self.checks
-            for passed in ["yes" if c.passed else "NO"]
-        )
-        return (
-            f"<p><strong>{html.escape(title)}</strong></p>"
-            f"<table><thead>{line(['multiplier', 'claimed', 'solver', 'refined'], 'th')}</thead>"
-            f"<tbody>{''.join(multipliers)}</tbody></table>{paragraph(' '.join(legend))}"
-            f"<table><thead>{line(['check', 'meaning', 'error', 'tolerance', 'passed'], 'th')}"
-            f"</thead><tbody>{''.join(checks)}</tbody></table>{''.join(map(paragraph, self.notes))}"
-        )
-
-
-def row_of(verification: Verification) -> Row:
-    """A verification as the command's row."""
-    return {
-        **{key: getattr(verification, key) for key in (*report.CASE, "solver")},
-        "solver_status": verification.solution.solver_status,
-        "passed": verification.passed,
-        "multipliers": {name: asdict(v) for name, v in verification.multipliers.items()},
-        "checks": [asdict(check) for check in verification.checks],
-    }
-
-
-def read_multipliers(multipliers: Iterable[float]) -> list[float]:
-    """Read the user's own v₁, v₂ and v₃."""
-    try:
-        given = list(multipliers)
-        ordered = not isinstance(multipliers, Mapping | set | frozenset)
-        if ordered and len(given) == 3 and all(isinstance(v, numbers.Real) for v in given):
-            values = [float(v) for v in given]
-            if all(map(math.isfinite, values)):
-                return values
-    except (TypeError, OverflowError):
-        pass
-    raise InputError(f"multipliers must be three finite numbers v1,v2,v3, not {brief(multipliers)}")
+DUALS = {"v1": "mass", "v2": "first", "v3": "last"}
+# One more donor changes β by the share p, and p is above this wherever β is small.
+_BETA_TOLERANCE = 1e-4
+_LEAST_DIGITS = 10
+# In bits, and absolute, as the solvers' own tolerances are.
+_SOLVER_TOLERANCES = {"ECOS": 1e-4, "CLARABEL": 1e-4, "SCS": 1e-2}
+_UNDERFLOW = 1e-290
 
 
 def verify(
@@ -170,14 +81,145 @@ def verify(
     checks = (
         *kkt_checks(lemma, solution, claimed),
         links.integer_support(K, frequency),
-        *model_checks.at_random_masses(model, frequency),
+        *model_at_random_masses(model, frequency),
         *links.limit_checks(lemma),
         *links.closed_form_checks(lemma),
         beta_check,
-        *model_checks.at_the_solution(model, solution),
+        *model_at_the_solution(model, solution),
     )
     side_by_side = {
-        name: Multiplier(said, solution.solver_duals[dual], solution.duals[dual])
-        for (name, dual), said in zip(DUALS.items(), claimed, strict=True)
+        name: Multiplier(claim, solution.solver_duals[dual], solution.duals[dual])
+        for (name, dual), claim in zip(DUALS.items(), claimed, strict=True)
     }
     return Verification(K, frequency, n, side_by_side, checks, solution, notes)
+
+
+def read_multipliers(multipliers: Iterable[float]) -> list[float]:
+    """Read the user's own v₁, v₂ and v₃."""
+    try:
+        given = list(multipliers)
+        ordered = not isinstance(multipliers, Mapping | set | frozenset)
+        if ordered and len(given) == 3 and all(isinstance(v, numbers.Real) for v in given):
+            values = [float(v) for v in given]
+            if all(map(math.isfinite, values)):
+                return values
+    except (TypeError, OverflowError):
+        pass
+    raise InputError(f"multipliers must be three finite numbers v1,v2,v3, not {brief(multipliers)}")
+
+
+# The solution against the KKT lemma
+
+
+def kkt_checks(lemma: Lemma, solution: Solution, claimed: Sequence[float]) -> Iterator[Check]:
+    """Compare what the optimiser found with the lemma's point and the claimed multipliers."""
+    program, refined = lemma.program, [solution.duals[name] for name in DUALS.values()]
+    for name, claim, found in zip(DUALS, claimed, refined, strict=True):
+        yield Check(name, mismatch(claim, found), SOLVED)
+    p, log_q = float(program.marker.p), solution.log_q
+    yield Check("geometric_optimiser", float(np.abs(log_q - lemma.log_q()).max()), SOLVED)
+    yield Check("optimal_value", mismatch(solution.objective, lemma.value()), SOLVED)
+
+    with working_precision(program.precision):
+        rows = program.own_rows(program.beta())
+        log_limits = np.array([float(as_ball(row.limit).log()) for row in rows])
+    violations = np.array([logsumexp(log_q), log_q[0], log_q[-1]]) - log_limits
+    yield Check("feasibility", float(np.abs(violations).max()), SOLVED)
+    yield Check("stationarity", _stationarity(log_q, p, refined), SOLVED)
+    yield Check("kkt_lemma", _stationarity(lemma.log_q(), p, claimed), SOLVED)
+
+    # The objective is homogeneous, so at a stationary point the Lagrangian keeps only −Σ vᵢ·bᵢ.
+    dual_value = -sum(np.multiply(claimed, np.exp(log_limits)).tolist())
+    size = np.abs(np.multiply(refined, np.exp(log_limits))).sum()
+    yield Check("strong_duality", float(abs(dual_value - primal_value(log_q, p)) / size), SOLVED)
+
+
+def primal_value(log_q: Floats, p: float) -> float:
+    """−H(X | X+Q) in bits, from the masses alone: each P(x, y) times log P(x | y)."""
+    joint = np.array([log_q[1:] + math.log1p(-p), log_q[:-1] + math.log(p)])
+    log_posterior = -np.logaddexp(0, joint[::-1] - joint)
+    return float((np.exp(joint) * log_posterior).sum() / math.log(2))
+
+
+def _stationarity(log_q: Floats, p: float, v: Sequence[float]) -> float:
+    """The largest derivative of the Lagrangian, relative to the size of the terms in it."""
+    derivatives = gradient(log_q, p)
+    size = 2 * float(np.abs(derivatives).max())
+    with np.errstate(all="ignore"):
+        derivatives += v[0]
+        derivatives[[0, -1]] += v[1:]
+    return float(np.abs(derivatives).max()) / size
+
+
+def beta_part(
+    lemma: Lemma, solution: Solution, given: Sequence[float] | None
+) -> tuple[Check, tuple[str, ...]]:
+    """Compare the parts of v₂ and v₃ that depend on β, and say where the digits cannot.
+
+    Those parts are about p·β, so for a small β any K gives the same multipliers to 1e-9. The
+    lemma's own are compared with all their digits. A user's are allowed their rounding.
+    """
+    found, limits = solution._fine_duals[1:], lemma.multipliers_without_beta()[1:]
+    parts = [abs(v - limit) for v, limit in zip(found, limits, strict=True)]
+    if given is None:
+        claimed, allowances = lemma.fine_multipliers()[1:], [Fraction(0)] * 2
+    else:
+        claimed, allowances = tuple(map(Fraction, given[1:])), [*map(_rounding, given[1:])]
+    error = max(
+        max(abs(claim - v) - allowance, Fraction(0)) / part if part else math.inf
+        for claim, v, allowance, part in zip(claimed, found, allowances, parts, strict=True)
+    )
+    check = Check("beta_part", float(min(error, 1e300)), _BETA_TOLERANCE)
+
+    size = f"The parts of v2 and v3 that depend on beta are about {float(max(parts)):.0e}"
+    if given is not None and all(
+        part < 100 * allowance for part, allowance in zip(parts, allowances, strict=True)
+    ):
+        in_doubles = all(
+            part < 100 * _rounding(float(v)) for part, v in zip(parts, found, strict=True)
+        )
+        digits = "doubles" if in_doubles else "the digits given"
+        return check, (f"{size}: {digits} cannot tell this K from others near it or above it.",)
+    if given is None and max(parts) < SOLVED:
+        return check, (
+            f"{size}: v1 to v3, as doubles, cannot tell this K from a larger one. beta_part "
+            "compares them with more digits, and can.",
+        )
+    return check, ()
+
+
+def _rounding(value: float) -> Fraction:
+    """How far off a multiplier may be: by half its last digit, or by a few units of a double."""
+    written = Decimal(repr(value))
+    digits = max(len(written.normalize().as_tuple().digits), _LEAST_DIGITS)
+    return Fraction(10) ** (written.adjusted() + 1 - digits) / 2 + 4 * Fraction(math.ulp(value))
+
+
+# CVXPY's model against the paper's program. Newton's method recovers from a poor start, so
+# without these checks it would hide a wrong model too.
+
+
+def model_at_random_masses(model: Relaxation, p: float) -> Iterator[Check]:
+    """CVXPY's objective against the definition, and its gradient against the printed one."""
+    masses = np.random.default_rng(0).uniform(0.1, 1, model.q.size - 1)
+    model.q.value = q = np.append(masses / masses.sum(), 0)
+    joint = np.array([(1 - p) * q, p * np.roll(q, 1)])
+    H_XY, H_Y = entr(joint).sum(), entr(joint.sum(axis=0)).sum()
+    yield Check("objective", float(abs(model.objective.value + H_XY - H_Y) / H_XY), IDENTICAL)
+
+    model.q.value = q = np.append(q[:-1], q[0])
+    printed = gradient(np.log(q), p) * LN2
+    derived = model.objective.grad[model.q].toarray().ravel()
+    yield Check("gradient", float(np.abs(derived - printed).max()), IDENTICAL)
+
+
+def model_at_the_solution(model: Relaxation, solution: Solution) -> Iterator[Check]:
+    """The refined point in CVXPY's own problem, and the solver's raw value beside the refined."""
+    model.q.value = solution.q
+    sides = np.array([[side.value for side in each.args] for each in model.problem.constraints])
+    errors = np.abs(sides[:, 0] - sides[:, 1]) / np.maximum(np.abs(sides[:, 1]), _UNDERFLOW)
+    yield Check("cvxpy_constraints", float(errors.max()), SOLVED)
+    value = model.problem.objective.value / LN2
+    yield Check("cvxpy_objective", mismatch(value, solution.objective), SOLVED)
+    error = abs(solution.solver_leakage - solution.leakage)
+    yield Check("solver_value", error, _SOLVER_TOLERANCES[solution.solver])

@@ -5,16 +5,19 @@ recursion in ``doubling``, so only O(K²) outputs are ever held.
 """
 
 import math
+import sys
 
 import numpy as np
 
-from privmix_opt.model.inputs import Exact
+from privmix_opt.model.inputs import Exact, Floats
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.search.doubling import doubling_weights, with_doubling
-from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
-from privmix_opt.search.scoring import add_donor, padded_pmf
+from privmix_opt.search.result import SearchResult, donors_and_budget
+from privmix_opt.search.scoring import TIE, add_donor, padded_pmf
 
 MAX_K = 200
+_MANY = 30  # with fewer donors, trying every scheme is as quick as ruling some out
+_ROUNDING = 1e-6  # far more than the relative error of a leakage
 
 
 def blu_weights(U: int, L: int, N: int) -> tuple[int, ...]:
@@ -29,21 +32,42 @@ def blu_leakage(U: int, L: int, N: int, p: float) -> float:
     return with_doubling(q, 1, N, marker)
 
 
+def _linear_pmfs(U: int, marker: Marker, most: int) -> list[Floats]:
+    """The padded pmfs of U uniform donors with L = 0, 1, …, ``most`` linear ones."""
+    pmfs = [padded_pmf(np.ones(U, dtype=np.int64), marker.donor)]
+    for L in range(1, most + 1):
+        pmfs.append(add_donor(pmfs[-1], L, marker.donor))
+    return pmfs
+
+
+def _promising(lengths: list[int], K: int, marker: Marker, enough: float) -> list[int]:
+    """The values of L at which some scheme may leak no more than ``enough``.
+
+    A further donor only adds noise. So no scheme with L linear donors leaks less than the mixture
+    that also has K uniform and K − L doubling donors.
+    """
+    enough = enough * (1 + _ROUNDING) + sys.float_info.min
+    pmfs = _linear_pmfs(K, marker, max(lengths))
+    return [L for L in lengths if with_doubling(pmfs[L], 1, K - L, marker, enough) <= enough]
+
+
 def best_scheme(K: int, marker: Marker, budget: int) -> SearchResult:
-    """Try every (L, U). Of equal mixtures, the one with most uniform donors is reported."""
+    """The best (U, L). Of equal mixtures, the one with most uniform donors is reported."""
     values, enough = {}, math.inf
+    # One linear donor is one more uniform donor. Long groups go first, since they tend to win.
+    lengths = [L for L in range(K, -1, -1) if L != 1 and budget >= L * (L + 1) // 2]
     for U in range(K + 1):
-        q = padded_pmf(np.ones(U, dtype=np.int64), marker.donor)
-        for L in range(K - U + 1):
+        if U == 1 and K >= _MANY:
+            lengths = _promising(lengths, K, marker, enough)
+        lengths = [L for L in lengths if U + L <= K and budget >= U + L * (L + 1) // 2]
+        if not lengths:
+            break
+        pmfs = _linear_pmfs(U, marker, max(lengths))
+        for L in lengths:
             room = budget - U - L * (L + 1) // 2
-            if room < 0:
-                break
-            if L:
-                q = add_donor(q, L, marker.donor)
-            if L != 1:  # one linear donor is one more uniform donor
-                N = min(K - U - L, (room + 1).bit_length() - 1)
-                values[U, L, N] = with_doubling(q, 1, N, marker, enough)
-                enough = min(enough, values[U, L, N] * (1 + TIE))
+            N = min(K - U - L, (room + 1).bit_length() - 1)
+            values[U, L, N] = with_doubling(pmfs[L], 1, N, marker, enough)
+            enough = min(enough, values[U, L, N] * (1 + TIE))
     ties = (scheme for scheme, value in values.items() if value <= enough)
     U, L, N = max(ties, key=lambda scheme: (scheme[0], -scheme[1]))
     return SearchResult(blu_weights(U, L, N), values[U, L, N], "heuristic", U=U, L=L)

@@ -15,8 +15,8 @@ digits down to 2⁻¹⁰⁰⁰, and the pmf grows no further.
 
 import math
 
+from privmix_opt.compiled import kernel
 from privmix_opt.model.cell import LN2, cell
-from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Law, Marker
 from privmix_opt.search.scoring import add_donor, output, sum_cells
@@ -72,11 +72,23 @@ def with_doubling(
 
     They start from ``weight``, which is at most the number of outputs of the padded pmf q.
     """
-    d, owner, donor = marker.ploidy, marker.owner, marker.donor
     while N and not ends_are_apart(q, weight, marker):
-        q, weight, N = add_donor(q, weight, donor), (d + 1) * weight, N - 1
+        q, weight, N = add_donor(q, weight, marker.donor), (marker.ploidy + 1) * weight, N - 1
     if not N:
-        return sum_cells(q, owner) / LN2
+        return sum_cells(q, marker.owner) / LN2
+    # The leakage falls with each donor, unless rounding says otherwise.
+    return min(doubling_leakages(q, weight, N, marker, enough))
+
+
+def doubling_leakages(
+    q: Floats, weight: int, N: int, marker: Marker, enough: float = math.inf
+) -> list[float]:
+    """The recursion: the leakage in bits after each of N donors, for a q whose ends are apart.
+
+    The list stops where further donors change nothing. It is ``[inf]`` if the last leakage turns
+    out to be above ``enough``.
+    """
+    d, owner, donor = marker.ploidy, marker.owner, marker.donor
     shared = len(q) - d - weight
     middle = sum_cells(q[shared : weight + d], owner)
     low = high = 1.0  # what the two ends have been scaled by
@@ -84,11 +96,10 @@ def with_doubling(
     for _ in range(N):
         middle += _seams(q, weight, low, high, owner, donor)
         if middle > enough * LN2:
-            return math.inf
+            return [math.inf]
         low, high = donor[0] * low, donor[-1] * high
         stages.append((middle, low, high))
         if min(low, high) <= _NEGLIGIBLE * middle:
             break
     low_cells, high_cells = sum_cells(q[: shared + d], owner), sum_cells(q[weight:], owner)
-    # The last stage leaks least, unless rounding says otherwise.
-    return min(middle + low * low_cells + high * high_cells for middle, low, high in stages) / LN2
+    return [(middle + low * low_cells + high * high_cells) / LN2 for middle, low, high in stages]

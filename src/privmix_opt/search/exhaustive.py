@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from privmix_opt.compiled import kernel
 from privmix_opt.errors import LimitError
-from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Exact, Ints, as_count
 from privmix_opt.model.marker import read_marker
-from privmix_opt.search.result import TIE, SearchResult, donors_and_budget
-from privmix_opt.search.scoring import best_of
+from privmix_opt.search.result import SearchResult, donors_and_budget
+from privmix_opt.search.scoring import TIE, best_of
 
 MAX_K = 40
 MAX_WEIGHT = 1_000

@@ -2,18 +2,21 @@
 
 The cost of a step follows the size of the pmf, and not K. So the search chooses weights until a
 limit of work or of memory, and any further donors get doubling weights. No decision depends on K,
-so the mixture for K + 1 donors extends that for K, and leaks no more.
+so the mixture for K + 1 donors extends that for K, and leaks no more. A table of several K
+therefore carries one search on from each K to the next.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Exact
 from privmix_opt.model.marker import Marker, read_marker
-from privmix_opt.search.doubling import doubling_weights, ends_are_apart, with_doubling
+from privmix_opt.search.doubling import doubling_leakages, doubling_weights, ends_are_apart
 from privmix_opt.search.result import SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor, padded_pmf, score_one, sum_cells
 from privmix_opt.search.screen import MARGIN
@@ -32,6 +35,14 @@ def _with_light_tail(marker: Marker) -> Marker:
     return marker.mirrored() if marker.donor[-1] > marker.donor[0] else marker
 
 
+@dataclass(frozen=True)
+class Choices:
+    """Where a search stands: the weights that it has chosen, and the work that it has left."""
+
+    donors: tuple[int, ...] = ()
+    work: float | None = None  # at the start, all of MAX_WORK
+
+
 def choose(
     K: int, marker: Marker, budget: float, deadline: float = math.inf, work: float | None = None
 ) -> list[int]:
@@ -40,23 +51,30 @@ def choose(
     There are fewer if their sum reaches the budget, or if the time, the work or the memory runs
     out. A ``work`` that is given replaces the usual limit, and holds from the first donor on.
     """
+    free = ALWAYS_CHOSEN if work is None else 0
+    return list(_choose_more(Choices((), work), K, marker, budget, deadline, free).donors)
+
+
+def _choose_more(
+    so_far: Choices, K: int, marker: Marker, budget: float, deadline: float, free: int
+) -> Choices:
+    """In the paper's model, the work of the first ``free`` donors is not counted."""
     marker = _with_light_tail(marker)
-    limited = Allowance(MAX_WORK if work is None else work, deadline)
+    limited = Allowance(MAX_WORK if so_far.work is None else so_far.work, deadline)
     unlimited = Allowance(math.inf, deadline)
-    free = ALWAYS_CHOSEN if marker.is_papers and work is None else 0
-    donors: list[int] = []
-    q = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
-    while len(donors) < K and budget > 0 and len(q) <= MAX_VALUES:
-        allowance = unlimited if len(donors) < free else limited
-        weight = best_weight(q, marker, budget, allowance)
+    donors, room = list(so_far.donors), budget - sum(so_far.donors)
+    q = padded_pmf(np.array(donors, dtype=np.int64), marker.donor)
+    while len(donors) < K and room > 0 and len(q) <= MAX_VALUES:
+        allowance = unlimited if marker.is_papers and len(donors) < free else limited
+        weight = best_weight(q, marker, room, allowance)
         if weight is None:
             break
         donors.append(weight)
-        q, budget = add_donor(q, weight, marker.donor), budget - weight
-    return donors
+        q, room = add_donor(q, weight, marker.donor), room - weight
+    return Choices(tuple(donors), limited.work)
 
 
-def _first_doubling_weight(chosen: list[int], ploidy: int) -> int:
+def _first_doubling_weight(chosen: Sequence[int], ploidy: int) -> int:
     """A search that took the largest weight allowed was doubling already, and goes on.
 
     Any other starts again from 1, since a weight beyond most of the pmf's mass hides little.
@@ -66,21 +84,47 @@ def _first_doubling_weight(chosen: list[int], ploidy: int) -> int:
     return 1
 
 
-def _leakage(chosen: list[int], doubling: list[int], marker: Marker) -> float:
-    """In bits. Where a donor may gain less than rounding costs, fewer donors are scored too.
+def _leakages(chosen: Sequence[int], doubling: list[int], marker: Marker) -> list[float]:
+    """In bits, with 0, 1, 2, … of the doubling donors, until further ones change nothing.
 
-    They leak no less, so the least figure is as accurate, and it cannot rise with K.
+    A donor may gain less than rounding costs. Fewer donors leak no less, so the least figure so far
+    is as accurate, and it cannot rise with K.
     """
     q = padded_pmf(np.array(chosen, dtype=np.int64), marker.donor)
-    least = sum_cells(q, marker.owner) / LN2
+    leakages = [sum_cells(q, marker.owner) / LN2]
     if max(marker.donor) > 1 - _FAINT:
-        least = min([least, *(score_one(chosen[:k], marker) for k in range(len(chosen)))])
+        leakages = [min([*leakages, *(score_one(chosen[:k], marker) for k in range(len(chosen)))])]
     for done, weight in enumerate(doubling):
         if ends_are_apart(q, weight, marker):
-            return min(least, with_doubling(q, weight, len(doubling) - done, marker))
+            leakages += doubling_leakages(q, weight, len(doubling) - done, marker)
+            break
         q = add_donor(q, weight, marker.donor)
-        least = min(least, sum_cells(q, marker.owner) / LN2)
-    return least
+        leakages.append(sum_cells(q, marker.owner) / LN2)
+    return list(accumulate(leakages, min))
+
+
+def greedy_mixtures(
+    budgets: Mapping[int, float], marker: Marker, so_far: Choices, deadline: float = math.inf
+) -> tuple[dict[int, SearchResult], Choices]:
+    """Carry a search on to the least K in ``budgets``, which maps each K to its budget.
+
+    It returns the mixture for that K, and where the search now stands. If the search has ended, the
+    mixtures for all the larger K come too, since they only add doubling donors.
+    """
+    least = min(budgets)
+    choices = _choose_more(so_far, least, marker, budgets[least], deadline, ALWAYS_CHOSEN)
+    chosen, first = choices.donors, _first_doubling_weight(choices.donors, marker.ploidy)
+    doubling = {
+        K: doubling_weights(first, K - len(chosen), budgets[K] - sum(chosen), marker.ploidy)
+        for K in (budgets if len(chosen) < least else [least])
+    }
+    leakages = _leakages(chosen, max(doubling.values(), key=len), marker)
+
+    def mixture(last: list[int]) -> SearchResult:
+        leakage = leakages[min(len(last), len(leakages) - 1)]
+        return SearchResult((1, *chosen, *last), leakage, "heuristic", doubled=len(last) or None)
+
+    return {K: mixture(last) for K, last in doubling.items()}, choices
 
 
 def greedy_mixture(
@@ -90,13 +134,13 @@ def greedy_mixture(
 
     The weights may be far too large for :func:`score_one`.
     """
-    chosen = choose(K, marker, budget, deadline)
-    first = _first_doubling_weight(chosen, marker.ploidy)
-    doubling = doubling_weights(first, K - len(chosen), budget - sum(chosen), marker.ploidy)
-    leakage = _leakage(chosen, doubling, marker)
-    return SearchResult(
-        (1, *chosen, *doubling), leakage, "heuristic", doubled=len(doubling) or None
-    )
+    return greedy_mixtures({K: budget}, marker, Choices(), deadline)[0][K]
+
+
+def usable_donors(K: int, kappa: Exact | None) -> tuple[int, float]:
+    """How many of K donors greedy can use, and their budget. Past its limit, ``LimitError``."""
+    usable, budget = donors_and_budget(K, kappa, MAX_K, "greedy")
+    return usable, math.inf if kappa is None else budget
 
 
 def improve(donors: Sequence[int], marker: Marker, budget: float, deadline: float) -> list[int]:
@@ -159,5 +203,5 @@ def greedy(
     (1, 1, 2, 3, 4, 8)
     """
     marker = read_marker(p, ploidy, donor_p)
-    K, budget = donors_and_budget(K, kappa, MAX_K, "greedy")
-    return greedy_mixture(K, marker, math.inf if kappa is None else budget)
+    K, budget = usable_donors(K, kappa)
+    return greedy_mixture(K, marker, budget)

@@ -3,6 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from privmix_opt.errors import InputError, LimitError
@@ -12,8 +13,8 @@ from privmix_opt.model.marker import Marker
 Status: TypeAlias = Literal["heuristic", "enumerated", "optimal", "integer_optimal", "stopped"]
 Stop: TypeAlias = Literal["time_limit", "ratio", "interrupt", "memory_limit", "precision_limit"]
 
-# Leakages this close, relatively, are a tie: rounding must not choose between equal mixtures.
-TIE = 1e-13
+# Balls cannot tell a mixture from a bound that ties with it, so each claim gives away this share.
+_CONCEDED = 1e-10
 
 
 class Problem(NamedTuple):
@@ -43,12 +44,12 @@ class SearchResult:
         What the mixture leaks, in bits. Also available as ``upper``.
     status : str
         What was shown. ``"heuristic"``: nothing. ``"enumerated"``: the best of the stated space.
-        ``"optimal"``: the best over all real weights. ``"integer_optimal"``: the best of the
-        integer mixtures in which each weight is at most the ploidy times the sum of those before
-        it, α₀ included.
+        ``"optimal"``: the best over all non-negative real weights. ``"integer_optimal"``: the
+        best of the integer mixtures in which each weight is at most the ploidy times the sum of
+        those before it, α₀ included.
         ``"stopped"``: only that no mixture leaks less than ``lower``.
     lower : float or None
-        From :func:`optimal`: no mixture with real weights leaks fewer bits.
+        From :func:`optimal`: no mixture with non-negative real weights leaks fewer bits.
     stopped_by : str or None
         From :func:`optimal`, if it ended early: ``"time_limit"``, ``"ratio"``, ``"interrupt"``,
         ``"memory_limit"`` or ``"precision_limit"``.
@@ -88,12 +89,30 @@ class SearchResult:
     def certificate(self) -> dict[str, Any]:
         """The claims of a result of :func:`optimal`, as a dict that ``json.dump`` can write.
 
-        :func:`check_certificate` proves them again, in ball arithmetic. Any other search proves
-        nothing, and raises :class:`InputError`.
+        :func:`check_certificate` proves them again, apart from the search. Any other search
+        proves nothing, and raises :class:`InputError`.
         """
-        from privmix_opt.search.branch.certificate import certificate_of  # it loads Arb
+        from privmix_opt.certificates.optimum_file import OptimumCertificate
 
-        return certificate_of(self)
+        if self.problem is None or self.lower is None:
+            raise InputError(
+                f"only a result of optimal has a certificate: this one is {self.status}, and "
+                "proves no lower bound"
+            )
+        K, p, donor_p, ploidy, share = self.problem
+        marker = Marker(Fraction(p), Fraction(donor_p), ploidy)
+        if marker.p == 0:
+            raise InputError("at p = 0 or 1 nothing leaks, so there is no bound to certify")
+        kappa, witness = None if share is None else Fraction(share), None
+        bound, upper = self.lower * (1 - _CONCEDED), self.upper * (1 + _CONCEDED)
+        if kappa is not None:
+            from privmix_opt.bounds.certified import certify  # it loads SciPy
+
+            support = certify(K, marker, kappa)
+            witness = support if support.bound >= bound else None
+        donors, is_optimal = self.alpha[1:], self.status == "optimal"
+        claims = OptimumCertificate(K, marker, kappa, bound, donors, upper, is_optimal, witness)
+        return claims.as_dict()
 
     def __repr__(self) -> str:
         shown = vars(self) | {"problem": None}

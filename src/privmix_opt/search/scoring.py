@@ -10,12 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from privmix_opt.compiled import kernel
 from privmix_opt.model.cell import LN2, cell
-from privmix_opt.model.compiled import kernel
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker, Markers
-from privmix_opt.search.result import TIE
 
+# Leakages this close, relatively, are a tie: rounding must not choose between equal mixtures.
+TIE = 1e-13
 _STEPS_PER_CALL = 2**22
 
 

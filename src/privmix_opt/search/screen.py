@@ -11,7 +11,7 @@ good mixture. For one allele, Cauchy–Schwarz joins the two terms into one that
 Division is most of the cost, so that form is the one used there.
 """
 
-from privmix_opt.model.compiled import vector_kernel
+from privmix_opt.compiled import vector_kernel
 from privmix_opt.model.marker import Law
 
 # A computed bound may be this much too high, relatively, and still prune nothing wrongly.

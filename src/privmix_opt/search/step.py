@@ -2,7 +2,7 @@
 
 A donor of weight w lays d + 1 copies of the outputs over each other, w apart. The lowest w and the
 highest w outputs keep their cells, scaled by D(0) and D(d), so running sums price these *ends* at
-once. The overlap between them is screened, without logarithms, until it is dearer than the best
+once. The overlap between them is screened, without logarithms, until it costs more than the best
 weight so far. The few weights that survive are scored exactly.
 
 *Work* is counted in screened outputs of one allele, so that a limit on it needs no clock.
@@ -14,12 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.cell import cell
-from privmix_opt.model.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker
-from privmix_opt.search.result import TIE
-from privmix_opt.search.scoring import output
+from privmix_opt.search.scoring import TIE, output
 from privmix_opt.search.screen import MARGIN, screen
 
 _CELL_WORK = 64  # a cell takes about as long as this many screens
@@ -128,7 +127,7 @@ def _screened(
 def _try(
     q: Floats, costs: Floats, weights: Ints, owner: Law, donor: Law, least: float
 ) -> tuple[int, float, int]:
-    """Complete each weight's cost, from that of its ends: to infinity, if it is beyond ``least``.
+    """Complete each weight's cost, from that of its ends: to infinity, if it is above ``least``.
 
     With two alleles, q has as many further zeros on each side as it has outputs. Returns how many
     weights were tried before a pause, the least cost, and the work done.

@@ -1,6 +1,7 @@
 """The gap table: bounds from below beside mixtures from above, for each K and p."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -9,16 +10,29 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privmix_opt.bounds.closed_forms import geometric, two_sided
+from privmix_opt.bounds.closed_forms import geometric, ladder, two_sided
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import Exact, as_count, as_kappa, each_frequency, require_few
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search import blu
-from privmix_opt.search.result import TIE, Effort, SearchResult, ratio_of
+from privmix_opt.search.greedy import Choices, greedy_mixtures, usable_donors
+from privmix_opt.search.result import Effort, SearchResult, ratio_of
+from privmix_opt.search.scoring import TIE
 from privmix_opt.sweeps.methods import MAX_CONTINUED, as_methods, continued_blu, find
-from privmix_opt.sweeps.sweep import NO_RATIO, Outcome, grid, in_order, sweep, underflows
-from privmix_opt.tables.models import model_settings, read_listed_marker
+from privmix_opt.sweeps.sweep import (
+    NO_RATIO,
+    Case,
+    Compute,
+    Outcome,
+    SharedWork,
+    Stage,
+    grid,
+    in_order,
+    sweep,
+    underflows,
+)
+from privmix_opt.tables.models import model_settings, read_row_marker
 from privmix_opt.tables.table import Row
 
 if TYPE_CHECKING:
@@ -27,8 +41,7 @@ if TYPE_CHECKING:
 GRID = tuple(i / 100 for i in range(1, 51))
 
 _DOUBLED = (
-    "greedy reached its limit of work, so its last donors' weights double (triple, with ploidy 2): "
-    "the column doubled says how many"
+    "greedy reached its limit of work, so its last donors' weights double (triple, with ploidy 2)"
 )
 
 _T = TypeVar("_T")
@@ -50,14 +63,16 @@ class Gap:
         """From a user's arguments. BLU is a default in the paper's model alone."""
         if methods is None:
             methods = "greedy" if model else "blu,greedy"
-        share = None if kappa is None else as_kappa(kappa)
-        return cls(as_methods(methods), share, Effort(time_limit), model)
+        kappa = None if kappa is None else as_kappa(kappa)
+        return cls(as_methods(methods), kappa, Effort(time_limit), model)
 
     @property
     def bounds(self) -> list[str]:
         """The lower bounds that hold for this table."""
-        any_noise = "relaxed" if self.model.get("ploidy") == 2 else "geometric"
-        return [any_noise, "two_sided", *(["support"] if self.kappa else [])]
+        names = ["geometric", "two_sided"]
+        if self.model.get("ploidy") == 2:
+            names = ["two_sided", "ladder", "relaxed"]
+        return [*names, *(["support"] if self.kappa else [])]
 
     @property
     def columns(self) -> list[str]:
@@ -71,24 +86,52 @@ class Gap:
             *("alpha", "paper_ratio"),
             *(["relaxed"] if "relaxed" in self.bounds else []),
             *self.model,
+            *(["ladder"] if "ladder" in self.bounds else []),
         ]
 
-    def row(self, K: int, marker: Marker, workers: Workers) -> Outcome:
-        """One row, and the reason for each of its cells that is empty."""
-        notes: dict[str, str] = {}  # by column
+    @property
+    def shared_work(self) -> SharedWork | None:
+        """Greedy's mixture for each K extends the last, so a marker's cases share one search."""
+        return partial(self._greedy_stage, Choices()) if "greedy" in self.methods else None
 
-        def attempt(column: str, compute: Callable[[], _T]) -> _T | None:
+    def _greedy_stage(self, so_far: Choices, marker: Marker, counts: Sequence[int]) -> Stage:
+        """Carry the search on to the first of these rising K, and hand each mixture to its row."""
+        usable, budgets = {}, {}
+        for K in counts:
+            with suppress(LimitError):  # its row will say so
+                usable[K], budget = usable_donors(K, self.kappa)
+                budgets[usable[K]] = budget
+        if not budgets:
+            return Stage({(K, marker): self.row for K in counts}, None)
+        found, choices = greedy_mixtures(budgets, marker.folded(), so_far)
+        ready: dict[Case, Compute] = {
+            (K, marker): partial(self.row, greedy=found[donors])
+            for K, donors in usable.items()
+            if donors in found
+        }
+        rest = counts[len(ready) :]
+        return Stage(ready, partial(self._greedy_stage, choices, marker, rest) if rest else None)
+
+    def row(
+        self, K: int, marker: Marker, workers: Workers, greedy: SearchResult | None = None
+    ) -> Outcome:
+        """One row, and the reason for each empty entry. Greedy's mixture may be known already."""
+        notes: dict[str, str] = {}  # at most one for each bound or method
+
+        def attempt(name: str, compute: Callable[[], _T]) -> _T | None:
             try:
                 return compute()
             except LimitError as error:
-                notes[column] = f"{column} is left empty: {error}"
+                notes[name] = f"{name} is left out: {error}"
                 return None
 
         bounds = {
             name: attempt(name, partial(self._bound, name, K, marker)) for name in self.bounds
         }
         found = {
-            name: attempt(name, partial(find, name, K, marker, self.kappa, self.effort, workers))
+            name: greedy
+            if name == "greedy" and greedy
+            else attempt(name, partial(find, name, K, marker, self.kappa, self.effort, workers))
             for name in self.methods
         }
         if _needs_continued_blu(K, marker, found):
@@ -112,15 +155,26 @@ class Gap:
         if (greedy := found.get("greedy")) and greedy.doubled:
             row["doubled"] = greedy.doubled
             notes["doubled"] = _DOUBLED
-        return Outcome(with_paper_ratio(row), list(notes.values()))
+        return Outcome(_with_paper_ratio(row), list(notes.values()))
+
+    def restore(self, row: Row, marker: Marker) -> Row:
+        """A saved row, with the keys that the release which saved it did not have."""
+        row = _with_paper_ratio(row)
+        if "ladder" not in self.bounds or "ladder" in row:
+            return row
+        bound = self._bound("ladder", row["K"], marker)
+        if bound > row["lower"] and not underflows(bound, marker.p):
+            row = {**row, **_interval(bound, row["upper"])}
+        return {**row, "ladder": bound}
 
     def _bound(self, name: str, K: int, marker: Marker) -> float:
         if name in ("support", "relaxed"):
             from privmix_opt.bounds.certified import certified_bound  # it loads SciPy
 
             return certified_bound(K, marker.folded(), self.kappa if name == "support" else None)
-        if name == "two_sided":
-            return float(two_sided(K, marker.folded().as_batch())[0])
+        if name in ("two_sided", "ladder"):
+            closed_form = two_sided if name == "two_sided" else ladder
+            return float(closed_form(K, marker.folded().as_batch())[0])
         # Theorem 2 holds whichever allele is counted. In the paper's model the rarer is better.
         namings = [marker.folded()] if marker.is_papers else [marker, marker.mirrored()]
         return max(float(geometric(K, naming.as_batch())[0]) for naming in namings)
@@ -143,29 +197,37 @@ def _summary(lower: float, results: list[SearchResult]) -> Row:
         return {"lower": lower}
     upper = min(result.leakage for result in results)
     best = next(result for result in results if result.leakage <= upper * (1 + TIE))
+    return {**_interval(lower, upper), "alpha": tuple(sorted(best.alpha))}
+
+
+def _interval(lower: float, upper: float | None) -> Row:
+    if upper is None:
+        return {"lower": lower}
     if abs(upper - lower) <= TIE * upper:  # they differ by rounding alone
         lower = upper
-    figures = {"lower": lower, "upper": upper, "gap": upper - lower}
-    return figures | {"ratio": ratio_of(upper, lower), "alpha": tuple(sorted(best.alpha))}
+    return {"lower": lower, "upper": upper, "gap": upper - lower, "ratio": ratio_of(upper, lower)}
 
 
-def with_paper_ratio(row: Row) -> Row:
-    """The row with the paper's own gap, which rows saved by release 0.1 lack."""
+def _with_paper_ratio(row: Row) -> Row:
+    """The row with the paper's own gap."""
     mixture, bound = row.get("greedy"), row["geometric"]
     if mixture is None or bound is None or underflows(bound, row["p"]):
         return {**row, "paper_ratio": None}
     return {**row, "paper_ratio": ratio_of(mixture, bound)}
 
 
-def data_frame(rows: Sequence[Row]) -> "pd.DataFrame":
-    """The rows as a table, with NaN for an empty figure."""
+def data_frame(rows: Sequence[Row], kappa: Fraction | None) -> "pd.DataFrame":
+    """The rows as a table, with NaN for an empty entry. Its ``attrs`` keep κ for the plots."""
     import pandas as pd
 
     table = pd.DataFrame(rows)
-    figures = table.columns.difference(["K", "alpha", "status", "ploidy", "doubled"])
+    floats = table.columns.difference(["K", "alpha", "status", "ploidy", "doubled"])
     if "doubled" in table:
         table["doubled"] = table["doubled"].fillna(0).astype(int)
-    return table.astype(dict.fromkeys(figures, float))
+    table = table.astype(dict.fromkeys(floats, float))
+    if kappa is not None:
+        table.attrs["kappa"] = str(kappa)
+    return table
 
 
 def gap_table(
@@ -210,7 +272,8 @@ def gap_table(
         The address of a Dask scheduler, whose workers then do the work.
     ploidy, donor_p
         As for :func:`leakage`. Columns of these names then name the model. With a ploidy of 2,
-        ``geometric`` is empty, and the certified bound ``relaxed`` is added.
+        ``geometric`` is empty, and the certified bound ``relaxed`` and the closed form ``ladder``
+        are added.
 
     Examples
     --------
@@ -224,11 +287,12 @@ def gap_table(
     if not (len(counts) and len(values)):
         raise InputError(f"{'p' if len(counts) else 'K'} is empty: give at least one value")
     require_few(len(counts), len(values))
-    markers = [read_listed_marker(value, ploidy, donor_p) for value in values]
+    markers = [read_row_marker(value, ploidy, donor_p) for value in values]
     cases = grid([as_count(count, "K", most=10**9) for count in counts], markers)
     gap = Gap.read(methods, kappa, time_limit, model_settings(ploidy, donor_p))
     with open_workers(jobs, scheduler) as workers:
-        outcomes = list(sweep(gap.row, cases, workers, divisible="optimal" in gap.methods))
-    table = data_frame(in_order(cases, (outcome.row for outcome in outcomes)))
+        divisible = "optimal" in gap.methods
+        outcomes = list(sweep(gap.row, cases, workers, divisible=divisible, shared=gap.shared_work))
+    table = data_frame(in_order(cases, (outcome.row for outcome in outcomes)), gap.kappa)
     table.attrs["notes"] = sorted({note for outcome in outcomes for note in outcome.notes})
     return table

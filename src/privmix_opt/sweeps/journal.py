@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from privmix_opt.errors import InputError
-from privmix_opt.files import explained, write_text
+from privmix_opt.files import naming_the_file, write_text
 from privmix_opt.sweeps.sweep import Label, label_of_row, was_interrupted
 from privmix_opt.tables.formats import FORMAT_VERSION, plain
 from privmix_opt.tables.models import model_of, model_title
@@ -33,7 +33,7 @@ class Journal:
         source = self.path if self.path.exists() else self.output
         if not source.exists():
             return {}
-        with explained("read", source):
+        with naming_the_file("read", source):
             data = source.read_bytes()
         try:
             if source == self.path:
@@ -68,7 +68,7 @@ class Journal:
         """Move an earlier run's journal out of the way, and return where to."""
         if not self.path.exists():
             return None
-        with explained("move", self.path):
+        with naming_the_file("move", self.path):
             return self.path.replace(self.path.with_name(self.path.name + ".bak"))
 
     def _start(self, rows: Iterable[Row]) -> None:
@@ -83,10 +83,10 @@ class Journal:
             self._start([])
         if was_interrupted(row):
             return
-        with explained("write", self.path), self.path.open("a", encoding="utf-8") as file:
+        with naming_the_file("write", self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(plain(row)) + "\n")
 
     def finish(self) -> None:
         """Remove the journal, once the output holds every row."""
-        with explained("remove", self.path):
+        with naming_the_file("remove", self.path):
             self.path.unlink(missing_ok=True)

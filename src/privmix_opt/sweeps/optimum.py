@@ -12,11 +12,11 @@ from privmix_opt.tables.table import Row
 
 _KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
 _NOTES = {
-    "integer_optimal": "integer_optimal: a stray branch stayed open, so other weights may leak "
-    "less, but not less than lower",
+    "integer_optimal": "the best integer mixture was found, but a stray branch stayed open, so "
+    "other weights may leak less",
 } | {
-    f"{limit}_limit": f"stopped at the {limit} limit: the optimum is proven to lie between lower "
-    "and upper"
+    f"{limit}_limit": f"the search stopped at the {limit} limit, so the best mixture found is not "
+    "proven optimal"
     for limit in ("time", "memory", "precision")
 }
 

@@ -1,8 +1,9 @@
 """A sweep: one row for each case, which is a K and a marker, on one core or many."""
 
+import itertools
 import math
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +19,7 @@ from privmix_opt.tables.table import Row
 Case: TypeAlias = tuple[int, Marker]
 Label: TypeAlias = tuple[int, float]  # K and p, as a row shows them
 
-NO_RATIO = "ratio is left empty: the bounds are below the range of a float"
+NO_RATIO = "the bounds are below the range of a float, so they have no ratio"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,22 @@ class Outcome:
 Compute: TypeAlias = Callable[[int, Marker, Workers], Outcome]
 
 
+@dataclass(frozen=True)
+class Stage:
+    """One stage of the work that several cases share, such as a search that goes from K to K.
+
+    ``ready`` has the cases that can now be finished, each with the function that finishes it.
+    ``rest`` is the job that runs the next stage, if there is one.
+    """
+
+    ready: Mapping[Case, Compute]
+    rest: "Callable[[], Stage] | None"
+
+
+# The first stage of the work that a marker's cases share, given their K in rising order.
+SharedWork: TypeAlias = Callable[[Marker, Sequence[int]], Stage]
+
+
 def grid(counts: Sequence[int], markers: Sequence[Marker]) -> list[Case]:
     """Every K with every marker. A row is known by its label, so equal labels share a marker."""
     require_few(len(counts), len(markers))
@@ -41,11 +58,10 @@ def grid(counts: Sequence[int], markers: Sequence[Marker]) -> list[Case]:
         twin = first.setdefault(float(marker.p), marker)
         if twin is not marker and not math.isclose(1 - twin.p, 1 - marker.p, rel_tol=1e-15):
             raise LimitError(
-                f"two values of p would both be listed as {float(marker.p)}: "
+                f"two values of p would both be shown as {float(marker.p)}: "
                 "count the other allele, with 1-p and 1-donor_p"
             )
-    shared = [first[float(marker.p)] for marker in markers]
-    return [(K, marker) for K in counts for marker in shared]
+    return [(K, first[p]) for K, p in itertools.product(counts, [float(m.p) for m in markers])]
 
 
 def label_of_case(case: Case) -> Label:
@@ -66,17 +82,40 @@ def underflows(bound: float, p: float | Fraction) -> bool:
 
 
 def sweep(
-    compute: Compute, cases: Iterable[Case], workers: Workers, *, divisible: bool
+    compute: Compute,
+    cases: Iterable[Case],
+    workers: Workers,
+    *,
+    divisible: bool,
+    shared: SharedWork | None = None,
 ) -> Iterator[Outcome]:
     """Compute each distinct case, and yield the outcomes as they finish.
 
     Each worker takes whole cases. If those are too few to go round, and ``compute`` can divide one
-    among workers, then all work on one case at a time.
+    among workers, then all work on one case at a time. With ``shared``, a case waits for the stage
+    that it needs, and is finished as that stage says.
     """
     distinct = dict.fromkeys(cases)
+    across_cases, within_a_case = workers, Workers()
     if divisible and len(distinct) < workers.count:
-        return (compute(*case, workers) for case in distinct)
-    return workers.drain(deque(partial(compute, *case, Workers()) for case in distinct))
+        across_cases, within_a_case = within_a_case, across_cases
+    backlog: deque[Callable[[], Outcome | Stage]] = deque()
+    if shared is None:
+        backlog.extend(partial(compute, *case, within_a_case) for case in distinct)
+    else:
+        counts = defaultdict(list)
+        for K, marker in distinct:
+            counts[marker].append(K)
+        backlog.extend(partial(shared, marker, sorted(counts[marker])) for marker in counts)
+    for result in across_cases.drain(backlog):
+        if isinstance(result, Outcome):
+            yield result
+            continue
+        # The rows go first, so that they are saved before more long work starts.
+        rows = [partial(finish, *case, within_a_case) for case, finish in result.ready.items()]
+        backlog.extendleft(reversed(rows))
+        if result.rest is not None:
+            backlog.append(result.rest)
 
 
 def in_order(cases: Sequence[Case], rows: Iterable[Row]) -> list[Row]:

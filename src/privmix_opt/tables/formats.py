@@ -12,8 +12,8 @@ from typing import Any
 from privmix_opt import __version__
 from privmix_opt.errors import InputError
 from privmix_opt.files import replacing
-from privmix_opt.tables.latex import latex_lines
-from privmix_opt.tables.layout import lay_out
+from privmix_opt.tables.latex import bare_latex, latex_lines
+from privmix_opt.tables.layout import TextTable, lay_out
 from privmix_opt.tables.markdown import markdown_lines
 from privmix_opt.tables.table import Report, Row
 from privmix_opt.tables.terminal import terminal_lines
@@ -41,12 +41,16 @@ def choose_format(name: str | None, path: Path | None) -> str:
     return name.lower()
 
 
+def _tables(report: Report) -> list[TextTable]:
+    return [lay_out(view) for view in report.views if view.rows]
+
+
 def _pieces(report: Report, name: str, width: int) -> Iterator[str]:
     if name == "json":
         return _json(report)
     if name == "csv":
         return _csv(report.rows)
-    tables = [lay_out(view) for view in report.views if view.rows]
+    tables = _tables(report)
     if name == "table":
         return terminal_lines(tables, width)
     return markdown_lines(tables) if name == "markdown" else latex_lines(tables)
@@ -55,6 +59,11 @@ def _pieces(report: Report, name: str, width: int) -> Iterator[str]:
 def render(report: Report, name: str, width: int = 80) -> str:
     """The report as text in one of :data:`FORMATS`. ``width`` is the terminal's."""
     return "".join(_pieces(report, name, width))
+
+
+def render_bare(report: Report) -> tuple[str, list[str]]:
+    """The report as LaTeX's ``tabular`` alone, and apart from it the titles and the notes."""
+    return bare_latex(_tables(report))
 
 
 def save(report: Report, name: str, path: Path) -> None:

@@ -2,16 +2,25 @@ r"""Tables for ``\input`` in a paper, which fit the text width of the class ``ar
 
 A table that fits a page is one box, made of ``tabular``, so it may stand in its user's ``table``
 and needs only the booktabs package. A taller one is a ``longtable``, which breaks across pages.
-Widths are counted in digits of the table's font.
+A *bare* table is the ``tabular`` alone, however tall.
+
+Widths are estimated by counting characters. That fits the default tables, and others roughly.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from functools import partial
 
-from privmix_opt.tables import latex_text
-from privmix_opt.tables.latex_text import escaped, latex_width, text_width
-from privmix_opt.tables.layout import EIGHT_ONES, TextColumn, TextTable, blocks, mark, with_headers
+from privmix_opt.tables.layout import (
+    EIGHT_ONES,
+    Part,
+    TextColumn,
+    TextTable,
+    mark,
+    split_to_fit,
+    with_headers,
+)
 from privmix_opt.tables.values import one_line
 
 _SYMBOLS = {name: f"${name}$" for name in ("K", "p", "n")} | {
@@ -21,64 +30,82 @@ _SYMBOLS = {name: f"${name}$" for name in ("K", "p", "n")} | {
 }
 _SIGNS = ("*", r"\dagger", r"\ddagger")
 
-_PAGE_WIDTH = 71  # of `article` in \small, at the tightest of 10, 11 and 12 pt
-_PAGE_LINES = 44  # at 10 pt, with room for a caption
-_GAP = 2  # between columns
-_ONE_DIGIT = str.maketrans("23456789", "1" * 8)
 _FONT = r"\small\setlength{\tabcolsep}{0.5em}"
+# The text's width and the gap between columns, in digits, at the tightest of 10, 11 and 12 pt.
+_IN_OUR_FONT, _IN_THE_USERS_FONT = (71, 2), (65, 3)
+_PAGE_LINES = 44  # at 10 pt, with room for a caption
 
-Block = Mapping[TextColumn, int]
+_ESCAPES = str.maketrans(
+    {c: "\\" + c for c in "&%$#_{}"}
+    | {c: "{" + c + "}" for c in "[]*"}  # after \\ they would be read as its arguments
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {'"': r'\texttt{"}', "`": r"\textasciigrave{}"}
+)
+_LIGATURE = re.compile(r"(?<=([-',]))(?=\1)")  # TeX would set these pairs as one sign
+_EXPONENTIAL = re.compile(r"\b\d(\.\d+)?e[-+]\d+\b")
+_MISSING = re.compile(r"[^ -~À-ÏÑ-Ýß-ïñ-ý]")  # letters that plain pdfLaTeX may lack
 
 
 def latex_lines(tables: Sequence[TextTable]) -> Iterator[str]:
     """The tables, under a comment that names the packages that they need."""
-    writers = [_Writer(table) for table in tables]
+    writers = [_Writer(table, *_IN_OUR_FONT) for table in tables]
     if writers:
-        packages = "booktabs,longtable" if any(w.is_long for w in writers) else "booktabs"
+        packages = "booktabs,longtable" if any(w.is_tall for w in writers) else "booktabs"
         yield f"% Needs \\usepackage{{{packages}}}\n"
     for index, writer in enumerate(writers):
         if index:
             yield "\n"
-        yield from writer.long_lines() if writer.is_long else writer.short_lines()
+        yield from writer.longtable() if writer.is_tall else writer.box()
+
+
+def bare_latex(tables: Sequence[TextTable]) -> tuple[str, list[str]]:
+    """Each ``tabular`` alone, one under another, and the paragraphs that were left out."""
+    writers = [_Writer(table, *_IN_THE_USERS_FONT) for table in tables]
+    tabulars = ["".join(writer.tabular(part)) + "\n" for writer in writers for part in writer.parts]
+    left_out = [text for writer in writers for text in (writer.title, *writer.notes) if text]
+    return "\\par\\medskip\n".join(tabulars), left_out
 
 
 class _Writer:
-    """One table, measured."""
+    """One table, split to fit a page that is ``page_width`` digits wide."""
 
-    def __init__(self, table: TextTable) -> None:
-        self.table = table
-        self.widths = {column: self._width(column) for column in table.columns}
-        self.blocks = blocks(self.widths, _PAGE_WIDTH, _GAP)
+    def __init__(self, table: TextTable, page_width: int, gap: int) -> None:
+        self.table, self.page_width = table, page_width
+        self.widths = {column: self._natural_width(column) for column in table.columns}
+        self.parts = split_to_fit(self.widths, page_width, gap)
         self.title, self.notes = self._title(), list(self._notes())
         prose = sum(math.ceil(len(text) / 90) for text in [self.title, *self.notes])
-        self.is_long = prose + sum(map(self._height, self.blocks)) > _PAGE_LINES
+        self.is_tall = prose + sum(map(self._height, self.parts)) > _PAGE_LINES
 
-    def short_lines(self) -> Iterator[str]:
+    def tabular(self, part: Part) -> Iterator[str]:
+        yield f"\\begin{{tabular}}{{{self._alignment(part)}}}\n"
+        yield from self._head(part)
+        yield from self._body(part)
+        yield "\\bottomrule\n\\end{tabular}"
+
+    def box(self) -> Iterator[str]:
         yield f"\\par\\medskip\\noindent\\begin{{minipage}}{{\\linewidth}}\n{_FONT}\\centering\n"
         if self.title:
             yield f"{self.title}\\par\\smallskip\n"
-        for block in self.blocks:
-            yield f"\\begin{{tabular}}{{{self._alignment(block)}}}\n"
-            yield from self._head(block)
-            yield from self._body(block)
-            yield "\\bottomrule\n\\end{tabular}\\par\\smallskip\n"
+        for part in self.parts:
+            yield from self.tabular(part)
+            yield "\\par\\smallskip\n"
         yield from self._foot()
         yield "\\end{minipage}\\par\\medskip\n"
 
-    def long_lines(self) -> Iterator[str]:
+    def longtable(self) -> Iterator[str]:
         yield f"\\par\\begingroup\n{_FONT}\\setlength{{\\LTpost}}{{\\smallskipamount}}\n"
-        for index, block in enumerate(self.blocks):
-            yield f"\\begin{{longtable}}{{{self._alignment(block)}}}\n"
-            # An unprinted row of the widest cells lines the head up with the body in one run.
-            widest = (max(self._cells(column, block), key=len) for column in block)
-            if not any(self._wraps(column, block) for column in block):
-                yield f"{' & '.join(widest)} \\kill\n"
+        for index, part in enumerate(self.parts):
+            yield f"\\begin{{longtable}}{{{self._alignment(part)}}}\n"
+            # An unprinted row of the widest entries lines the head up with the body in one run.
+            yield f"{' & '.join(self._widest(column, part) for column in part)} \\kill\n"
             if self.title and not index:  # in the head, so that no page ends between the two
                 box = f"\\makebox[0pt]{{\\parbox[b]{{\\linewidth}}{{\\centering {self.title}}}}}"
-                yield f"\\multicolumn{{{len(block)}}}{{c}}{{{box}}} \\\\[\\smallskipamount]\n"
-            yield from self._head(block)
+                yield f"\\multicolumn{{{len(part)}}}{{c}}{{{box}}} \\\\[\\smallskipamount]\n"
+            yield from self._head(part)
             yield "\\endhead\n\\bottomrule\n\\endfoot\n"
-            yield from self._body(block)
+            yield from self._body(part)
             # A longtable counts itself as a numbered table, though it has no caption.
             yield "\\end{longtable}\\addtocounter{table}{-1}\n"
         yield from self._foot()
@@ -87,80 +114,84 @@ class _Writer:
     def _header(self, name: str) -> str:
         declared = self.table.view.columns.get(name)
         given = declared.header if declared else ""
-        return given or _SYMBOLS.get(name) or escaped(name.replace("_", " "))
+        return given or _SYMBOLS.get(name) or _escaped(name.replace("_", " "))
 
-    def _width(self, column: TextColumn) -> int:
-        if column.kind == "text":
-            widest = max(map(text_width, column.texts))
-        else:  # all digits are equally wide, which leaves few texts to measure
-            shapes = {text.translate(_ONE_DIGIT) for text in column.texts}
-            widest = max(latex_width(_cell(column, text)) for text in shapes)
-        head = latex_width(self._header(column.name)), text_width(f"({column.declared.unit})")
-        return math.ceil(max(widest, *head))
+    def _natural_width(self, column: TextColumn) -> int:
+        head = self._header(column.name), f"({column.declared.unit})"
+        entries = (_entry(column, text) for text in set(column.texts))
+        return math.ceil(max(map(_width, [*head, *entries])))
 
-    def _wraps(self, column: TextColumn, block: Block) -> bool:
-        return block[column] < self.widths[column]
+    def _widest(self, column: TextColumn, part: Part) -> str:
+        """The entry that sets a column's width. One that wraps has its width given."""
+        if self._wraps(column, part):
+            return ""
+        return max((_entry(column, text) for text in dict.fromkeys(column.texts)), key=_width)
 
-    def _height(self, block: Block) -> int:
-        """About how many lines a block takes, with its head and its rules."""
+    def _wraps(self, column: TextColumn, part: Part) -> bool:
+        return part[column] < self.widths[column]
+
+    def _height(self, part: Part) -> int:
+        """About how many lines a part takes, with its head and its rules."""
         heights = [1] * len(self.table.view.rows)
-        for column, room in block.items():
-            if self._wraps(column, block):
+        for column, room in part.items():
+            if self._wraps(column, part):
                 spread = 1.5 if column.kind == "mixture" else 1.1  # commas, and ragged lines
                 lines = (math.ceil(spread * len(text) / room) for text in column.texts)
                 heights = list(map(max, heights, lines))
         return 4 + sum(heights)
 
-    def _alignment(self, block: Block) -> str:
+    def _alignment(self, part: Part) -> str:
         def letter(column: TextColumn) -> str:
-            if self._wraps(column, block):
-                return f"p{{{block[column] / _PAGE_WIDTH:.3f}\\linewidth}}"
+            if self._wraps(column, part):
+                return f"p{{{part[column] / self.page_width:.3f}\\linewidth}}"
             return "r" if column.kind == "number" else "l"
 
-        return f"@{{}}{''.join(map(letter, block))}@{{}}"
+        return f"@{{}}{''.join(map(letter, part))}@{{}}"
 
-    def _head(self, block: Block) -> Iterator[str]:
+    def _head(self, part: Part) -> Iterator[str]:
         yield "\\toprule\n"
-        yield " & ".join(self._header(column.name) for column in block) + " \\\\\n"
-        if any(units := [column.declared.unit for column in block]):
-            yield " & ".join(unit and f"({escaped(unit)})" for unit in units) + " \\\\\n"
+        yield " & ".join(self._header(column.name) for column in part) + " \\\\\n"
+        if any(units := [column.declared.unit for column in part]):
+            yield " & ".join(unit and f"({_escaped(unit)})" for unit in units) + " \\\\\n"
         yield "\\midrule\n"
 
-    def _body(self, block: Block) -> Iterator[str]:
+    def _body(self, part: Part) -> Iterator[str]:
         # \raggedright takes over \\ in the last column.
-        end = r"\tabularnewline" if self._wraps(list(block)[-1], block) else r"\\"
-        for cells in zip(*(self._cells(column, block) for column in block), strict=True):
-            yield f"{' & '.join(cells)} {end}\n"
+        end = r"\tabularnewline" if self._wraps(list(part)[-1], part) else r"\\"
+        for entries in zip(*(self._entries(column, part) for column in part), strict=True):
+            yield f"{' & '.join(entries)} {end}\n"
 
-    def _cells(self, column: TextColumn, block: Block) -> Iterator[str]:
-        wraps = self._wraps(column, block)
+    def _entries(self, column: TextColumn, part: Part) -> Iterator[str]:
+        wraps = self._wraps(column, part)
         for row, text in enumerate(column.texts):
             if wraps and column.kind == "text":
-                cell = latex_text.breakable(text, block[column])
+                entry = _breakable(text, part[column])
             else:
-                cell = _cell(column, text)
+                entry = _entry(column, text)
             if row in column.marks:  # it hangs into the gap, so that the digits stay aligned
-                cell += f"\\makebox[0pt][l]{{\\,{_mark(column.marks[row])}}}"
-            yield f"\\raggedright {cell}" if wraps else cell
+                entry += f"\\makebox[0pt][l]{{\\,{_mark(column.marks[row])}}}"
+            yield f"\\raggedright {entry}" if wraps else entry
 
     def _title(self) -> str:
         constants = (
-            f"{self._header(column.name)}~=~{_cell(column, column.texts[0])}"
+            f"{self._header(column.name)}~=~{_entry(column, column.texts[0])}"
             for column in self.table.constants
         )
-        title = latex_text.breakable(one_line(self.table.view.title), _PAGE_WIDTH)
+        title = _breakable(one_line(self.table.view.title), self.page_width)
         return ", ".join(filter(None, [title, *constants]))
 
     def _notes(self) -> Iterator[str]:
         """The paragraphs under the table: the legend, each footnote, and the closing sentence."""
-        table, prose = self.table, partial(with_headers, header=self._header, escape=escaped)
+        table, prose = self.table, partial(with_headers, header=self._header, escape=_escaped)
         if table.legend:
-            entries = (f"{self._header(c.name)}: {prose(c.meaning)}." for c in table.legend)
-            yield "\n".join(entries).replace(EIGHT_ONES, latex_text.number(EIGHT_ONES))
+            meanings = {c.name: prose(c.meaning).removesuffix(".") for c in table.legend}  # et al.
+            lines = (f"{self._header(name)}: {meaning}." for name, meaning in meanings.items())
+            yield "\n".join(lines).replace(EIGHT_ONES, _number(EIGHT_ONES))
         for index, footnote in enumerate(table.footnotes):
             yield _mark(index) + prose(footnote)
         if table.view.closing:
-            yield prose(table.view.closing).replace(" = ", "~=~")
+            closing = prose(table.view.closing).replace(" = ", "~=~")
+            yield _EXPONENTIAL.sub(lambda number: _number(number[0]), closing)
 
     def _foot(self) -> Iterator[str]:
         if self.notes:
@@ -168,11 +199,63 @@ class _Writer:
             yield "\\par\\smallskip\n".join(self.notes) + "\\par\n"
 
 
-def _cell(column: TextColumn, text: str) -> str:
-    if column.kind == "text":
-        return escaped(text)
-    return latex_text.number(text) if column.kind == "number" else latex_text.mixture(text)
+def _width(source: str) -> float:
+    r"""About how many digits wide LaTeX sets this. A symbol counts as two, and a capital as 1½.
+
+    >>> _width(r"$1.5{\times}10^{-5}$"), _width(r"$I_\mathrm{low}$")
+    (9.0, 4.5)
+    """
+    printed = re.sub(r"\\[a-zA-Z]+|\\.", "xx", source.replace(r"\mathrm", ""))
+    printed = re.sub(r"[${}^_]", "", printed)
+    return len(printed) + sum(map(str.isupper, printed)) / 2
 
 
 def _mark(index: int) -> str:
     return f"$^{{{mark(index, _SIGNS)}}}$"
+
+
+def _entry(column: TextColumn, text: str) -> str:
+    if column.kind == "text":
+        return _escaped(text)
+    return _number(text) if column.kind == "number" else _mixture(text)
+
+
+def _escaped(text: str) -> str:
+    """Text that LaTeX sets as it is. A letter that it may lack is named by its code point."""
+    named = _MISSING.sub(lambda letter: f"[U+{ord(letter[0]):04X}]", text)
+    return _LIGATURE.sub("{}", named.translate(_ESCAPES))
+
+
+def _breakable(text: str, room: float) -> str:
+    """:func:`_escaped`, where a word that is wider than ``room`` may break after any letter."""
+
+    def word(letters: str) -> str:
+        whole = _escaped(letters)
+        return whole if _width(whole) <= room else r"\hspace{0pt}".join(map(_escaped, letters))
+
+    return " ".join(map(word, text.split(" ")))
+
+
+def _number(text: str) -> str:
+    r"""A number as mathematics, with its powers, or with a count of equal weights.
+
+    >>> print(*map(_number, ["0.25", "1.5e-05", "3*2^900", "1x8"]))
+    0.25 $1.5{\times}10^{-5}$ $3{\cdot}2^{900}$ $1^{\times 8}$
+    """
+    if text.replace(".", "", 1).isdigit() or not text:
+        return text
+    if text == "...":
+        return r"$\ldots$"
+    text, _, count = text.partition("x")
+    text = re.sub(r"\^(\d+)", r"^{\1}", text).replace("*", r"{\cdot}").replace("inf", r"\infty")
+    text = re.sub(r"[eE]([-+]\d+)", lambda power: rf"{{\times}}10^{{{int(power[1])}}}", text)
+    if count:
+        text = (text if text.isdigit() else f"({text})") + rf"^{{\times {count}}}"
+    return f"${text}$"
+
+
+def _mixture(text: str) -> str:
+    """A mixture as a vector, which may break after each comma."""
+    terms = re.findall(r"\[\d+ more\]|\S+", text)
+    shown = (_escaped(term) if term.startswith("[") else _number(term) for term in terms)
+    return f"({', '.join(shown)})" if terms else ""

@@ -1,9 +1,10 @@
-"""What the three formats for people share: a view turned into text, and cut to fit a width."""
+"""What the three formats for people share: a view turned into text, and split to fit a width."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 from privmix_opt.tables.table import Column, Marked, View, columns_of
@@ -12,7 +13,8 @@ from privmix_opt.tables.values import one_line, rounded, value_text
 Kind: TypeAlias = Literal["number", "mixture", "text"]
 
 EIGHT_ONES = "1x8"
-# Before a table is cut, its columns are wrapped to this many characters.
+_REFERENCE = re.compile(r"\{(\w+)\}")  # to a column, in a legend, a footnote or a closing sentence
+# Before a table is split, its columns are wrapped to this many characters.
 _WRAPPED = {"text": 20, "mixture": 16}
 
 
@@ -38,6 +40,10 @@ class TextColumn:
         return ", ".join(words)
 
 
+# Some columns of a table that was split, with the width that each gets.
+Part: TypeAlias = Mapping[TextColumn, int]
+
+
 @dataclass(frozen=True)
 class TextTable:
     """A view as plain text. The ``constants`` are the columns that have moved to the title."""
@@ -61,7 +67,7 @@ class TextTable:
 
 def with_headers(prose: str, header: Callable[[str], str], escape: Callable[[str], str]) -> str:
     """Escape a legend's words, and put a column's header for each ``{name}``."""
-    pieces = re.split(r"\{(\w+)\}", one_line(prose))
+    pieces = _REFERENCE.split(one_line(prose))
     return "".join(header(piece) if i % 2 else escape(piece) for i, piece in enumerate(pieces))
 
 
@@ -73,12 +79,30 @@ def mark(index: int, signs: Sequence[str] = "*+#") -> str:
 
 def lay_out(view: View) -> TextTable:
     """Turn each value into text, number the footnotes, and move the constant columns out."""
+    names = columns_of(view.rows)
+    reword = partial(_without_hidden, shown={*names, *view.keys}, columns=view.columns)
+    declared = {name: replace(c, meaning=reword(c.meaning)) for name, c in view.columns.items()}
+    view = replace(view, columns=declared, closing=reword(view.closing))
     footnotes: dict[str, int] = {}
-    columns = [_text_column(view, name, footnotes) for name in columns_of(view.rows)]
+    columns = [_text_column(view, name, footnotes) for name in names]
     constants = [column for column in columns if _is_constant(column)]
     if len(constants) == len(columns):
         constants = []
-    return TextTable(view, constants, [c for c in columns if c not in constants], list(footnotes))
+    varying = [column for column in columns if column not in constants]
+    return TextTable(view, constants, varying, list(map(reword, footnotes)))
+
+
+def _without_hidden(prose: str, shown: Set[str], columns: Mapping[str, Column]) -> str:
+    """Prose that points to no hidden column: it says what that column would have held."""
+
+    def words(reference: re.Match[str]) -> str:
+        name = reference[1]
+        if name in shown or name not in columns:
+            return reference[0]
+        meaning = columns[name].meaning or name.replace("_", " ")
+        return _without_hidden(meaning, shown | {name}, columns)
+
+    return _REFERENCE.sub(words, prose)
 
 
 def _is_constant(column: TextColumn) -> bool:
@@ -122,30 +146,30 @@ def _needs_exponents(view: View, name: str) -> bool:
     """Whether a column has tiny values. Columns of one unit are compared, so they decide as one."""
     unit = view.columns.get(name, Column()).unit
     names = [other for other, column in view.columns.items() if unit and column.unit == unit]
-    cells = (row.get(other) for other in names or [name] for row in view.rows)
-    values = (cell.value if isinstance(cell, Marked) else cell for cell in cells)
+    entries = (row.get(other) for other in names or [name] for row in view.rows)
+    values = (entry.value if isinstance(entry, Marked) else entry for entry in entries)
     return any(isinstance(value, float) and 0 < abs(value) < 1e-3 for value in values)
 
 
-def blocks(widths: Mapping[TextColumn, int], room: int, gap: int) -> list[dict[TextColumn, int]]:
-    """Cut a table that is too wide into several, each of which starts with the keys.
+def split_to_fit(widths: Mapping[TextColumn, int], room: int, gap: int) -> list[Part]:
+    """Split a table that is too wide into parts, each of which starts with the keys.
 
-    ``widths`` has what each column would like, and each block what its columns get.
+    ``widths`` has what each column needs if nothing in it is wrapped.
     """
 
     def least(column: TextColumn) -> int:
         return min(widths[column], _WRAPPED.get(column.kind, widths[column]))
 
     keys = [column for column in widths if column.is_key]
-    cut = [list(keys)]
+    parts = [list(keys)]
     for column in widths:
         if column.is_key:
             continue
-        needed = sum(gap + least(other) for other in cut[-1]) + least(column)
-        if needed > room and len(cut[-1]) > len(keys):
-            cut.append(list(keys))
-        cut[-1].append(column)
-    return [_narrowed({c: widths[c] for c in block}, room - gap * len(block[1:])) for block in cut]
+        needed = sum(gap + least(other) for other in parts[-1]) + least(column)
+        if needed > room and len(parts[-1]) > len(keys):
+            parts.append(list(keys))
+        parts[-1].append(column)
+    return [_narrowed({c: widths[c] for c in part}, room - gap * len(part[1:])) for part in parts]
 
 
 def _narrowed(widths: dict[TextColumn, int], room: int) -> dict[TextColumn, int]:

@@ -16,8 +16,8 @@ def markdown_lines(tables: Sequence[TextTable]) -> Iterator[str]:
             yield "\n"
         if table.title:
             yield _escaped(table.title) + "\n\n"
-        for cells in zip(*map(_cells, table.columns), strict=True):
-            yield f"| {' | '.join(cells)} |\n"
+        for entries in zip(*map(_entries, table.columns), strict=True):
+            yield f"| {' | '.join(entries)} |\n"
         if table.legend:
             yield "\n"
         for column in table.legend:
@@ -38,7 +38,7 @@ def _prose(text: str) -> str:
     return with_headers(text, _escaped, _escaped)
 
 
-def _cells(column: TextColumn) -> Iterator[str]:
+def _entries(column: TextColumn) -> Iterator[str]:
     unit = column.declared.unit
     yield _escaped(f"{column.name} ({unit})" if unit else column.name)
     yield "--:" if column.kind == "number" else ":--"

@@ -1,4 +1,4 @@
-"""How a report lists its markers and names its model. The paper's model adds no keys."""
+"""How a report shows its markers and names its model. The paper's model adds no keys."""
 
 from privmix_opt.errors import LimitError
 from privmix_opt.model.inputs import Exact, as_frequency
@@ -6,13 +6,13 @@ from privmix_opt.model.marker import Marker, as_ploidy, read_unfolded_marker
 from privmix_opt.tables.table import Row
 
 
-def read_listed_marker(p: Exact, ploidy: int = 1, donor_p: Exact | None = None) -> Marker:
-    """A marker as a row lists it: folded, unless ``donor_p`` is given.
+def read_row_marker(p: Exact, ploidy: int = 1, donor_p: Exact | None = None) -> Marker:
+    """A marker as a row shows it: folded, unless ``donor_p`` is given.
 
     All rows share one ``donor_p``, and folding p without it would change the model. A search or a
     bound that needs p ≤ ½ takes ``marker.folded()``.
 
-    >>> float(read_listed_marker(0.7).p), float(read_listed_marker(0.7, donor_p=0.6).p)
+    >>> float(read_row_marker(0.7).p), float(read_row_marker(0.7, donor_p=0.6).p)
     (0.3, 0.7)
     """
     marker = read_unfolded_marker(p, ploidy, donor_p)
@@ -36,7 +36,7 @@ def model_settings(ploidy: int = 1, donor_p: Exact | None = None) -> Row:
 
 
 def model_of(row: Row) -> Row:
-    """The :func:`model_settings` that a row, or a report's settings, holds."""
+    """The :func:`model_settings` that a row, or a report's settings, contains."""
     return {key: row[key] for key in ("ploidy", "donor_p") if key in row}
 
 

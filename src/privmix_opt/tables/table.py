@@ -16,8 +16,9 @@ class Column:
     Attributes
     ----------
     meaning
-        A few words for the legend, with no full stop. Here, in a footnote and in a closing
-        sentence, ``{upper}`` stands for the header of the column ``upper``.
+        A noun phrase for the legend, with no full stop. Here, in a footnote and in a closing
+        sentence, ``{upper}`` stands for the header of the column ``upper`` or, if that column is
+        neither shown nor a key, for its meaning.
     header
         The header in LaTeX, which is not escaped, such as ``$I_\mathrm{low}$``. By default it is
         the paper's symbol, if the name has one, or else the name. The other formats show the name.
@@ -55,7 +56,7 @@ class View:
     ----------
     keys
         The columns that identify a row. One that never changes moves to the title, and the others
-        repeat when the table is cut to fit the width.
+        repeat when the table is split to fit the width.
     digits
         The significant digits of a float.
     columns

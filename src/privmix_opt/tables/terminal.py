@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from privmix_opt.tables.layout import TextColumn, TextTable, blocks, mark, with_headers
+from privmix_opt.tables.layout import Part, TextColumn, TextTable, mark, split_to_fit, with_headers
 
 _GAP = "  "
 
@@ -19,11 +19,11 @@ def terminal_lines(tables: Sequence[TextTable], width: int) -> Iterator[str]:
         if index:
             yield "\n"
         yield from _paragraph("", table.title, console)
-        cells = {column: _cells(column) for column in table.columns}
-        widths = {c: max(map(_length, [c.name, _unit(c), *cells[c]])) for c in cells}
-        for block in blocks(widths, width, len(_GAP)):
+        entries = {column: _entries(column) for column in table.columns}
+        widths = {c: max(map(_length, [c.name, _unit(c), *entries[c]])) for c in entries}
+        for part in split_to_fit(widths, width, len(_GAP)):
             yield "\n"
-            yield from _block(block, cells, console)
+            yield from _part(part, entries, console)
         if notes := list(_notes(table, console)):
             yield "\n"
             yield from notes
@@ -40,7 +40,7 @@ def _unit(column: TextColumn) -> str:
     return column.declared.unit and f"({column.declared.unit})"
 
 
-def _cells(column: TextColumn) -> list[str]:
+def _entries(column: TextColumn) -> list[str]:
     """The texts with their marks, which hang to the right so that the digits stay aligned."""
     if not column.marks:
         return column.texts
@@ -55,9 +55,7 @@ def _wrapped(text: str, room: int, console: Console) -> list[str]:
     return [line.plain.rstrip() for line in Text(text).wrap(console, room, overflow="fold")]
 
 
-def _block(
-    widths: Mapping[TextColumn, int], cells: Mapping[TextColumn, list[str]], console: Console
-) -> Iterator[str]:
+def _part(widths: Part, entries: Mapping[TextColumn, list[str]], console: Console) -> Iterator[str]:
     rooms = list(widths.values())
     to_the_right = [column.kind == "number" for column in widths]
     full_width = sum(rooms) + len(_GAP) * (len(rooms) - 1)
@@ -81,7 +79,7 @@ def _block(
     if any(units := [_unit(column) for column in widths]):
         yield from lines(units)
     yield "-" * full_width + "\n"
-    for texts in zip(*(cells[column] for column in widths), strict=True):
+    for texts in zip(*(entries[column] for column in widths), strict=True):
         yield from lines(texts)
 
 

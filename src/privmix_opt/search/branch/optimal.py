@@ -1,24 +1,29 @@
-"""The mixture that leaks least over all real weights, with a proof: branch and bound."""
+"""The mixture that leaks least over all non-negative weights, with a proof: branch and bound."""
 
 import math
 import sys
 import time
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
+from typing import NamedTuple
 
-from privmix_opt.bounds.closed_forms import two_sided
-from privmix_opt.errors import LimitError
+import numpy as np
+from flint import arb
+
+from privmix_opt.bounds.closed_forms import best_closed_form
+from privmix_opt.certificates.balls import working_precision
+from privmix_opt.certificates.optimum_balls import Balls, Clock, leakage, plan, precision_for
+from privmix_opt.errors import LimitError, SolveError
 from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa, noise_budget
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.parallel.workers import Workers, open_workers
-from privmix_opt.search.branch import halves
-from privmix_opt.search.branch.confirm import confirm
-from privmix_opt.search.branch.passes import OutOfReachError, Search
-from privmix_opt.search.branch.rounding import LEAST_THRESHOLD, margin_for
-from privmix_opt.search.branch.start import first_mixture, good_mixtures, uniform_mixture
-from privmix_opt.search.branch.store import MAX_WIDTH
+from privmix_opt.search.blu import best_scheme
+from privmix_opt.search.branch.passes import OutOfReachError, Search, margin_for
 from privmix_opt.search.branch.strays import stray_bound
-from privmix_opt.search.branch.subtree import Subtree
+from privmix_opt.search.branch.tree import Subtree
+from privmix_opt.search.doubling import doubling_weights, with_doubling
+from privmix_opt.search.greedy import greedy_mixture, improve
 from privmix_opt.search.result import (
     Effort,
     Problem,
@@ -27,10 +32,14 @@ from privmix_opt.search.result import (
     Stop,
     donors_and_budget,
 )
+from privmix_opt.search.scoring import padded_pmf, score_one
 from privmix_opt.search.screen import MARGIN
 
 MAX_K = 1_000
 MIN_P = Fraction(1, 10**100)  # below this, a bound's terms near the end of the doubles' range
+_MAX_BLU = 50  # for more donors that search is not done at once, and greedy does far better
+_CONFIRMED_WITHIN = 1e-12
+_MAX_CONFIRMED_CELLS = 2**14  # a few tenths of a second
 
 
 def optimal(
@@ -45,7 +54,7 @@ def optimal(
     ploidy: int = 1,
     donor_p: Exact | None = None,
 ) -> SearchResult:
-    """The mixture that leaks least over all real weights, or the best found and a lower bound.
+    """The mixture that leaks least, whatever the non-negative weights; or the best found.
 
     The search can be stopped at any time, by Ctrl-C too. It then returns as usual, and the result's
     ``status`` says what was proven and ``stopped_by`` why no more was. Its ``certificate()``
@@ -109,10 +118,8 @@ def solve(
     started = time.monotonic()
     deadline = started + effort.time_limit
     first = first_mixture(usable, marker, budget)
-    search = Search(*first, known_bound, stray_bound(K, marker) * (1 - MARGIN))
-    if marker.is_papers and kappa is None and K <= halves.MAX_K:
-        p = float(marker.p)
-        search.second_stray_bound = partial(halves.second_stray_bound, K, p, deadline=deadline)
+    strays = stray_bound(K, marker) * (1 - MARGIN)
+    search = Search(*first, known_bound, strays, stray_bound_may_rise=kappa is None)
 
     stopped_by: Stop | None = None
     try:
@@ -122,9 +129,9 @@ def solve(
         if search.lower < search.upper:
             # Under κ donors may go unused, so each number of them has a tree.
             counts = [K] if kappa is None else range(usable, 0, -1)
-            margin = _margin(usable, marker, budget, known_bound)
+            margin = margin_for(usable, marker, known_bound, budget)
             roots = [Subtree(count, marker, budget, margin) for count in counts]
-            search.deepen(roots, margin, effort.ratio, workers, deadline)
+            search.deepen(roots, effort.ratio, workers, deadline)
     except TimeoutError:
         stopped_by = "time_limit"
     except KeyboardInterrupt:
@@ -143,7 +150,7 @@ def _all_leak_alike(K: int, marker: Marker, kappa: Fraction | None) -> bool:
 
 def _known_bound(K: int, marker: Marker, kappa: Fraction | None) -> float:
     """The best bound that needs no search, or 0 if that is below the range of a float."""
-    bound = float(two_sided(K, marker.as_batch())[0])
+    bound = float(best_closed_form(K, marker.as_batch())[0])
     if kappa is not None:
         from privmix_opt.bounds.certified import certified_bound  # it loads SciPy
 
@@ -151,11 +158,65 @@ def _known_bound(K: int, marker: Marker, kappa: Fraction | None) -> float:
     return bound if bound >= sys.float_info.min else 0.0
 
 
-def _margin(usable: int, marker: Marker, budget: int, known_bound: float) -> float:
-    if known_bound < LEAST_THRESHOLD:
-        raise OutOfReachError("precision_limit")
-    outputs = min(MAX_WIDTH, marker.ploidy * (budget + 1) + 1)
-    return margin_for(usable, marker, known_bound, outputs)
+class Mixture(NamedTuple):
+    donors: tuple[int, ...]  # the noise weights, sorted
+    leakage: float  # in bits
+
+
+def uniform_mixture(K: int, marker: Marker) -> Mixture:
+    return Mixture((1,) * K, score_one((1,) * K, marker))
+
+
+def first_mixture(K: int, marker: Marker, budget: int) -> Mixture:
+    """One that is there at once, whatever the time limit. K must be within the budget."""
+    if marker.is_papers and K <= _MAX_BLU:
+        scheme = best_scheme(K, marker, budget)
+        return Mixture(scheme.alpha[1:], scheme.leakage)
+    weights = doubling_weights(1, K, budget, marker.ploidy)
+    no_noise = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
+    doubling = Mixture(tuple(weights), with_doubling(no_noise, 1, len(weights), marker))
+    return min(uniform_mixture(K, marker), doubling, key=lambda mixture: mixture.leakage)
+
+
+def good_mixtures(
+    first: Mixture, K: int, marker: Marker, budget: int, deadline: float
+) -> Iterator[Mixture]:
+    """The greedy mixture; then it and the first, each after local improvement.
+
+    Greedy may take most of the time, since for many donors nothing else gains as much.
+    """
+    found = greedy_mixture(K, marker, budget, _share_of(deadline, 3 / 4))
+    greedy = Mixture(tuple(sorted(found.alpha[1:])), found.leakage)
+    yield greedy
+    deadline = _share_of(deadline, 1 / 4)
+    for start in dict.fromkeys([greedy.donors, first.donors]):
+        donors = tuple(improve(start, marker, budget, deadline))
+        if donors != start:
+            yield Mixture(donors, score_one(donors, marker))
+
+
+def _share_of(deadline: float, share: float) -> float:
+    """When this share of the time that is left will have passed."""
+    now = time.monotonic()
+    return now + share * (deadline - now)
+
+
+def confirm(donors: Sequence[int], marker: Marker, bits: float) -> None:
+    """Raise unless these sorted noise weights certainly leak so many bits, within 1e-12.
+
+    The scoring is that of the checker. A mixture that is too long to score at once is left to
+    the check of its certificate.
+    """
+    if bits < sys.float_info.min:
+        raise LimitError(
+            "K is too large for optimal here: the leakage is below the range of a float"
+        )
+    if plan(donors, marker.ploidy).cells > _MAX_CONFIRMED_CELLS:
+        return
+    with working_precision(precision_for(marker, Fraction(bits))):
+        exact = leakage(donors, Balls(marker, Clock())) / arb.const_log2()
+        if not abs(exact - bits) <= _CONFIRMED_WITHIN * exact:
+            raise SolveError(f"ball arithmetic gives a leakage of {exact.str(17)}, not {bits}")
 
 
 def _result(

@@ -8,20 +8,28 @@ Only a finished pass counts. The thresholds follow from counts of steps, never f
 """
 
 import math
+import sys
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
+from privmix_opt.model.cell import LN2
+from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
-from privmix_opt.search.branch.rounding import above
-from privmix_opt.search.branch.subtree import Subtree, Visit
-from privmix_opt.search.result import TIE, Stop
+from privmix_opt.search.branch.store import MAX_WIDTH
+from privmix_opt.search.branch.strays import classes_bound
+from privmix_opt.search.branch.tree import Subtree, Visit, above
+from privmix_opt.search.result import Stop
+from privmix_opt.search.scoring import TIE
 from privmix_opt.search.screen import MARGIN
 
 GROWTH = 3
 _SHORT, _LONG = 2**17, 2**21  # steps: a few milliseconds, and well under a second
-_MET = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
+_ROUNDING = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
+# Underflow costs a cell less than 1e-300, which is nothing beside a threshold above this.
+_LEAST_THRESHOLD = 1e-280
+_SAFETY = 10
 
 
 class OutOfReachError(Exception):
@@ -31,9 +39,23 @@ class OutOfReachError(Exception):
         self.limit: Stop = limit
 
 
+def margin_for(K: int, marker: Marker, threshold: float, budget: int) -> float:
+    """The share by which a bound of ``threshold`` bits or more, in doubles, may be too high.
+
+    It holds for up to K weights that sum to at most ``budget``, also if counted in thirds. It is
+    never below ``MARGIN``. docs/optimal-proof.md derives the estimate.
+    """
+    if threshold < _LEAST_THRESHOLD:
+        raise OutOfReachError("precision_limit")
+    outputs = min(MAX_WIDTH, 3 * marker.ploidy * (budget + 1) + 1)
+    each_probability = (marker.ploidy + 2) * (K + 1) * sys.float_info.epsilon / 2
+    cancellation = min(4 * math.sqrt(sum(marker.owner[1:]) / (threshold * LN2)), 10 * outputs)
+    return max(MARGIN, _SAFETY * each_probability * (1 + cancellation))
+
+
 @dataclass
 class Search:
-    """The best mixture so far, and what has been proven about all others. In bits.
+    """The best integer mixture so far, and what has been proven about all others. In bits.
 
     Attributes
     ----------
@@ -43,8 +65,8 @@ class Search:
         No mixture leaks less. It was known without a search.
     stray_bound
         No mixture outside the tree leaks less than both this and the best in the tree.
-    second_stray_bound
-        Where step 5 applies: given a threshold, it returns another stray bound, up to that.
+    stray_bound_may_rise
+        Whether step 5 applies, and has not yet given all that it can.
     tree_bound
         No mixture in the tree leaks less.
     """
@@ -53,14 +75,14 @@ class Search:
     upper: float
     known_bound: float
     stray_bound: float = 0.0
-    second_stray_bound: Callable[[float], float] | None = None
+    stray_bound_may_rise: bool = False
     tree_bound: float = 0.0
     nodes: int = 0
 
     @property
     def lower(self) -> float:
         """No mixture leaks less. Once the best is proven optimal, this is its leakage."""
-        if self.upper <= self.known_bound * (1 + _MET):
+        if self.upper <= self.known_bound * (1 + _ROUNDING):
             return self.upper
         return max(self.known_bound, min(self.tree_bound, self.stray_bound, self.upper))
 
@@ -69,63 +91,115 @@ class Search:
         if leakage < self.upper * (1 + TIE if donors < self.donors else 1 - TIE):
             self.donors, self.upper = donors, leakage
 
-    def deepen(
-        self, roots: list[Subtree], margin: float, ratio: float, workers: Workers, deadline: float
-    ) -> None:
-        """Go on until the tree is closed, or upper ≤ ratio·lower.
+    def deepen(self, roots: list[Subtree], ratio: float, workers: Workers, deadline: float) -> None:
+        """Go on until the tree is closed, or upper ≤ ratio·lower. The first root has most donors.
 
         Raises ``TimeoutError`` or :class:`OutOfReachError` if it cannot.
         """
+        if not roots:  # κ leaves room for no integer weight
+            self.tree_bound = self.upper
+            return
+        root, margin = roots[0], roots[0].margin
         # Most cases need no more than a short walk at the final threshold.
-        goal = self.upper / ratio * above(margin)
-        if all(self._note(root.visit(goal, _SHORT)).rest is None for root in roots):
-            self._conclude(goal, margin)
+        goal, visits = self.upper / ratio * above(margin), []
+        for each in roots:
+            visits.append(self._record(each, each.visit(goal, _SHORT)))
+            if visits[-1].rest:
+                break
+        else:
+            self._conclude(root, goal, visits, workers, deadline)
+        if self._is_done(ratio):
+            return
+
+        reach = self.stray_bound
+        if self.stray_bound_may_rise:
+            reach = max(reach, classes_bound(root.K, root.marker, 4))
         threshold, steps = self.known_bound, 1
-        rise = math.log(max(min(self.upper, self.stray_bound) / threshold, 1)) / 8
-        while self.tree_bound < self.upper and (ratio == 1 or self.upper > ratio * self.lower):
-            # Once the strays hold the lower bound down, only the tree is left to settle.
-            held = self.stray_bound < max(self.known_bound, self.tree_bound)
-            goal = self.upper / (1 if held else ratio) * above(margin)
-            is_last = held or rise < margin or threshold * math.exp(3 * rise) >= goal
+        rise = math.log(max(min(self.upper, reach) / threshold, 1)) / 8
+        while not self._is_done(ratio):
+            # Once the strays keep the lower bound down, only the tree is left to settle.
+            is_capped = not self.stray_bound_may_rise and self.stray_bound < max(
+                self.known_bound, self.tree_bound
+            )
+            goal = self.upper / (1 if is_capped else ratio) * above(margin)
+            is_last = is_capped or rise < margin or threshold * math.exp(3 * rise) >= goal
             threshold = goal if is_last else threshold * math.exp(rise)
-            before, steps = steps, self._pass(roots, threshold, margin, workers, deadline)
+            visits = self._pass(roots, threshold, workers, deadline)
+            self._conclude(root, threshold, visits, workers, deadline)
+            before, steps = steps, sum(visit.steps for visit in visits)
             rise *= math.log(GROWTH) / math.log(max(steps / before, math.sqrt(GROWTH)))
 
+    def _is_done(self, ratio: float) -> bool:
+        return self.tree_bound >= self.upper or (ratio > 1 and self.upper <= ratio * self.lower)
+
     def _pass(
-        self,
-        roots: list[Subtree],
-        threshold: float,
-        margin: float,
-        workers: Workers,
-        deadline: float,
-    ) -> int:
-        """Visit all that may lie below the threshold, and return the number of steps."""
+        self, roots: list[Subtree], threshold: float, workers: Workers, deadline: float
+    ) -> list[Visit]:
+        """Visit all that may lie below the threshold, or below a mixture found on the way."""
         backlog: deque[Callable[[], Visit]] = deque()
         backlog.extend(partial(root.visit, threshold, _LONG) for root in roots)
-        steps = 0
+        visits = []
         for visit in workers.drain(backlog, deadline, first_here=True):
-            steps += self._note(visit).steps
-            threshold = min(threshold, self.upper * above(margin))
+            visits.append(self._record(roots[0], visit))
+            threshold = min(threshold, visit.leakage * above(roots[0].margin))
             if visit.out_of_room:
                 raise OutOfReachError("memory_limit")
             if visit.rest:
                 may_idle = workers.count > 1 and len(backlog) < 2 * workers.count
                 pieces = visit.rest.split() if may_idle else [visit.rest]
                 backlog.extendleft(partial(piece.visit, threshold, _LONG) for piece in pieces[::-1])
-        self._conclude(threshold, margin)
-        return steps
+        return visits
 
-    def _note(self, visit: Visit) -> Visit:
-        self.offer(visit.donors, visit.leakage)
+    def _record(self, root: Subtree, visit: Visit) -> Visit:
+        if root.m == 1:  # a better mixture of halves or thirds lowers the stray bound instead
+            self.offer(visit.donors, visit.leakage)
         self.nodes += visit.nodes
         return visit
 
-    def _conclude(self, threshold: float, margin: float) -> None:
-        """Record that the whole tree was visited at this threshold."""
-        if margin > MARGIN and threshold >= self.upper:  # doubles cannot tell which is best
-            self.tree_bound = self.upper * (1 - margin)
+    def _conclude(
+        self,
+        root: Subtree,
+        threshold: float,
+        visits: Sequence[Visit],
+        workers: Workers,
+        deadline: float,
+    ) -> None:
+        """Draw the bounds that follow once the whole tree has been visited at this threshold."""
+        threshold = min(threshold, self.upper * above(root.margin))
+        is_blurred = (
+            root.margin > MARGIN and threshold >= self.upper
+        )  # doubles cannot tell the best
+        reached = (self.upper if is_blurred else threshold) * (1 - root.margin)
+        self.tree_bound = max(self.tree_bound, min(reached, self.upper))
+        if self.stray_bound_may_rise and self.stray_bound < self.tree_bound:
+            bound = self._bound_by_classes(root, threshold, visits, workers, deadline)
+            self.stray_bound = max(self.stray_bound, bound * (1 - root.margin))
+            self.stray_bound_may_rise = bound == threshold
+        if is_blurred:
             raise OutOfReachError("precision_limit")
-        self.tree_bound = max(self.tree_bound, min(threshold * (1 - margin), self.upper))
-        if self.stray_bound < self.tree_bound and self.second_stray_bound:
-            second = self.second_stray_bound(self.tree_bound * above(margin))
-            self.stray_bound = max(self.stray_bound, second * (1 - margin))
+
+    def _bound_by_classes(
+        self,
+        root: Subtree,
+        threshold: float,
+        visits: Sequence[Visit],
+        workers: Workers,
+        deadline: float,
+    ) -> float:
+        """Step 5: a second bound on the strays, up to the threshold of these visits to the tree.
+
+        A mixture with a stray has four classes or more, or else it leaks no less than one of
+        integers, halves or thirds. Those are in the tree for m = 1, 2 or 3, or have a gap there.
+        """
+        K, marker = root.K, root.marker
+        with_gap = min(visit.gap_bound for visit in visits)
+        bound = min(threshold, with_gap, classes_bound(K, marker, 4))
+        for m in 2, 3:
+            closed_form = classes_bound(K, marker, m)
+            if closed_form >= bound:
+                break
+            finer = replace(root, m=m, budget=m * root.budget)
+            visits = self._pass([finer], bound, workers, deadline)
+            least = min(min(visit.leakage, visit.gap_bound) for visit in visits)
+            bound = min(bound, max(least, closed_form))
+        return bound

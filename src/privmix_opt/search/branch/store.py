@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from privmix_opt.model.compiled import vector_kernel
+from privmix_opt.compiled import vector_kernel
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law
 
@@ -29,21 +29,21 @@ class Layout(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def layout(K: int, ploidy: int, budget: int) -> Layout:
-    """The widest layout within the limit on memory."""
-    width = min(MAX_WIDTH, ploidy * (budget + 1) + 1)
-    while (found := _layout(K, ploidy, width)).size > MAX_DOUBLES:
+def layout(K: int, ploidy: int, m: int, budget: int) -> Layout:
+    """The widest layout within the limit on memory, if the owner weighs m."""
+    width = min(MAX_WIDTH, ploidy * (budget + m) + 1)
+    while (found := _layout(K, ploidy, m, width)).size > MAX_DOUBLES:
         width //= 2
     return found
 
 
-def _layout(K: int, ploidy: int, width: int) -> Layout:
-    """A read strays from its level's origin by less than the outputs of the mixture read."""
+def _layout(K: int, ploidy: int, m: int, width: int) -> Layout:
+    """A read is nearer to its level's origin than the mixture being read has outputs."""
     origins, end, reach = [], 0, 0
     for k in range(K):
-        reach = min(width, ploidy * (ploidy + 1) ** (k + 1) + 1) + BLOCK
+        reach = min(width, m * ploidy * (ploidy + 1) ** (k + 1) + 1) + BLOCK
         origins.append(end + reach)
-        end += reach + min(width, (ploidy + 1) ** max(k - 1, 0))
+        end += reach + min(width, m * ploidy * (ploidy + 1) ** max(k - 1, 0))
     return Layout(np.array(origins, dtype=np.int64), end + reach, width)
 
 
@@ -78,10 +78,10 @@ def _with_two(store: Floats, index: int, v: int, w: int, donor: Law) -> float:
 
 
 @vector_kernel
-def output_with_two(store: Floats, index: int, v: int, w: int, donor: Law) -> Law:
+def output_with_two(store: Floats, index: int, m: int, v: int, w: int, donor: Law) -> Law:
     """One output of the mixture that donors of the weights v and w make of a stored pmf."""
     given_0 = _with_two(store, index, v, w, donor)
-    given_1 = _with_two(store, index - 1, v, w, donor)
+    given_1 = _with_two(store, index - m, v, w, donor)
     if len(donor) == 2:
         return given_0, given_1
-    return given_0, given_1, _with_two(store, index - 2, v, w, donor)
+    return given_0, given_1, _with_two(store, index - 2 * m, v, w, donor)

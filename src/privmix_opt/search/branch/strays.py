@@ -1,12 +1,14 @@
-"""Step 4: one bound on every mixture that the tree leaves out.
+"""Steps 4 and 5: closed forms, in bits, for the mixtures that the tree leaves out.
 
 Sort the weights. One is a *stray* if it is no integer, or exceeds d·S + d for the sum S before it.
-If w is the first, no noise equals w − 1 or w − d. So the output w reveals X = 0, and its mirror
-image reveals X = d, just as the two extreme outputs do.
+The values of the noise fall into *classes* by their fractional parts. All need 0 < donor_p < 1.
 """
 
 import math
+from functools import lru_cache
+from itertools import combinations_with_replacement
 
+from privmix_opt.bounds.closed_forms import ladder_costs
 from privmix_opt.model.cell import LN2, cell, offset_cell
 from privmix_opt.model.marker import Law, Marker
 
@@ -26,9 +28,11 @@ def _revealing(K: int, donor: Law) -> tuple[float, float]:
 
 
 def stray_bound(K: int, marker: Marker) -> float:
-    """Bits that every mixture of K donors with a stray leaks. It needs 0 < donor_p < 1.
+    """Step 4: what every mixture of K donors with a stray leaks.
 
-    For one allele it leaves out a stray in the last place, which is of no use.
+    If w is the first stray, no noise equals w − 1 or w − d. So the output w reveals X = 0, and its
+    mirror image reveals X = d, just as the two extreme outputs do. For one allele the bound leaves
+    out a stray in the last place, which is of no use.
     """
     d, owner = marker.ploidy, marker.owner
     if d * K < 2:
@@ -39,3 +43,45 @@ def stray_bound(K: int, marker: Marker) -> float:
     revealed = cell((low, *zeros), owner) + cell((*zeros, high), owner)
     merged = offset_cell((not_low, *(1.0,) * (d - 1), not_high), (-low, *zeros[1:], -high), owner)
     return (revealed + merged) / LN2
+
+
+def classes_bound(K: int, marker: Marker, classes: int) -> float:
+    """Step 5: what every mixture of K donors leaks if its noise has so many classes, or more."""
+    if (marker.ploidy + 1) ** K < classes:
+        return math.inf
+    bottoms, tops = (
+        sum(_least_chance(K, law, copies) for copies in range(classes))
+        for law in (marker.donor, marker.donor[::-1])
+    )
+    return _ladders(marker, bottoms, tops)
+
+
+def _least_chance(K: int, donor: Law, copies: int) -> float:
+    """The least chance of given genotypes for the K donors, if they hold 1 to so many copies.
+
+    The lowest value of the j-th class after the integers is made of at most j copies.
+    """
+    if not copies:
+        return donor[0] ** K
+    carriers = min(K, copies)
+    return donor[0] ** (K - carriers) * min(
+        math.prod(donor[z] for z in genotypes)
+        for genotypes in combinations_with_replacement(range(len(donor)), carriers)
+        if 1 <= sum(genotypes) <= copies
+    )
+
+
+def new_ladder(K: int, marker: Marker) -> float:
+    """Step 5: what it costs that one donor's weight starts a ladder, and its mirror image too."""
+    return _ladders(marker, *one_differs(K, marker))
+
+
+def _ladders(marker: Marker, bottoms: float, tops: float) -> float:
+    low, high = _ladder_bits(marker.owner)
+    return low * bottoms + high * tops
+
+
+@lru_cache(maxsize=64)
+def _ladder_bits(owner: Law) -> tuple[float, float]:
+    low, high = ladder_costs(owner)
+    return float(low) / LN2, float(high) / LN2

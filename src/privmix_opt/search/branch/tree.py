@@ -1,43 +1,121 @@
-"""Step 3: the compiled walk over the sorted integer mixtures with no stray, in nats.
+"""Steps 1 to 3: the walk over sorted integer mixtures, and the bounds that cut off its branches.
 
-At each prefix the next weight a rises from the last one. Every rise decides one more output at
-either end, so the bounds of ``ends`` are running sums.
+The owner weighs m. That is 1, except in step 5, which counts in halves or thirds. A node of the
+tree is a *prefix*, the smallest weights of a mixture, with the sum S. Its next weight a rises from
+its last one to d·(S + m). Any larger weight would leave a *gap*: no output of the prefix is so big.
 
-Work is counted in *steps*, never on the clock. A step is about what one rise of a costs.
+If no further weight is below a, the a lowest and the a highest outputs are decided. They are the
+two *ends*. Every rise of a decides one more output at either end, so the bounds are running sums.
+
+An output is given by its probabilities for X = 0 … d. Each kernel is compiled once for each ploidy,
+and works in nats. Work is counted in *steps*, never on the clock: a step is about one rise of a.
 """
 
 import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from privmix_opt.model.compiled import inline_kernel, kernel, vector_kernel
+from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
+from privmix_opt.model.cell import LN2, cell
 from privmix_opt.model.inputs import Floats, Ints
-from privmix_opt.model.marker import Law
-from privmix_opt.search.branch.ends import Ends, ends_bound, extremes, spike_bound, widened
-from privmix_opt.search.branch.store import BLOCK, output_with_two, with_donor
-from privmix_opt.search.result import TIE
-from privmix_opt.search.scoring import padded_pmf, sum_cells
-from privmix_opt.search.screen import screen
+from privmix_opt.model.marker import Law, Marker
+from privmix_opt.search.branch.store import BLOCK, empty_store, layout, output_with_two, with_donor
+from privmix_opt.search.branch.strays import new_ladder, one_differs
+from privmix_opt.search.scoring import TIE, padded_pmf, sum_cells
+from privmix_opt.search.screen import MARGIN, screen
 
+# More than the rounding error of 1 minus the mass of the ends. To add the same to all the
+# probabilities of an output is to merge it with one that tells nothing, which lowers its cell.
+_SLACK = 1e-9
+_AMPLE = 2**60  # a budget that 64 bits hold, and that no weights within the store can use up
 _STEPS_PER_CELL, _SCREENS_PER_STEP, _WRITES_PER_STEP = 8, 8, 16
 
 
-class Tree(NamedTuple):
-    """The mixtures of exactly K donors whose weights sum to at most ``budget``."""
+def above(margin: float) -> float:
+    """A threshold this many times a leakage proves, despite the margin, that nothing leaks less."""
+    return 1 + 2 * margin
+
+
+@dataclass(frozen=True)
+class Subtree:
+    """A piece of the tree as a plain value, which any process can work on and hand back.
+
+    It holds the mixtures of exactly K donors that start with ``cursor[:fixed]``, from the cursor
+    on. Their weights sum to at most ``budget``. If m > 1, not all are multiples of m. A computed
+    bound may be too high by the share ``margin``.
+    """
 
     K: int
+    marker: Marker
+    budget: int
+    margin: float = MARGIN
+    m: int = 1
+    cursor: tuple[int, ...] = (1,)
+    fixed: int = 0
+
+    def visit(self, threshold: float, work: int) -> "Visit":
+        """Look for mixtures that leak at most ``threshold`` bits, for ``work`` steps."""
+        K, m, owner, donor = self.K, self.m, self.marker.owner, self.marker.donor
+        budget = min(self.budget, _AMPLE)
+        origins, size, width = layout(K, self.marker.ploidy, m, budget)
+        nats, to_come = threshold * LN2, np.arange(K, 0, -1)
+        # The rarer an allele, the less the best mixtures differ, and the less a screen may lose.
+        cutoff = nats * min(donor[1], donor[-2]) / 5
+        ladder = new_ladder(K, self.marker) * LN2
+        spikes = one_differs(K, self.marker)
+        tree = _Tree(K, m, budget, owner, donor, *spikes, ladder, cutoff, above(self.margin), width)
+        levels = _Levels(
+            origins, np.float_power(donor[0], to_come), np.float_power(donor[-1], to_come)
+        )
+        cursor, (path, best) = np.array(self.cursor, np.int64), np.zeros((2, K), np.int64)
+        depth, out_of_room, least, gap_bound, nodes, steps = _walk(
+            tree, levels, empty_store(size), cursor, self.fixed, nats, work, path, best
+        )
+        rest = replace(self, cursor=tuple(path[:depth].tolist())) if depth else None
+        donors = tuple(best.tolist())
+        return Visit(rest, out_of_room, donors, least / LN2, gap_bound / LN2, nodes, steps)
+
+    def split(self) -> list["Subtree"]:
+        """The same mixtures in disjoint pieces: at each level, the weights not yet tried."""
+        last = len(self.cursor) - 1
+        return [replace(self, fixed=last)] + [
+            replace(self, cursor=(*self.cursor[:k], self.cursor[k] + 1), fixed=k)
+            for k in reversed(range(self.fixed, last))
+        ]
+
+
+@dataclass(frozen=True)
+class Visit:
+    """What one spell of work on a subtree found, within its threshold. Costs are in bits."""
+
+    rest: Subtree | None  # what is still to be visited
+    out_of_room: bool  # that starts with a mixture too large for the store
+    donors: tuple[int, ...]
+    leakage: float  # of those donors, or infinity if none were found
+    gap_bound: float  # on the mixtures with a gap before their last weight, or infinity
+    nodes: int
+    steps: int
+
+
+class _Tree(NamedTuple):
+    """What the kernels know of a :class:`Subtree`."""
+
+    K: int
+    m: int
     budget: int
     owner: Law
     donor: Law
     low_spike: float  # what one donor of weight a adds to the probability of the noise a
     high_spike: float  # and to that of its mirror image
-    dear: float  # an output that costs more is priced with logarithms
+    ladder: float  # what a weight costs that leaves a gap, or is the first that is no multiple of m
+    cutoff: float  # an output that costs more is priced with logarithms
     above: float  # a threshold this many times a leakage keeps all that may tie with it
     width: int  # the most outputs that the store has room for
 
 
-class Levels(NamedTuple):
+class _Levels(NamedTuple):
     """For a prefix of k donors, entry k of each array."""
 
     origins: Ints  # where its parent's pmf starts in the store
@@ -45,7 +123,16 @@ class Levels(NamedTuple):
     all_highest: Floats  # and that they all have d
 
 
-class Prefix(NamedTuple):
+class Ends(NamedTuple):
+    """The decided outputs, as far as the bounds need them."""
+
+    low: Law  # the innermost output of the low end
+    high: Law  # and that of the high end
+    cost: float  # at most the sum of all their cells
+    rest: float  # at least the probability of all other outputs, given X = 0
+
+
+class _Prefix(NamedTuple):
     """A node of the tree, and how far the walk has come in it."""
 
     k: int  # its number of donors
@@ -53,22 +140,13 @@ class Prefix(NamedTuple):
     last: int  # the last one's weight, or 0
     a: int  # the next weight to try
     ends: Ends  # the a outputs at either end
-
-
-class Walked(NamedTuple):
-    """What one call of :func:`walk` did."""
-
-    cursor_length: int  # 0 if nothing is left
-    out_of_room: bool  # the mixture at the cursor has more outputs than the store has room for
-    least: float  # the least leakage found within the threshold, or infinity
-    nodes: int
-    steps: int
+    ladder: float  # the tree's, while a weight that is no multiple of m is still to come; else 0
 
 
 @vector_kernel
-def walk(
-    tree: Tree,
-    levels: Levels,
+def _walk(
+    tree: _Tree,
+    levels: _Levels,
     store: Floats,
     cursor: Ints,
     fixed: int,
@@ -76,36 +154,39 @@ def walk(
     work: int,
     path: Ints,
     best: Ints,
-) -> tuple[int, bool, float, int, int]:
-    """Visit, depth first, the mixtures that may leak at most ``threshold``, for ``work`` steps.
+) -> tuple[int, bool, float, float, int, int]:
+    """Step 3: visit the mixtures that may leak at most ``threshold``, for ``work`` steps.
 
-    The walk starts at ``cursor``, a prefix and the next weight to try, and never changes the first
-    ``fixed`` weights. ``store`` comes as zeros. The next cursor is left in ``path``, and the best
-    mixture found in ``best``.
-
-    It returns the fields of :class:`Walked`. To return the class itself Numba would run Python
-    code, and it crashes if a Ctrl-C is waiting there.
+    The walk is depth first. It starts at ``cursor``, a prefix and the next weight to try, and never
+    changes the first ``fixed`` weights. ``store`` comes as zeros. The best mixture found is left in
+    ``best``, and the next cursor in ``path``. Its length is the first result, and 0 at the end.
     """
     d, sizes = len(tree.owner) - 1, np.zeros(tree.K, dtype=np.int64)  # of each level's pmf
     ancestors = _retrace(tree, levels, store, sizes, cursor)
     prefix, is_written = ancestors[len(cursor) - 1], False
-    least, nodes, steps, other_work = math.inf, 0, 0, 0
+    least, gap_bound, nodes, steps, other_work = math.inf, math.inf, 0, 0, 0
     finished = out_of_room = False
     while steps + other_work <= work:
         steps += 1
-        if _is_closed(tree, prefix, threshold):
+        is_cut_off = _is_cut_off(tree, prefix, threshold)
+        if is_cut_off or prefix.a > d * (prefix.S + tree.m):
+            may_fit = prefix.ends.cost + tree.ladder <= min(threshold, gap_bound)
+            if may_fit and not is_cut_off and prefix.k + 1 < tree.K:
+                # Step 5: the ends are all the prefix's outputs, twice, and the gap starts a ladder.
+                _trace(ancestors, prefix, path)
+                leakage, cost = _score(tree, path[: prefix.k])
+                twice = levels.all_lowest[prefix.k] + levels.all_highest[prefix.k]
+                gap_bound = min(gap_bound, twice * leakage + tree.ladder)
+                other_work += cost
             if prefix.k == fixed:
                 finished = True
                 break
             prefix, is_written = ancestors[prefix.k - 1], True
-            low, high = _next_noise(tree, levels, store, prefix)
+            low, high = _next_outputs(tree, levels, store, prefix)
         else:
-            low, high = _next_noise(tree, levels, store, prefix)
-            spike = spike_bound(
-                prefix.ends, low + tree.low_spike, high + tree.high_spike, tree.owner
-            )
-            if spike <= threshold:
-                if d * (prefix.S + prefix.a + 1) >= tree.width:
+            low, high = _next_outputs(tree, levels, store, prefix)
+            if prefix.ends.cost + _spikes(tree, low, high) <= threshold:
+                if d * (prefix.S + prefix.a + tree.m) >= tree.width:
                     out_of_room = True
                     break
                 nodes += 1
@@ -113,11 +194,11 @@ def walk(
                     if not is_written:
                         other_work += _write_pmf(tree, levels, store, sizes, prefix)
                     ancestors[prefix.k] = prefix
-                    prefix, is_written = _child(prefix), False
+                    prefix, is_written = _child(tree, prefix), False
                     continue
                 may_fit, cost = _screen_mixture(tree, levels, store, prefix, threshold)
                 other_work += cost
-                if may_fit:
+                if may_fit and not _child(tree, prefix).ladder:  # else it is in the tree for m = 1
                     _trace(ancestors, prefix, path)
                     leakage, cost = _score(tree, path)
                     other_work += cost
@@ -126,43 +207,123 @@ def walk(
                         _trace(ancestors, prefix, best)
         prefix = _next_weight(tree, prefix, low, high)
     _trace(ancestors, prefix, path)
-    return 0 if finished else prefix.k + 1, out_of_room, least, nodes, steps
+    return 0 if finished else prefix.k + 1, out_of_room, least, gap_bound, nodes, steps
 
 
 @vector_kernel
-def _is_closed(tree: Tree, prefix: Prefix, threshold: float) -> bool:
-    """Whether no weight from a on is left: all are strays, do not fit, or leak too much."""
+def _is_cut_off(tree: _Tree, prefix: _Prefix, threshold: float) -> bool:
+    """Whether every next weight from a on leaks too much (step 1), or does not fit."""
+    beside = merged_rest(prefix.ends, tree.owner) if tree.m == 1 else prefix.ladder
     return (
-        prefix.a > (len(tree.owner) - 1) * (prefix.S + 1)
+        prefix.ends.cost + beside > threshold
         or prefix.S + (tree.K - prefix.k) * prefix.a > tree.budget
-        or ends_bound(prefix.ends, tree.owner) > threshold
     )
 
 
 @vector_kernel
-def _next_noise(tree: Tree, levels: Levels, store: Floats, prefix: Prefix) -> tuple[float, float]:
-    """The chances that the noise is a, and a below its top, if all further weights exceed a."""
+def merged_rest(ends: Ends, owner: Law) -> float:
+    """At most the cell of all outputs between the ends, merged into one, if the owner weighs 1.
+
+    A further copy in X shifts the noise by one, so the merged output gains the innermost mass of
+    the low end and loses that of the high end.
+    """
+    given_1 = ends.rest + (ends.low[0] - ends.high[1])
+    if len(owner) == 2:
+        return screen((ends.rest, given_1), owner)
+    given_2 = given_1 + (ends.low[1] - ends.high[2])
+    return screen((ends.rest, given_1, given_2), owner)
+
+
+@vector_kernel
+def _spikes(tree: _Tree, low: Law, high: Law) -> float:
+    """Step 2: at most the cost of the next two outputs, if the next weight is exactly a.
+
+    That donor raises one entry of each, and later donors may raise it further. So an output counts
+    only if that would make it cost more.
+    """
+    low = (low[0] + tree.low_spike,) + low[1:]  # noqa: RUF005 - Numba does not unpack into a tuple
+    high = high[:-1] + (high[-1] + tree.high_spike,)  # noqa: RUF005
+    from_low = screen(low, tree.owner) if _excess(low, low[0], tree.owner) > 0 else 0.0
+    from_high = screen(high, tree.owner) if _excess(high, high[-1], tree.owner) > 0 else 0.0
+    return from_low + from_high
+
+
+@vector_kernel
+def _excess(output: Law, value: float, owner: Law) -> float:
+    """The value less the output's probability, summed so that nothing cancels for a small p."""
+    excess = owner[0] * (value - output[0]) + owner[1] * (value - output[1])
+    if len(owner) == 3:
+        excess += owner[2] * (value - output[2])
+    return excess
+
+
+@inline_kernel
+def _next_outputs(tree: _Tree, levels: _Levels, store: Floats, prefix: _Prefix) -> tuple[Law, Law]:
+    """The output a and its mirror image, if all further weights exceed a."""
+    low, high = _noise(tree, levels, store, prefix, prefix.a)
+    if tree.m == 1:  # the other entries are those of the outputs before, moved up by one
+        return (low,) + prefix.ends.low[:-1], prefix.ends.high[1:] + (high,)  # noqa: RUF005
+    low_1, high_1 = _noise(tree, levels, store, prefix, prefix.a - tree.m)
+    low_2, high_2 = _noise(tree, levels, store, prefix, prefix.a - 2 * tree.m)
+    return _as_law(low, low_1, low_2, tree.owner), _as_law(high, high_1, high_2, tree.owner)[::-1]
+
+
+@vector_kernel
+def _as_law(first: float, second: float, third: float, owner: Law) -> Law:
+    """As many of these as there are genotypes. Numba keeps only the branch that applies."""
+    if len(owner) == 2:
+        return first, second
+    return first, second, third
+
+
+@vector_kernel
+def _noise(
+    tree: _Tree, levels: _Levels, store: Floats, prefix: _Prefix, z: int
+) -> tuple[float, float]:
+    """The chances that the noise is z, and z below its top, if all further weights exceed z."""
     k, top = np.uint64(prefix.k), (len(tree.owner) - 1) * prefix.S
     origin = levels.origins[k]
-    low = with_donor(store, origin + prefix.a, prefix.last, tree.donor)
-    high = with_donor(store, origin + top - prefix.a, prefix.last, tree.donor)
+    low = with_donor(store, origin + z, prefix.last, tree.donor)
+    high = with_donor(store, origin + top - z, prefix.last, tree.donor)
     return levels.all_lowest[k] * low, levels.all_highest[k] * high
 
 
 @vector_kernel
-def _next_weight(tree: Tree, prefix: Prefix, low: float, high: float) -> Prefix:
-    ends = widened(prefix.ends, low, high, tree.owner, tree.dear)
-    return Prefix(prefix.k, prefix.S, prefix.last, prefix.a + 1, ends)
+def extremes(lowest: float, highest: float, owner: Law) -> Ends:
+    """The ends for a = 1, from the probabilities of the lowest and of the highest noise."""
+    low, high = _as_law(lowest, 0.0, 0.0, owner), _as_law(highest, 0.0, 0.0, owner)[::-1]
+    return Ends(low, high, cell(low, owner) + cell(high, owner), 1 + _SLACK - lowest)
 
 
 @vector_kernel
-def _child(prefix: Prefix) -> Prefix:
+def widened(ends: Ends, low: Law, high: Law, owner: Law, cutoff: float) -> Ends:
+    """The ends with one more output each."""
+    cost = ends.cost + _price(low, owner, cutoff) + _price(high, owner, cutoff)
+    return Ends(low, high, cost, ends.rest - low[0] - high[0])
+
+
+@vector_kernel
+def _price(output: Law, owner: Law, cutoff: float) -> float:
+    """At most the cell. The screen falls short most on a costly output, so that gets logarithms."""
+    screened = screen(output, owner)
+    return cell(output, owner) if screened > cutoff else screened
+
+
+@vector_kernel
+def _next_weight(tree: _Tree, prefix: _Prefix, low: Law, high: Law) -> _Prefix:
+    ends = widened(prefix.ends, low, high, tree.owner, tree.cutoff)
+    return _Prefix(prefix.k, prefix.S, prefix.last, prefix.a + 1, ends, prefix.ladder)
+
+
+@vector_kernel
+def _child(tree: _Tree, prefix: _Prefix) -> _Prefix:
     """The prefix that ends in a. A donor of that weight leaves the ends as they are."""
-    return Prefix(prefix.k + 1, prefix.S + prefix.a, prefix.a, prefix.a, prefix.ends)
+    ladder = prefix.ladder if prefix.ladder and prefix.a % tree.m == 0 else 0.0
+    return _Prefix(prefix.k + 1, prefix.S + prefix.a, prefix.a, prefix.a, prefix.ends, ladder)
 
 
 @vector_kernel
-def _write_pmf(tree: Tree, levels: Levels, store: Floats, sizes: Ints, prefix: Prefix) -> int:
+def _write_pmf(tree: _Tree, levels: _Levels, store: Floats, sizes: Ints, prefix: _Prefix) -> int:
     """Store a prefix's pmf for its children, and return the steps that it took."""
     k, size = prefix.k, (len(tree.owner) - 1) * prefix.S + 1
     written, sizes[k + 1] = max(size, sizes[k + 1]), size  # an earlier, longer pmf is wiped
@@ -174,15 +335,17 @@ def _write_pmf(tree: Tree, levels: Levels, store: Floats, sizes: Ints, prefix: P
 
 @inline_kernel
 def _screen_mixture(
-    tree: Tree, levels: Levels, store: Floats, prefix: Prefix, threshold: float
+    tree: _Tree, levels: _Levels, store: Floats, prefix: _Prefix, threshold: float
 ) -> tuple[bool, int]:
     """Whether the last weight a may keep within the threshold, and the steps that it took."""
-    outputs = (len(tree.owner) - 1) * (prefix.S + prefix.a + 1) + 1
+    outputs = (len(tree.owner) - 1) * (prefix.S + prefix.a + tree.m) + 1
     first, between = levels.origins[prefix.k] + prefix.a, outputs - 2 * prefix.a
     total = prefix.ends.cost
     for done in range(0, between, BLOCK):
         for i in range(BLOCK):
-            output = output_with_two(store, first + done + i, prefix.last, prefix.a, tree.donor)
+            output = output_with_two(
+                store, first + done + i, tree.m, prefix.last, prefix.a, tree.donor
+            )
             share = screen(output, tree.owner)
             total += share if done + i < between else 0.0
         if total > threshold:
@@ -191,14 +354,20 @@ def _screen_mixture(
 
 
 @kernel
-def _score(tree: Tree, donors: Ints) -> tuple[float, int]:
+def _score(tree: _Tree, donors: Ints) -> tuple[float, int]:
     """A whole mixture's leakage, and the steps that it took."""
-    q = padded_pmf(donors, tree.donor)
-    return sum_cells(q, tree.owner), len(q) * (_STEPS_PER_CELL + tree.K // _WRITES_PER_STEP)
+    q, d, leakage = padded_pmf(donors, tree.donor), len(tree.owner) - 1, 0.0
+    for remainder in range(tree.m):  # outputs that differ modulo m never meet
+        masses = q[d + remainder : len(q) - d : tree.m]
+        padded = np.zeros(len(masses) + 2 * d)
+        for z in range(len(masses)):
+            padded[d + z] = masses[z]
+        leakage += sum_cells(padded, tree.owner)
+    return leakage, len(q) * (_STEPS_PER_CELL + tree.K // _WRITES_PER_STEP)
 
 
 @kernel
-def _trace(ancestors: list[Prefix], prefix: Prefix, weights: Ints) -> None:
+def _trace(ancestors: list[_Prefix], prefix: _Prefix, weights: Ints) -> None:
     """Write down a prefix's weights, and a after them."""
     for k in range(prefix.k):
         weights[k] = ancestors[k].a
@@ -206,17 +375,20 @@ def _trace(ancestors: list[Prefix], prefix: Prefix, weights: Ints) -> None:
 
 
 @vector_kernel
-def _retrace(tree: Tree, levels: Levels, store: Floats, sizes: Ints, cursor: Ints) -> list[Prefix]:
+def _retrace(
+    tree: _Tree, levels: _Levels, store: Floats, sizes: Ints, cursor: Ints
+) -> list[_Prefix]:
     """Go from the root to the cursor. Entry k of the result is the prefix of k donors."""
     store[levels.origins[0]] = 1.0
-    prefix = Prefix(0, 0, 0, 1, extremes(levels.all_lowest[0], levels.all_highest[0], tree.owner))
+    ends = extremes(levels.all_lowest[0], levels.all_highest[0], tree.owner)
+    prefix = _Prefix(0, 0, 0, 1, ends, tree.ladder if tree.m > 1 else 0.0)
     ancestors = [prefix] * tree.K
     for k, weight in enumerate(cursor):
         if k:
             _write_pmf(tree, levels, store, sizes, prefix)
-            prefix = _child(prefix)
+            prefix = _child(tree, prefix)
         while prefix.a < weight:
-            low, high = _next_noise(tree, levels, store, prefix)
+            low, high = _next_outputs(tree, levels, store, prefix)
             prefix = _next_weight(tree, prefix, low, high)
         ancestors[k] = prefix
     return ancestors

@@ -1,0 +1,83 @@
+"""``privmix recipe``"""
+
+from typing import Annotated
+
+from typer import Option
+
+from privmix_opt.cli import options
+from privmix_opt.cli.output import Destination, progress
+from privmix_opt.cli.panel_file import (
+    ColumnName,
+    File,
+    one_count,
+    require_distinct,
+    source_of,
+    warnings_as_notes,
+)
+from privmix_opt.figures.style import require_figure_path, save_figure
+
+
+def recipe(
+    file: File,
+    K: Annotated[str, Option("-K", metavar="K", help="The most donors to use, up to 100.")],
+    column: ColumnName = None,
+    depth: Annotated[
+        str | None,
+        Option("--depth", metavar="N", help="The most reads at each site.  [default: no limit]"),
+    ] = None,
+    missed: Annotated[
+        str,
+        Option(
+            "--missed", metavar="M", help="The most of her minor alleles that the owner may miss."
+        ),
+    ] = "1%",
+    pipette_error: Annotated[
+        str | None,
+        Option(
+            "--pipette-error",
+            metavar="C",
+            help="The coefficient of variation of each amount, as 0.03 or 3%.  [default: 5%]",
+        ),
+    ] = None,
+    error_rate: Annotated[
+        str | None,
+        Option(
+            "--error-rate", metavar="E", help="The chance that a read is wrong.  [default: 0.001]"
+        ),
+    ] = None,
+    dna: Annotated[
+        str | None, Option("--dna", metavar="NG", help="Nanograms in the tube, to get amounts.")
+    ] = None,
+    ploidy: options.Ploidy = 2,
+    plot: options.Plot = None,
+    format: options.Format = None,
+    output: options.OutputFile = None,
+    bare: options.Bare = False,
+) -> None:
+    """What to pipette and how deep to read, with real pipettes."""
+    destination = Destination(format, output, bare)
+    require_distinct(file, {"-o": output, "--plot": plot})
+    if plot is not None:
+        require_figure_path(plot)
+
+    from privmix_opt.panel import recipe as model
+    from privmix_opt.panel.recipe_report import recipe_report
+
+    request = model.read_request(
+        one_count(K, "K"),
+        ploidy,
+        model.PIPETTE_ERROR if pipette_error is None else pipette_error,
+        model.ERROR_RATE if error_rate is None else error_rate,
+        missed,
+        one_count(depth, "depth"),
+        dna,
+    )
+    with warnings_as_notes(), progress("recipe", model.STEPS) as advance:
+        found = model.find_recipe(source_of(file), column, request, advance)
+        if plot is not None:
+            from privmix_opt.figures.recipe import recipe_figure
+
+            save_figure(recipe_figure(found, request), plot)
+    errors = {"pipette_error": pipette_error, "error_rate": error_rate}
+    defaults = [name for name, given in errors.items() if given is None]
+    destination.write(recipe_report(found, request, {"file": file, "column": column}, defaults))

@@ -1,0 +1,85 @@
+"""BCF, which cyvcf2 turns into the records of a VCF.
+
+htslib gets an open descriptor and never a name, for it would fetch one that looks like a URL.
+"""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import count
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from privmix_opt.errors import InputError
+from privmix_opt.frequencies.checks import STRIDE
+from privmix_opt.frequencies.names import counts_beside, simplified
+from privmix_opt.frequencies.sources import Plan
+from privmix_opt.frequencies.table import Fields, Header, Record, Table
+from privmix_opt.frequencies.vcf import COLUMNS, GENOTYPES, plan_vcf
+
+_DAMAGED = "htslib cannot read it: the file is damaged or truncated"
+
+
+def _open(file: BinaryIO) -> Any:
+    try:
+        import cyvcf2
+    except ImportError:
+        install = 'run pip install ".[vcf]" in the privmix-opt source folder, or'
+        if sys.platform == "win32":
+            install = "it has no build for Windows, so use WSL, or"
+        raise InputError(
+            f"BCF needs cyvcf2: {install} convert the file to VCF with bcftools view"
+        ) from None
+    cyvcf2.cyvcf2.set_htslib_log_level(0)  # it would write to the terminal
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
+    try:
+        return cyvcf2.VCF(file.fileno(), lazy=True)
+    except Exception:  # cyvcf2 raises nothing more specific
+        raise InputError(_DAMAGED) from None
+
+
+def _text(value: object) -> str:
+    """An INFO value as text. A 32-bit float stands for the shortest decimal that it prints as."""
+    if isinstance(value, tuple):
+        return ",".join(map(_text, value))
+    if isinstance(value, float):
+        return str(np.float32(value))
+    return "." if value is None else str(value)
+
+
+def _fields(variant: Any, keys: list[str]) -> Fields:
+    """A record as VCF has it: whole, or with only these INFO keys, which is much quicker."""
+    info = [(key, variant.INFO.get(key)) for key in keys] or variant.INFO
+    site = [variant.CHROM, str(variant.start + 1), variant.ID or ".", variant.REF]
+    site += [",".join(variant.ALT) or ".", ".", "."]
+    entries = (f"{key}={_text(value)}" for key, value in info if value is not None)
+    calls = [] if keys else str(variant).rstrip("\n").split("\t")[8:]
+    return [*site, ";".join(entries), *(calls or ["."])]
+
+
+@contextmanager
+def plan_bcf(file: BinaryIO, wanted: str | None) -> Iterator[Plan]:
+    """How to read an open BCF file."""
+    needed: list[str] = []  # filled once the first records have shown what to read
+
+    def records() -> Iterator[Record]:
+        for number in count(1):
+            try:
+                if (variant := next(reader, None)) is None:
+                    return
+                fields = _fields(variant, needed if number % STRIDE else [])
+            except Exception:
+                raise InputError(f"record {number}: {_DAMAGED}") from None
+            yield number, fields
+
+    with closing(_open(file)) as reader:
+        header = Header([*COLUMNS, "FORMAT", *reader.samples], "\t", 0, "#CHROM")
+        meta = [line for line in reader.raw_header.splitlines() if line.startswith("##INFO")]
+        plan = plan_vcf(Table(header, header.names, records(), "record"), meta, wanted, "BCF")
+        if (label := plan.source.label) != GENOTYPES:
+            names = {simplified(label.partition(":")[0]), *counts_beside(label)}
+            keys = (line.partition("ID=")[2].partition(",")[0] for line in meta)
+            needed += [key for key in keys if simplified(key) in {*names, "end", "svlen"}]
+        yield plan

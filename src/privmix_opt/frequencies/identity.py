@@ -1,0 +1,131 @@
+"""What each row is about: which site, which allele and which population.
+
+A column is known by its name or by what it holds, and never by its place in the table.
+"""
+
+import re
+from collections.abc import Hashable
+from functools import cached_property
+from operator import itemgetter
+from typing import NamedTuple
+
+from privmix_opt.frequencies import names, values
+from privmix_opt.frequencies.table import ROW_NAMES, Fields, Table, width
+
+_VARIANT = re.compile(r"rs\d+|\w+:(?!0\d)\d+([:_]\S*)?", re.IGNORECASE)
+# A chromosome, a base or a remark. Not so chr1_10583, which is the name of a site.
+_NO_NAME = re.compile(
+    r"(?!.+\d[_-]\d+(\D.*)?$|\D+_\d+_\d+$)"
+    r"((?i:(chr|scaf|super_?scaf|contig|ctg|lg\d|n[ctw]_\d)[^:]*|[xy]|mt)|[ACGT])$|.* [a-z]{2}"
+)
+_NAMING = re.compile(r"^(\(row\)|x)?$|id$|snp|marker|variant|name|locus|site|probe|assay", re.I)
+_STARS = {"*", "*,<NON_REF>", "*,<*>"}  # no allele, but a deletion that has a row of its own
+_MOST_LABELS = 8
+
+
+class Row(NamedTuple):
+    number: int  # from 0
+    given: values.Frequency
+    allele: str
+    variant: Hashable  # its two alleles, if it names both
+    population: str
+
+
+def _present(texts: list[str]) -> list[str]:
+    """The same, with the missing ones empty."""
+    if values.MISSING_MARKS.isdisjoint(map(str.casefold, texts)):
+        return texts
+    return ["" if values.is_missing(text) else text for text in texts]
+
+
+def filled_down(texts: list[str]) -> list[str]:
+    """A spreadsheet exports merged cells as the first, and then blanks."""
+    above = ""
+    return [above := text or above for text in texts]
+
+
+class Identity:
+    """The columns that say what a row is about, and all rows: their text, and what is ``given``."""
+
+    def __init__(self, table: Table, sample: list[Fields]) -> None:
+        self.table, self.ids = table, table.find_all(names.ID + names.LABEL)
+        self.chromosome, self.position = table.find(*names.CHROMOSOME), table.find(*names.POSITION)
+        self.population, self._end = table.find(*names.POPULATION), table.find("end")
+        # The allele whose frequency is given, and the one that it is set against.
+        self.allele, self.lists_alleles = table.find(*names.ONE_ALLELE), table.has("allele")
+        self.other_allele = None if self.lists_alleles else table.find(*names.OTHER_ALLELE)
+        roles = {self.chromosome, self.position, self.allele, self.other_allele, self.population}
+
+        # The other columns are judged by what they hold, and the most varied comes first.
+        columns = range(width(table.names))
+        held = [set(_present([fields[c].strip() for fields in sample])) - {""} for c in columns]
+        free = [c for c in columns if held[c] and c not in {*roles, *self.ids}]
+        free.sort(key=lambda c: (table.sampled(c), table.names[c]))  # to break ties
+        free.sort(key=lambda c: (-len(held[c]), not _NAMING.search(table.names[c])))
+        variants = [c for c in self.ids + free if held[c] and all(map(_VARIANT.fullmatch, held[c]))]
+        words = [c for c in free if columns[1:] and not any(map(values.looks_like_data, held[c]))]
+        self.is_named = bool(self.ids or variants) or self.position is not None
+        if not self.ids and None in (self.chromosome, self.position):
+            self.ids = (variants or [c for c in words if not all(map(_NO_NAME.match, held[c]))])[:1]
+        words = [c for c in words if c not in self.ids and table.names[c] != ROW_NAMES]
+        self.labels = words[-_MOST_LABELS:]  # they may name a gene or a population
+
+        # A position, an rs number or a column such as SNP names one site. A gene names several.
+        self.names_variants = self.position is not None or bool({*variants} & {*self.ids})
+        self.names_sites = self.names_variants or table.has(*names.ID)
+        repeats = table.has(*names.POPULATION, *names.TRANSCRIPT)
+        repeats |= self.is_named and self.lists_alleles
+        is_shared = any(len(held[c]) < len(set(map(tuple, sample))) for c in self.ids[:1])
+        self.shares_names = is_shared and not repeats and not self.names_sites
+
+        self.given: list[values.Frequency] = []
+        kept = {*roles, self._end, *self.ids, *self.labels}
+        self._packed = {c: list[str]() for c in kept if c is not None}  # one string for each batch
+        self._texts: dict[int | None, list[str]] = {}
+
+    def add(self, rows: list[Fields], given: list[values.Frequency]) -> None:
+        for column, packed in self._packed.items() if rows else ():
+            packed.append("\n".join(map(itemgetter(column), rows)) + "\n")
+            if column in (self.allele, self.other_allele) and "*" in packed[-1]:
+                is_star = (not self.lists_alleles and x[column].strip() in _STARS for x in rows)
+                given = [values.MISSING if x else y for x, y in zip(is_star, given, strict=True)]
+        self.given += given
+
+    def texts(self, column: int | None) -> list[str]:
+        """A column, once all rows are added. One that the table lacks is empty in each."""
+        if column not in self._texts:
+            text = "" if column is None else "".join(self._packed[column])
+            texts = text[:-1].split("\n") if text else [""] * len(self.given)
+            texts = list(map(str.strip, texts)) if " " in text or "\t" in text else texts
+            if column in (self.chromosome, self.position) and ("." in text or "+" in text):
+                texts = list(map(values.whole_number, texts))
+            self._texts[column] = texts
+        return self._texts[column]
+
+    @property
+    def places(self) -> list[list[str]]:
+        return [self.texts(self.chromosome), self.texts(self.position)]
+
+    @cached_property
+    def populations(self) -> list[str]:
+        return filled_down(self.texts(self.population))
+
+    @cached_property
+    def row_names(self) -> list[str]:
+        """Each row's first ID that is not missing, or else its chromosome:position, or else ""."""
+        found = _present(self.texts(self.ids[0] if self.ids else None))
+        for column in self.ids[1:]:
+            found = [x or y for x, y in zip(found, _present(self.texts(column)), strict=True)]
+        if all(found):
+            return found
+        rows = zip(found, *map(_present, self.places), strict=True)
+        return [name or (f"{x}:{y}" if x and y else "") for name, x, y in rows]
+
+    def row(self, i: int) -> Row:
+        allele, variant = self.texts(self.allele)[i].upper(), None
+        if None not in (self.allele, self.other_allele):
+            pair = [self.texts(self.other_allele)[i].upper(), allele]
+            # Beside REF, A against AT is an insertion, and the reverse is not.
+            is_ordered = self.other_allele == self.table.find(*names.REF)
+            variant = *(pair if is_ordered else sorted(pair)), self.texts(self._end)[i]
+        return Row(i, self.given[i], allele, variant, self.populations[i])

@@ -1,0 +1,137 @@
+"""Any frequency file, told apart by what it holds and never by its name."""
+
+import io
+import os
+from collections import deque
+from typing import BinaryIO, cast
+
+import numpy as np
+
+from privmix_opt.errors import InputError
+from privmix_opt.files import naming_the_file
+from privmix_opt.frequencies import names
+from privmix_opt.frequencies.arrays import read_array
+from privmix_opt.frequencies.bcf import plan_bcf
+from privmix_opt.frequencies.checks import STRIDE, Checks
+from privmix_opt.frequencies.header import find_header
+from privmix_opt.frequencies.identity import Identity
+from privmix_opt.frequencies.layouts import layout_of
+from privmix_opt.frequencies.rows import gather
+from privmix_opt.frequencies.saved import plan_table
+from privmix_opt.frequencies.sites import Sites, collect, remark, require_few_sites
+from privmix_opt.frequencies.sources import Plan, advice
+from privmix_opt.frequencies.table import BLANKS, Record, Table
+from privmix_opt.frequencies.text import contents, line_batches, numbered_lines
+from privmix_opt.frequencies.values import BadValue, folded, looks_like_data
+from privmix_opt.frequencies.vcf import is_vcf, plan_vcf
+from privmix_opt.model.inputs import brief
+
+_NAMING = names.ID + names.LABEL + names.CHROMOSOME + names.ONE_ALLELE
+
+
+def read_sites(source: object, column: str | None = None, ploidy: int = 1) -> Sites:
+    """The sites of a local file, a binary stream of text, or an array. A refusal names the file.
+
+    ``ploidy`` changes no frequency. If it is 2, haploid calls get a note.
+    """
+    if column is not None and not isinstance(column, str):
+        raise InputError(f"column must be a name, not {brief(column)}")
+    if isinstance(source, io.TextIOBase):
+        raise InputError("an open file must be in binary mode, so that its encoding can be found")
+    if isinstance(source, io.IOBase):
+        with naming_the_file("read", "the input"):
+            return _read_text(cast(BinaryIO, source), column, ploidy)
+    if not isinstance(source, str | os.PathLike):
+        if column is not None:
+            raise InputError("column applies to a file, not to an array of frequencies")
+        return read_array(source)
+    path = os.fspath(source)
+    with naming_the_file("read", path), open(path, "rb") as file:
+        try:
+            return _read_file(file, column, ploidy)
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None
+
+
+def _read_file(file: BinaryIO, column: str | None, ploidy: int) -> Sites:
+    """A first quick pass finds truncation and the limits, before time is spent on parsing."""
+    if file.seekable():
+        is_bcf = next(contents(file), b"").startswith(b"BCF\x02")
+        file.seek(0)
+        deque(contents(file) if is_bcf else line_batches(file), maxlen=0)
+        file.seek(0)
+        if is_bcf:
+            with plan_bcf(file, column) as plan:
+                return _follow(plan, ploidy)
+    return _read_text(file, column, ploidy)
+
+
+def _read_text(file: BinaryIO, column: str | None, ploidy: int) -> Sites:
+    meta: list[str] = []
+    header, lines = find_header(numbered_lines(file, meta), column)
+    layout = layout_of(header.names)
+    table = Table(header, header.names, header.records(lines, bool(layout and layout.is_ragged)))
+    if is_vcf(header.names):
+        return _follow(plan_vcf(table, meta, column), ploidy)
+    return _follow(plan_table(table, layout, column), ploidy)
+
+
+def _without_summaries(plan: Plan, batch: list[Record], found: list[str]) -> list[Record]:
+    """Leave out rows such as Total, and add their lines to those ``found``."""
+    # In a program's table such a row has empty fields, and blanks as the delimiter allow none.
+    if plan.row and plan.table.header.delimiter == BLANKS:
+        return batch
+    rows = [fields[:5] if plan.row == "variant" else fields for _, fields in batch]  # up to ALT
+    if plan.row and all(map(all, rows)):
+        return batch
+    text = "".join(map("".join, rows)).casefold()
+    if not any(word in text for word in names.SUMMARIES):
+        return batch
+    naming, kept = plan.table.find_all(_NAMING), []
+    for number, fields in batch:
+        marked = [c for c, x in enumerate(fields) if x.strip().casefold() in names.SUMMARIES]
+        words = (x for x in fields if x.strip() and not looks_like_data(x))
+        if marked and (set(marked) & set(naming) or len(list(words)) == 1):
+            found.append(f"line {number} ({fields[marked[0]].strip()})")
+        else:
+            kept.append((number, fields))
+    return kept
+
+
+def _follow(plan: Plan, ploidy: int) -> Sites:
+    """Read every record as planned. Every kind of file ends here."""
+    table, source, is_vcf = plan.table, plan.source, plan.row == "variant"
+    where = "" if table.unit.endswith("column") else f", {source.where}"  # it may be turned
+
+    def way_out() -> str:
+        others = [label for label in plan.offers() if label != source.label]
+        return f"; {advice(others, 'INFO key' if is_vcf else 'column')}" if others else ""
+
+    identity = Identity(table, [x for _, x in _without_summaries(plan, table.sample, [])])
+    checks, summaries, read = Checks(plan, ploidy), list[str](), source.read
+    for batch in table.batches():
+        stride, given = 1 if batch is table.sample else STRIDE, []
+        batch = _without_summaries(plan, batch, summaries)
+        for number, fields in batch:
+            try:
+                given.append(read(fields))
+            except BadValue as error:
+                raise InputError(f"{table.unit} {number}{where}: {error}{way_out()}") from None
+            if number % stride == 0:
+                checks.check(fields)
+        identity.add([fields for _, fields in batch], given)
+        require_few_sites(len(identity.given))
+
+    ids, found, row = gather(identity, plan)
+    reading = f"{plan.layout}{where}, a row for each {row}" if where else plan.layout
+    column = source.label if source.label and table.header.text else None
+    try:
+        sites = collect(ids, np.fromiter(map(folded, found), float), column, reading)
+    except InputError as error:
+        raise InputError(f"{error}{way_out()}") from None
+    if source.note:
+        remark(source.note)
+    if summaries:
+        remark(f"summary rows are left out: {names.in_brief(summaries)}")
+    checks.give_notes(sites, set(identity.texts(identity.chromosome)))
+    return sites

@@ -1,0 +1,189 @@
+"""From rows to sites. It is settled once whether a row is a site, or one allele of a site.
+
+Rows are alleles if there is a way to group them in which most sum to 1.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import compress
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from privmix_opt.errors import InputError
+from privmix_opt.frequencies import names
+from privmix_opt.frequencies.identity import Identity, Row, filled_down
+from privmix_opt.frequencies.sites import remark, sharing_a_name
+from privmix_opt.frequencies.sources import Plan
+from privmix_opt.frequencies.values import MULTIALLELIC, Frequency, folded, of_alleles, sums_to_one
+from privmix_opt.model.inputs import brief
+
+T = TypeVar("T")
+Group: TypeAlias = tuple[str, list[Row]]  # with its name
+
+
+class Grouping(NamedTuple):
+    """Rows with the same name and the same places are a group."""
+
+    by: str  # in words
+    names: list[str]
+    places: Sequence[list[str]] = ()
+    is_expected: bool = False  # whether the table looks as if each group were a site's alleles
+
+
+def gather(identity: Identity, plan: Plan) -> tuple[list[str], list[Frequency], str]:
+    """The sites' IDs and frequencies, each where its first row was, and what a row is."""
+    alleles, groups = (None, []) if plan.row else _as_alleles(identity, plan.source.label)
+    found, is_first, gathered = identity.given.copy(), [True] * len(identity.given), 0
+    for name, group in groups or _groups(identity, _grouping_of_repeats(identity, plan)):
+        if len({frozenset(row.variant for row in each) for each in _by_population(group)}) > 1:
+            _require_one_population(identity, name, group)
+        for rows in (x for x in _parted(group, lambda row: row.variant) if x[1:]):
+            if (value := _one_site(rows, are_alleles=alleles is not None)) is not None:
+                found[rows[0].number], gathered = value, gathered + 1
+                for row in rows[1:]:
+                    is_first[row.number] = False
+                continue
+            _require_one_population(identity, name, rows)  # or else they only share a name
+            if alleles:
+                raise InputError(f"the rows are alleles, but those of {brief(name)} do not add up")
+    ids = alleles.names if alleles and not identity.names_variants else identity.row_names
+    if gathered:
+        ids, found = list(compress(ids, is_first)), list(compress(found, is_first))
+        what = "give a site's alleles one by one" if alleles else "repeat a site"
+        count = is_first.count(False) + gathered
+        remark(f"rows that {what} are gathered: {count:,} rows count as {gathered:,}")
+    return ids, found, f"allele, grouped by {alleles.by}" if alleles else plan.row or "site"
+
+
+def _as_alleles(identity: Identity, label: str) -> tuple[Grouping | None, list[Group]]:
+    """How the rows are the alleles of sites, and those sites. Nothing if the rows are sites."""
+    is_minor, doubt = "maf" in label.casefold() or "minor" in label.casefold(), ""
+    if identity.other_allele is not None or (is_minor and not identity.lists_alleles):
+        return None, []
+
+    def are_most(lists: list[list[Row]]) -> bool:
+        inside = sum(0 < row.given < 1 for rows in lists for row in rows)
+        return bool(lists) and 2 * inside > sum(0 < value < 1 for value in identity.given)
+
+    for grouping in _groupings(identity):
+        groups = _groups(identity, grouping)
+        parts = (rows for _, group in groups for rows in _by_population(group))
+        several = [said for rows in parts if (said := _statements(rows, are_alleles=True))[1:]]
+        lists = [rows for rows in several if not _repeats_an_allele(rows)]
+        whole = [rows for rows in lists if sums_to_one([row.given for row in rows])]
+        # Where alleles are not expected, one sum of 1 may be chance.
+        is_enough = len(whole) >= (1 if grouping.is_expected else 2)
+        if is_enough and (are_most(whole) or (grouping.is_expected and whole == several)):
+            return grouping, groups
+        if grouping.is_expected and are_most(lists) and not doubt:
+            doubt = f"grouped by {grouping.by} only {len(whole):,} of {len(lists):,} sites do"
+    if doubt and not is_minor:
+        raise InputError(
+            "a row may be a site or one allele of a site. The frequencies of alleles sum to 1, "
+            f"but {doubt}: list every allele, or name each site in a column ID"
+        )
+    return None, []
+
+
+def _groupings(identity: Identity) -> Iterator[Grouping]:
+    """The ways in which the rows might be the alleles of sites, the likeliest first."""
+    is_unique = all(identity.row_names) and not sharing_a_name(identity.row_names)
+    expected = identity.lists_alleles and not is_unique
+    if not is_unique:  # of a site that is named, a table may leave out alleles
+        yield _by_name(identity, expected and not identity.is_named)
+    if not all(identity.row_names):
+        yield _by_name(identity, expected, merged=True)
+    if None not in (identity.allele, identity.position):
+        yield Grouping("position", identity.places[1], identity.places[:1])
+    if identity.names_variants or (identity.is_named and not is_unique):
+        return
+    # A name that is one row's own may be that of an allele, with its gene in another column.
+    labels = identity.labels if identity.lists_alleles or not identity.names_sites else []
+    for c in identity.ids[1:] + labels:
+        yield Grouping(identity.table.names[c], filled_down(identity.texts(c)), (), expected)
+    for texts in map(identity.texts, (identity.allele, *identity.ids)):
+        if all("*" in text[1:] for text in texts):  # as HLA-A*01:01
+            genes = [text.partition("*")[0] for text in texts]
+            yield Grouping("gene", genes, (), not identity.names_sites)
+    if identity.lists_alleles and not identity.ids:  # a site ends where the running sum is whole
+        given = np.nan_to_num(np.array(identity.given, float), posinf=0)
+        numbers = [f"{max(math.ceil(total), 1)}" for total in np.cumsum(given) - given / 2]
+        yield Grouping("their order", numbers, (), sums_to_one(given.tolist()))
+
+
+def _grouping_of_repeats(identity: Identity, plan: Plan) -> Grouping:
+    """Which rows may repeat a site, where a row is a site."""
+    if plan.row == "variant":
+        return Grouping("position", identity.places[1], identity.places[:1])
+    if identity.shares_names:
+        return Grouping("nothing", [])
+    is_half_blank = 2 * identity.row_names.count("") >= len(identity.row_names)
+    return _by_name(identity, False, merged=is_half_blank and len(set(identity.populations)) > 1)
+
+
+def _by_name(identity: Identity, is_expected: bool, merged: bool = False) -> Grouping:
+    own, *places = (filled_down(x) if merged else x for x in (identity.row_names, *identity.places))
+    by = identity.table.names[identity.ids[0]] if identity.ids else "position"
+    return Grouping(by, own, places, is_expected)
+
+
+def _groups(identity: Identity, grouping: Grouping) -> list[Group]:
+    """The groups that have several rows. A site at position 0 is not mapped."""
+    own, columns = grouping.names, [grouping.names, *grouping.places]
+    named = (i for i in sharing_a_name(own) if own[i] and own[i].rpartition(":")[2] != "0")
+    groups = _parted(named, lambda i: tuple(column[i] for column in columns))
+    return [(own[group[0]], list(map(identity.row, group))) for group in groups if group[1:]]
+
+
+def _parted(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    parts = defaultdict(list)
+    for item in items:
+        parts[key(item)].append(item)
+    return list(parts.values())
+
+
+def _by_population(rows: list[Row]) -> list[list[Row]]:
+    return _parted((row for row in rows if not math.isnan(row.given)), lambda row: row.population)
+
+
+def _statements(rows: list[Row], are_alleles: bool) -> list[Row]:
+    """One row for each thing that is said. But alleles with no names may be equally common."""
+    said = list({(row.allele, row.given): row for row in rows}.values())
+    return rows if are_alleles and said[1:] and not rows[0].allele else said
+
+
+def _repeats_an_allele(rows: list[Row]) -> bool:
+    named = [row.allele for row in rows if row.allele]
+    return len(set(named)) < len(named)
+
+
+def _one_site(rows: list[Row], are_alleles: bool) -> Frequency | None:
+    """The frequency of the site that these rows are about, or None if they disagree."""
+    populations = [_statements(each, are_alleles) for each in _by_population(rows)] or [[]]
+    if len({frozenset((row.allele, row.given) for row in each) for each in populations}) > 1:
+        return None
+    said, given = populations[0], [row.given for row in populations[0]]
+    if len(said) < 2 or MULTIALLELIC in given:
+        return of_alleles(given)
+    if are_alleles or (rows[0].allele and rows[0].variant is None):
+        agree = sums_to_one(given) or sum(map(float, given)) < 1
+    else:  # a site may be given twice, once by each of its alleles
+        agree = sums_to_one(given) and len(said) == 2
+    if not agree or _repeats_an_allele(said):
+        return None
+    value = of_alleles(given)  # of two that were rounded apart, the one that is further from ½
+    return min((x for x in given if 0 < x < 1), key=folded) if 0 < value < 1 else value
+
+
+def _require_one_population(identity: Identity, name: str, rows: list[Row]) -> None:
+    """Refuse rows that differ, if a column tells them apart."""
+    for column in identity.population, *reversed(identity.labels):
+        texts = (identity.texts(column)[row.number] for row in rows)
+        if column is not None and (labels := list(dict.fromkeys(filter(None, texts))))[1:]:
+            raise InputError(
+                f"the frequency of {brief(name)} differs with the column "
+                f"{identity.table.names[column]} ({names.in_brief(labels, 4)}): "
+                "keep the rows of only one of them"
+            )

@@ -1,0 +1,16 @@
+"""What happens at the bench: pipettes, reads, and the owner's guess at her own genotype.
+
+Each module builds on those before it.
+
+=============  ==========================================================================
+``guess``      The owner's best guess from a count of reads
+``pipette``    Tubes whose amounts miss the intended weights, and the noise that they hold
+``counts``     What a count of reads from one such tube tells the lab
+``sequencer``  The leakage and the owner's errors at each marker, with any pipette
+``bins``       A panel's frequencies in a few bins
+``spectrum``   The same over a panel, and the least depth that meets a target
+``menu``       The mixtures that are worth their depth
+``depth``      The public functions
+``report``     These figures in a table
+=============  ==========================================================================
+"""

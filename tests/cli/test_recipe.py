@@ -1,0 +1,130 @@
+import csv
+import io
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from oracles import close
+
+import privmix_opt as pm
+from privmix_opt.figures.recipe import recipe_figure
+from privmix_opt.lab.menu import Menu
+from privmix_opt.panel.recipe import read_request
+
+SITES = "id,maf\na,0.05\nb,0.3\nc,0\nd,NA\n"
+KEYS = ["alpha", "depth", "leakage", "leakage_95", "recovery_error", "missed", "chosen"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("sites.csv").write_text(SITES)
+
+
+def words(outcome):
+    return " ".join(outcome.out.split())
+
+
+def test_the_rows_are_the_menu_of_the_function_with_its_defaults(privmix):
+    done = privmix("recipe sites.csv -K 2 --depth 200 --dna 90 --format json")
+    found = pm.recipe("sites.csv", 2, depth=200, dna=90)
+    for row, expected in zip(done.rows, found.menu, strict=True):
+        assert list(row)[: len(KEYS)] == KEYS
+        assert [tuple(row["alpha"]), *map(row.get, KEYS[1:])] == [vars(expected)[k] for k in KEYS]
+    (chosen,) = (row for row in done.rows if row["chosen"])
+    assert chosen["nanograms"] == close(found.nanograms) == [30, 30, 30]
+    assert (chosen["unmixed"], chosen["reading"]) == (found.unmixed, found.reading)
+    assert "no guarantee" in chosen["note"]
+    settings = json.loads(done.out)["settings"]
+    assert [settings[key] for key in ("pipette_error", "error_rate", "missed")] == [
+        0.05,
+        0.001,
+        0.01,
+    ]
+
+
+def test_csv_from_standard_input(privmix, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(SITES.encode())))
+    rows = list(csv.DictReader(privmix("recipe - -K 2 --format csv").out.splitlines()))
+    assert list(rows[0])[: len(KEYS)] == KEYS
+    assert [row["chosen"] for row in rows].count("true") == 1
+    assert "nanograms" not in rows[0]
+
+
+def test_the_table_answers_the_question_and_says_what_it_assumed(privmix):
+    done = privmix("recipe sites.csv -K 3 --depth 200 --dna 90 --error-rate 0.002")
+    found = pm.recipe("sites.csv", 3, depth=200, error_rate=0.002)
+    for said in (
+        f"read as {found.reading}",
+        f"1 1 1 {found.depth} {found.leakage:#.2g} {found.leakage_95:#.2g} ",
+        f"read each site {found.depth} times",
+        "owner 1 33.33 30.00",
+        f"about {found.leakage:#.2g} bits, where",
+        f"the unmixed sample would tell it {found.unmixed:#.3g}",
+        "uses 2 of the 3 donors",
+        "--pipette-error 5% our default: measure your own --error-rate 0.2% as given",
+        "no guarantee for a real genome",
+    ):
+        assert said in words(done)
+    assert done.out.isascii()
+    assert max(map(len, done.out.splitlines())) <= 80
+
+
+def test_an_error_too_small_to_sample_is_shown_as_a_bound(privmix):
+    done = privmix("recipe sites.csv -K 1 --missed 0.01%")
+    assert "1.0e-04*" in done.out
+    assert "An upper bound" in done.out
+    assert "misses at most 0.01% of her minor alleles, and" in words(done)
+
+
+def test_bare_latex(privmix):
+    done = privmix("recipe sites.csv -K 1 --format latex --bare")
+    assert r"\begin{tabular}" in done.out
+    assert "guarantee" not in done.out
+    assert "guarantee" in done.err
+
+
+def test_a_plot_is_written(privmix):
+    assert privmix("recipe sites.csv -K 1 --plot menu.pdf").code == 0
+    assert Path("menu.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_figure_draws_each_row_and_rings_the_chosen_one():
+    found = pm.recipe("sites.csv", 3, depth=200)
+    (axes,) = recipe_figure(found, read_request(3, 2, 0.05, 0.001, 0.01, 200, None)).axes
+    mean, worst, unmixed, budget = axes.lines
+    assert mean.get_xydata().tolist() == [[row.depth, row.leakage] for row in found.menu]
+    assert list(worst.get_ydata()) == [row.leakage_95 for row in found.menu]
+    assert (unmixed.get_ydata()[0], budget.get_xdata()[0]) == (found.unmixed, 200)
+    assert axes.collections[0].get_offsets().tolist() == [[found.depth, found.leakage]]
+
+
+def test_ctrl_c_writes_nothing(privmix, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Menu, "rows", interrupt)
+    done = privmix("recipe sites.csv -K 1 -o menu.json")
+    assert (done.code, done.out) == (130, "")
+    assert not Path("menu.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("sites.csv", "-K"),
+        ("sites.csv -K 2,3", "one value of K"),
+        ("sites.csv -K 2 --depth 10", "raise depth to"),
+        ("sites.csv -K 2 -o sites.csv", "the same file"),
+        ("absent.csv -K 2", "absent.csv"),
+        # These are refused before the file is looked for.
+        ("absent.csv -K 101", "100"),
+        ("absent.csv -K 2 --pipette-error 5", "0 to 50%"),
+        ("absent.csv -K 2 --missed 0.001%", "0.01%"),
+        ("absent.csv -K 2 --dna lots", "dna"),
+        ("absent.csv -K 2 --plot menu.jpg", ".png"),
+    ],
+)
+def test_refusals(privmix, arguments, cause):
+    assert privmix(f"recipe {arguments}").refused(cause)

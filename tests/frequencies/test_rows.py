@@ -1,0 +1,203 @@
+"""What a row is, and several rows about one site. A semicolon ends a line of these tables."""
+
+import io
+import warnings
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import privmix_opt as pm
+from privmix_opt.frequencies.read import read_sites
+from privmix_opt.frequencies.sites import ReadingNote
+
+
+def read(text):
+    return read_sites(io.BytesIO(text.replace(";", "\n").encode() + b"\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "p", "multiallelic"),
+    [
+        ("id,MAF;a,0.1;b,0.2;a,0.1", [0.1, 0.2], 0),
+        ("x,MAF;a,0.1;b,0.2;a,0.1", [0.1, 0.2], 0),
+        ("CHR,BP,gene,AF;1,5,G1,0.1;1,5,G2,0.1;2,5,G2,0.1", [0.1, 0.1], 0),
+        ("id,allele,freq;a,A,0.67;a,G,0.334", [0.33], 0),
+        ("id,allele,freq;a,A,0.2;a,C,0;a,G,0.8;a,T,NA", [0.2], 0),
+        ("id,allele,freq;a,A,0.2;a,C,0.2;b,A,1;b,C,0;c,A,0.4", [0, 0.4], 1),
+        ("id,ref,allele,freq;a,A,A,0.8;a,A,C,0.2", [0.2], 0),
+        ("id,base,freq;a,A,0.8;a,C,0.2", [0.2], 0),
+        ("id,A1,A2,freq;a,A,G,0.2;a,G,A,0.8", [0.2], 0),
+        ("id,pop,freq;a,P,0.2;a,Q,0.2;b,P,NA;b,Q,0.4", [0.2, 0.4], 0),
+    ],
+)
+def test_the_rows_of_a_site_count_once(text, p, multiallelic):
+    with pytest.warns(ReadingNote, match="gathered"):
+        sites = read(text)
+    assert (sites.p.tolist(), sites.skipped["multiallelic"]) == (p, multiallelic)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,ref,alt,AF;a,A,C,0.1;a,A,G,0.1",  # a split record
+        "id,CHR,BP,AF;a,1,5,0.1;a,1,6,0.1",
+        "CHR,BP,AF;0,0,0.1;0,0,0.1",
+        "locus,offset,AF;a,5,0.1;a,9,0.1",
+    ],
+)
+def test_sites_that_only_share_an_id_stay_apart(text):
+    with pytest.warns(ReadingNote, match="each row counts"):
+        assert read(text).p.tolist() == [0.1, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("id,pop,freq;a,1,0.2;a,2,0.8", "pop"),
+        ("id,island,freq;a,north,0.2;a,south,0.3", "island"),
+        ("Population,STR,Allele,Freq;P,a,9,0.2;P,a,8,0.8;Q,a,9,0.3;Q,a,8,0.7", "Population"),
+        ("id,island,allele,freq;a,n,A,0.2;a,n,C,0.8;a,s,A,0.8;a,s,C,0.2", "island"),
+        ("id,pop,A1,A2,MAF;a,P,0,G,0;a,Q,A,G,0.2", "pop"),
+        ("id,genotype,freq;a,AA,0.49;a,AG,0.42;a,GG,0.09", "genotype"),
+    ],
+)
+def test_populations_that_differ_are_refused(text, column):
+    with pytest.raises(pm.InputError, match=f"'a' differs with the column {column} "):
+        read(text)
+
+
+def test_a_second_population_may_start_far_down():
+    rows = [f"s{i},{where},{p}" for where, p in [("n", 0.1), ("s", 0.2)] for i in range(3000)]
+    with pytest.raises(pm.InputError, match=r"column island \(n, s\)"):
+        read(";".join(["id,island,freq", *rows]))
+
+
+@given(st.lists(st.integers(1, 99), min_size=1, max_size=6), st.randoms())
+def test_the_order_of_the_alleles_rows_does_not_matter(percents, random):
+    rows = [f"s{i},A,{n / 100}" for i, n in enumerate(percents)]
+    rows += [f"s{i},G,{(100 - n) / 100}" for i, n in enumerate(percents)]
+    random.shuffle(rows)
+    with pytest.warns(ReadingNote, match="gathered"):
+        sites = read(";".join(["id,allele,freq", *rows]))
+    expected = {f"s{i}": min(n, 100 - n) / 100 for i, n in enumerate(percents)}
+    assert dict(zip(sites.ids, sites.p.tolist(), strict=True)) == expected
+
+
+def outcome(text):
+    """All that is read, or None for a refusal."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=ReadingNote):
+            sites = read(text)
+    except pm.InputError:
+        return None
+    return dict(zip(sites.ids, sites.p.tolist(), strict=True)), sites.skipped, sites.reading
+
+
+ALLELES = {  # the table, and what groups its rows into the sites a and b
+    "Allele,freq,Gene;1,0.8,a;2,0.2,a;1,0.3,b;2,0.7,b": "Gene",
+    "Allele,freq,Gene;A,0.8,a;A,0.3,b;G,0.2,a;G,0.7,b": "Gene",
+    "type,freq,Gene;01:01,0.8,a;02:01,0.2,a;07:02,0.3,b;08:01,0.7,b": "Gene",
+    "code,freq,Gene;w,0.8,a;x1,0.2,a;y1,0.3,b;z,0.7,b": "Gene",
+    "ID,Locus,Allele,freq;1,a,A,0.8;2,a,G,0.2;3,b,C,0.3;4,b,T,0.7": "Locus",
+    "type,freq;a*01,0.8;a*02,0.2;b*01,0.3;b*02,0.7": "gene",
+    "SNP,freq;a,0.8;,0.2;b,0.3;,0.7": "SNP",
+    "SNP,Allele,MAF;a,A,0.8;,G,0.2;b,C,0.3;,T,0.7": "SNP",
+    "SNP,CHR,BP,Allele,freq;a,1,5,A,0.8;,,,G,0.2;b,1,9,C,0.3;,,,T,0.7": "SNP",
+    "SNP,CHR,BP,Allele,freq;a,1,5,A,0.8;,1,5,G,0.2;b,1,9,C,0.3;,1,9,T,0.7": "position",
+    "SNP,Allele,freq;a,A,0.8;,G,0.2;,Total,1;b,C,0.3;,T,0.7;,Total,1": "SNP",
+    "pop,STR,Allele,freq;P,a,9,0.8;,,9.3,0.2;,b,9,0.3;,,10,0.7": "STR",
+}
+MARKERS = [
+    "Allele,a,b;9,0.8,;9.3,0.2,0.3;10,,0.7;N,200,200",
+    "Allele,a,b,note;A,0.8,0.3,ok;G,0.2,0.7,ok",
+    ",a,b;A,80,0;G,20,30;T,0,70",
+    "Marker,a,b;9,0.8,NA;10,0.2,0.3;11,NA,0.7",
+]
+SITES = [
+    "SNP,gene,freq;a,G,0.8;b,G,0.2;c,H,0.3;d,H,0.7",
+    "x,gene,MAF;a,G,0.5;b,G,0.5;c,H,0.5;d,H,0.5",
+    "x,type,Allele,freq;a,snv,A,0.1;b,snv,C,0.2;c,snv,G,0.3;d,snv,T,0.4",
+    "x,gene,Allele,freq;rs1,G,A,0.8;rs2,G,C,0.2;rs3,H,A,0.3;rs4,H,C,0.7",
+    "SNP,Allele,freq;a,A,0.1;,G,0.2;b,C,0.3;c,T,0.4",
+    "Allele,freq;rs1-A,0.6;rs2-G,0.7;rs3-C,0.2;rs4-T,0.1",
+]
+DOUBTFUL = [
+    "Allele,freq,Gene;*2,0.1,a;*3,0.2,a;*2,0.3,b;*4,0.1,b",
+    "type,freq;a*01,0.4;a*02,0.1;b*01,0.3;b*02,0.2",  # they sum to 1 over all genes
+    "SNP,Allele,freq;a,A,0.8;,G,0.1;b,C,0.3;,T,0.6",
+]
+
+
+@pytest.mark.parametrize("text", ALLELES)
+def test_rows_that_sum_to_one_are_alleles(text):
+    found, _, reading = outcome(text)
+    assert found == {"a": 0.2, "b": 0.3}
+    assert reading.endswith(f"a row for each allele, grouped by {ALLELES[text]}")
+
+
+@pytest.mark.parametrize("text", MARKERS)
+def test_columns_that_sum_to_one_are_markers(text):
+    found, _, reading = outcome(text)
+    assert (found, "a column for each marker" in reading) == ({"a": 0.2, "b": 0.3}, True)
+
+
+def test_alleles_of_sites_with_no_names_are_grouped_by_their_order():
+    assert outcome("Allele,freq;A,0.8;G,0.2;A,0.3;G,0.7")[0] == {"1": 0.2, "2": 0.3}
+    assert outcome("Allele,freq;A,0.8;G,0.2")[0] == {"1": 0.2}
+
+
+@pytest.mark.parametrize("text", SITES)
+def test_rows_that_name_their_own_site_are_sites(text):
+    found, _, reading = outcome(text)
+    assert (len(found), reading.endswith("a row for each site")) == (4, True)
+
+
+@pytest.mark.parametrize("text", DOUBTFUL)
+def test_what_the_data_cannot_settle_is_refused(text):
+    with pytest.raises(pm.InputError, match=r"site or one allele.* 0 of 2 sites do.*column ID"):
+        read(text)
+
+
+def test_naming_the_sites_settles_it():
+    assert len(outcome("ID,freq;a*01,0.4;a*02,0.1;b*01,0.3;b*02,0.2")[0]) == 4
+
+
+def test_a_site_whose_alleles_exceed_one_is_refused():
+    with pytest.raises(pm.InputError, match="those of 'c' do not add up"):
+        read("id,allele,freq;a,A,0.8;a,G,0.2;b,A,0.3;b,G,0.7;c,A,0.6;c,G,0.6")
+
+
+def test_populations_under_a_merged_id_are_refused():
+    with pytest.raises(pm.InputError, match="differs with the column pop"):
+        read("id,pop,freq;a,P,0.2;,Q,0.3;b,P,0.1;,Q,0.4")
+
+
+def reordered(text, order):
+    rows = [line.split(",") for line in text.split(";")]
+    return ";".join(",".join(row[c] for c in order) for row in rows)
+
+
+SAVED = sorted((Path(__file__).parent / "pitfalls").glob("[ao]*.csv"))
+KNOWN = [*ALLELES, *MARKERS, *SITES, *DOUBTFUL, *(";".join(x.read_text().split()) for x in SAVED)]
+WORDS = st.sampled_from(["a", "b", "c", "a*01", "a*02", "rs1", "rs2", "Total", "", "NA"])
+CELLS = dict.fromkeys(["SNP", "Locus", "Gene", "x", "note", "pop", "transcript"], WORDS)
+CELLS |= dict.fromkeys(["Allele", "REF", "ALT", "A1", "A2"], st.sampled_from([*"ACG*", "AT"]))
+CELLS |= dict.fromkeys(["CHR", "POS", "N"], st.sampled_from(["1", "2", ""]))
+FREQUENCIES = st.sampled_from(["0.2", "0.8", "0.3", "0.7", "0.5", "0.0", "1.0", "NA"])
+
+
+@st.composite
+def tables(draw):
+    names = draw(st.lists(st.sampled_from(sorted(CELLS)), min_size=1, max_size=5, unique=True))
+    row = st.tuples(*(CELLS[name] for name in names), FREQUENCIES)
+    header = [*names, draw(st.sampled_from(["freq", "MAF"]))]
+    return ";".join(map(",".join, [header, *draw(st.lists(row, min_size=1, max_size=6))]))
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(KNOWN) | tables(), st.data())
+def test_reordering_the_columns_never_changes_the_result(text, data):
+    order = data.draw(st.permutations(range(text.split(";")[0].count(",") + 1)))
+    assert outcome(reordered(text, order)) == outcome(text)
