@@ -3,6 +3,7 @@
 T and W are the times of the plain NumPy K=15 greedy curve: in a fresh process, and at its best.
 """
 
+import math
 import sys
 
 from baselines import (
@@ -27,14 +28,18 @@ def proven(case, K, grid, units, W):
 
 
 def two_alleles(T):
-    seconds, found = timed(lambda: [pm.optimal(8, p, ploidy=2, time_limit=T) for p in GRID])
-    met = seconds <= T and all(result.status != "stopped" for result in found)
-    return show(
-        "K=8, ploidy 2, all 50 points",
-        "the tree in 1 T",
-        f"{seconds / T:.3f} T, {seconds:.2f} s",
-        met,
-    )
+    def curve(K):
+        return [pm.optimal(K, p, ploidy=2, time_limit=T) for p in GRID]
+
+    fewer = [result for K in range(1, 8) for result in curve(K)]
+    seconds, found = timed(lambda: curve(8))
+    met = seconds <= T and all(result.status == "optimal" for result in fewer + found)
+    measured = f"{seconds / T:.3f} T, {seconds:.2f} s"
+    yield show("K<=8, ploidy 2, all 50 points", "optimal, K=8 in 1 T", measured, met)
+    for p in 0.4, 0.5:
+        found = pm.optimal(10, p, ploidy=2, time_limit=120)
+        measured = f"{found.ratio:.3f} in {found.seconds:.0f} s"
+        yield show(f"K=10, ploidy 2, p={p}", "1.35 in 120 s", measured, found.ratio <= 1.35)
 
 
 def many_donors():
@@ -60,9 +65,21 @@ def under_kappa(T):
 
 def replayed(case, K, grid, units, T):
     certificates = [pm.optimal(K, p).certificate() for p in grid]
-    seconds, checks = timed(lambda: [pm.check_certificate(each) for each in certificates])
+    seconds, checks = timed(lambda: [pm.check_certificate(c, plain=True) for c in certificates])
     met = seconds <= units * T and all(checked.passed for checked in checks)
     return show(case, f"passed in {units} T", f"{seconds / T:.3f} T, {seconds:.2f} s", met)
+
+
+def replayed_quickly():
+    pm.check_certificate(pm.optimal(15, 0.3).certificate())  # compile
+    search, found = timed(lambda: [pm.optimal(15, p, time_limit=math.inf) for p in GRID[:45]])
+    certificates = [result.certificate() for result in found]
+    seconds, checks = timed(
+        lambda: [pm.check_certificate(each, time_limit=math.inf) for each in certificates]
+    )
+    met = seconds <= 5 * search and all(checked.passed for checked in checks)
+    measured = f"{seconds / search:.2f} times, {seconds:.0f} s"
+    return show("check K=15, p <= 0.45", "5 times the search", measured, met)
 
 
 def main():
@@ -93,9 +110,10 @@ def main():
     met.append(
         show("K=7, the worst of 3 points", "200 times faster", f"{least:.0f} times", least >= 200)
     )
-    met += [two_alleles(T), *many_donors(), *under_kappa(T)]
-    met.append(replayed("check K=10, all 50 points", 10, GRID, 4, T))
-    met.append(replayed("check K=15, p=0.25", 15, [0.25], 1, T))
+    met += [*two_alleles(T), *many_donors(), *under_kappa(T)]
+    met.append(replayed("check --plain K=10, 50 points", 10, GRID, 4, T))
+    met.append(replayed("check --plain K=15, p=0.25", 15, [0.25], 1, T))
+    met.append(replayed_quickly())
     return 0 if all(met) else 1
 
 
