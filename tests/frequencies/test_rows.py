@@ -30,6 +30,12 @@ def read(text):
         ("id,base,freq;a,A,0.8;a,C,0.2", [0.2], 0),
         ("id,A1,A2,freq;a,A,G,0.2;a,G,A,0.8", [0.2], 0),
         ("id,pop,freq;a,P,0.2;a,Q,0.2;b,P,NA;b,Q,0.4", [0.2, 0.4], 0),
+        ("x,gene,transcript,freq;a,G,T1,0.1;a,G,T2,0.1;b,G,T3,0.2", [0.1, 0.2], 0),
+        ("x,gene,allele,feature,freq;a,G,A,T1,0.1;a,G,A,T2,0.1;b,G,C,T3,0.2", [0.1, 0.2], 0),
+        ("BP,gene,transcript,freq;5,G,T1,0.1;5,G,T2,0.1;9,G,T3,0.2", [0.1, 0.2], 0),
+        ("id,transcript,freq;a,T1,0.1;,T2,0.1;b,T3,0.2", [0.1, 0.2], 0),
+        ("id,CHR,A1,freq;a,1,A,0.8;a,,G,0.2;b,,C,0.3;b,,T,0.7", [0.2, 0.3], 0),  # a merged cell
+        ("BP,base,freq;5,A,0.8;5,G,0.2;9,C,0.3;9,T,0.7", [0.2, 0.3], 0),
     ],
 )
 def test_the_rows_of_a_site_count_once(text, p, multiallelic):
@@ -45,6 +51,7 @@ def test_the_rows_of_a_site_count_once(text, p, multiallelic):
         "id,CHR,BP,AF;a,1,5,0.1;a,1,6,0.1",
         "CHR,BP,AF;0,0,0.1;0,0,0.1",
         "locus,offset,AF;a,5,0.1;a,9,0.1",
+        "gene,pop,offset,AF;a,P,5,0.1;a,P,9,0.1",
     ],
 )
 def test_sites_that_only_share_an_id_stay_apart(text):
@@ -122,6 +129,9 @@ SITES = [
     "x,gene,Allele,freq;rs1,G,A,0.8;rs2,G,C,0.2;rs3,H,A,0.3;rs4,H,C,0.7",
     "SNP,Allele,freq;a,A,0.1;,G,0.2;b,C,0.3;c,T,0.4",
     "Allele,freq;rs1-A,0.6;rs2-G,0.7;rs3-C,0.2;rs4-T,0.1",
+    "id,transcript,MAF;a,T1,0.1;,T2,0.2;b,T3,0.3;,T4,0.3",  # these IDs are missing, not merged
+    "feature,gene,MAF;a,G,0.1;b,G,0.1;c,G,0.3;d,H,0.4",
+    "ID,MAF (%);1,44;2,2;3,10;4,25",  # these are no decimal commas
 ]
 DOUBTFUL = [
     "Allele,freq,Gene;*2,0.1,a;*3,0.2,a;*2,0.3,b;*4,0.1,b",

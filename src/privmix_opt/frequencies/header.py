@@ -24,7 +24,9 @@ from privmix_opt.frequencies.vcf import is_vcf
 _DELIMITERS = "\t;,|" + BLANKS
 _TOP_LINES, _TOP_SIZE = 200, 2**18  # how much of a file is searched
 _COUNTS = {"ac", "allele_count"}
-_SITE_NAMES = {*known.ID, *known.LABEL, *known.CHROMOSOME, *known.POSITION, *known.ONE_ALLELE}
+_PLACES = {*known.ID, *known.LABEL, *known.CHROMOSOME, *known.POSITION}
+_SITE_NAMES = {*_PLACES, *known.ONE_ALLELE}
+_WHOLE_NUMBERS = _COUNTS | _PLACES  # beside such a column, 1,44 is two fields
 _NO_WORD = re.compile(r"[b-z]|\w+[_(]\S+", re.IGNORECASE)  # as N or EUR_AF
 _FRACTION = re.compile(r"\s*([01]?[.,]\d+|[\d.,]+(e-\d+|\s*%))\s*", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!n/?a\b)", re.IGNORECASE)  # a spreadsheet's #N/A is none
@@ -103,7 +105,7 @@ class _Top:
             any(map(_FRACTION.fullmatch, names)),  # "MAF > 0.01"
             len(names) == 1 and all(width(x) > 1 for x in below),  # padded by a spreadsheet
             self.delimiter == BLANKS and "allele" in over_fractions,  # "Minor allele frequency"
-            has_words and self.cuts_numbers and _COUNTS.isdisjoint(map(simplified, names)),
+            has_words and self.cuts_numbers and _WHOLE_NUMBERS.isdisjoint(map(simplified, names)),
             ROW_NAMES in names and wanted is not None and wanted.isdecimal(),
         ]
         if any(signs) or i not in self.comments:

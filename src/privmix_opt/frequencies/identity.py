@@ -18,7 +18,9 @@ _NO_NAME = re.compile(
     r"(?!.+\d[_-]\d+(\D.*)?$|\D+_\d+_\d+$)"
     r"((?i:(chr|scaf|super_?scaf|contig|ctg|lg\d|n[ctw]_\d)[^:]*|[xy]|mt)|[ACGT])$|.* [a-z]{2}"
 )
-_NAMING = re.compile(r"^(\(row\)|x)?$|id$|snp|marker|variant|name|locus|site|probe|assay", re.I)
+_NAMING = re.compile(
+    r"^(\(row\)|x)?$|id$|snp|polymorphism|marker|variant|name|locus|site|probe|assay", re.IGNORECASE
+)
 _STARS = {"*", "*,<NON_REF>", "*,<*>"}  # no allele, but a deletion that has a row of its own
 _MOST_LABELS = 8
 
@@ -41,16 +43,23 @@ def _present(texts: list[str]) -> list[str]:
 def filled_down(texts: list[str]) -> list[str]:
     """A spreadsheet exports merged cells as the first, and then blanks."""
     above = ""
-    return [above := text or above for text in texts]
+    return texts if all(texts) else [above := text or above for text in texts]
+
+
+def repeats_sites(texts: list[str], given: list[values.Frequency]) -> bool:
+    """Whether some rows share a text or a merged cell, and all that do have one frequency."""
+    texts = filled_down(texts)
+    return len(set(zip(texts, map(str, given), strict=True))) == len(set(texts)) < len(texts)
 
 
 class Identity:
     """The columns that say what a row is about, and all rows: their text, and what is ``given``."""
 
-    def __init__(self, table: Table, sample: list[Fields]) -> None:
+    def __init__(self, table: Table, sample: list[Fields], given: list[values.Frequency]) -> None:
         self.table, self.ids = table, table.find_all(names.ID + names.LABEL)
         self.chromosome, self.position = table.find(*names.CHROMOSOME), table.find(*names.POSITION)
         self.population, self._end = table.find(*names.POPULATION), table.find("end")
+        self.transcript = table.find(*names.TRANSCRIPT)
         # The allele whose frequency is given, and the one that it is set against.
         self.allele, self.lists_alleles = table.find(*names.ONE_ALLELE), table.has("allele")
         self.other_allele = None if self.lists_alleles else table.find(*names.OTHER_ALLELE)
@@ -66,15 +75,20 @@ class Identity:
         words = [c for c in free if columns[1:] and not any(map(values.looks_like_data, held[c]))]
         self.is_named = bool(self.ids or variants) or self.position is not None
         if not self.ids and None in (self.chromosome, self.position):
-            self.ids = (variants or [c for c in words if not all(map(_NO_NAME.match, held[c]))])[:1]
+            naming = [c for c in words if not all(map(_NO_NAME.match, held[c]))]
+            if self.transcript is not None:  # a site's transcripts are more varied than its name
+                repeated = [c for c in naming if repeats_sites([x[c] for x in sample], given)]
+                naming, self.is_named = repeated or naming, self.is_named or bool(repeated)
+            self.ids = (variants or naming)[:1]
         words = [c for c in words if c not in self.ids and table.names[c] != ROW_NAMES]
         self.labels = words[-_MOST_LABELS:]  # they may name a gene or a population
 
         # A position, an rs number or a column such as SNP names one site. A gene names several.
         self.names_variants = self.position is not None or bool({*variants} & {*self.ids})
         self.names_sites = self.names_variants or table.has(*names.ID)
-        repeats = table.has(*names.POPULATION, *names.TRANSCRIPT)
-        repeats |= self.is_named and self.lists_alleles
+        populations = 0 if self.population is None else len(held[self.population])
+        repeats = populations > 1 or self.transcript is not None
+        repeats |= self.is_named and (self.lists_alleles or populations > 0)
         is_shared = any(len(held[c]) < len(set(map(tuple, sample))) for c in self.ids[:1])
         self.shares_names = is_shared and not repeats and not self.names_sites
 
@@ -82,6 +96,7 @@ class Identity:
         kept = {*roles, self._end, *self.ids, *self.labels}
         self._packed = {c: list[str]() for c in kept if c is not None}  # one string for each batch
         self._texts: dict[int | None, list[str]] = {}
+        self.add(sample, given)
 
     def add(self, rows: list[Fields], given: list[values.Frequency]) -> None:
         for column, packed in self._packed.items() if rows else ():

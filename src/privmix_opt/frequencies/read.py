@@ -20,9 +20,9 @@ from privmix_opt.frequencies.rows import gather
 from privmix_opt.frequencies.saved import plan_table
 from privmix_opt.frequencies.sites import Sites, collect, remark, require_few_sites
 from privmix_opt.frequencies.sources import Plan, advice
-from privmix_opt.frequencies.table import BLANKS, Record, Table
+from privmix_opt.frequencies.table import BLANKS, Fields, Record, Table
 from privmix_opt.frequencies.text import contents, line_batches, numbered_lines
-from privmix_opt.frequencies.values import BadValue, folded, looks_like_data
+from privmix_opt.frequencies.values import BadValue, Frequency, folded, looks_like_data
 from privmix_opt.frequencies.vcf import is_vcf, plan_vcf
 from privmix_opt.model.inputs import brief
 
@@ -107,9 +107,9 @@ def _follow(plan: Plan, ploidy: int) -> Sites:
         others = [label for label in plan.offers() if label != source.label]
         return f"; {advice(others, 'INFO key' if is_vcf else 'column')}" if others else ""
 
-    identity = Identity(table, [x for _, x in _without_summaries(plan, table.sample, [])])
     checks, summaries, read = Checks(plan, ploidy), list[str](), source.read
-    for batch in table.batches():
+
+    def rows_and_frequencies(batch: list[Record]) -> tuple[list[Fields], list[Frequency]]:
         stride, given = 1 if batch is table.sample else STRIDE, []
         batch = _without_summaries(plan, batch, summaries)
         for number, fields in batch:
@@ -119,7 +119,12 @@ def _follow(plan: Plan, ploidy: int) -> Sites:
                 raise InputError(f"{table.unit} {number}{where}: {error}{way_out()}") from None
             if number % stride == 0:
                 checks.check(fields)
-        identity.add([fields for _, fields in batch], given)
+        return [fields for _, fields in batch], given
+
+    identity = Identity(table, *rows_and_frequencies(table.sample))
+    require_few_sites(len(identity.given))
+    for batch in table.later_batches():
+        identity.add(*rows_and_frequencies(batch))
         require_few_sites(len(identity.given))
 
     ids, found, row = gather(identity, plan)

@@ -13,7 +13,7 @@ import numpy as np
 
 from privmix_opt.errors import InputError
 from privmix_opt.frequencies import names
-from privmix_opt.frequencies.identity import Identity, Row, filled_down
+from privmix_opt.frequencies.identity import Identity, Row, filled_down, repeats_sites
 from privmix_opt.frequencies.sites import remark, sharing_a_name
 from privmix_opt.frequencies.sources import Plan
 from privmix_opt.frequencies.values import MULTIALLELIC, Frequency, folded, of_alleles, sums_to_one
@@ -95,8 +95,8 @@ def _groupings(identity: Identity) -> Iterator[Grouping]:
         yield _by_name(identity, expected and not identity.is_named)
     if not all(identity.row_names):
         yield _by_name(identity, expected, merged=True)
-    if None not in (identity.allele, identity.position):
-        yield Grouping("position", identity.places[1], identity.places[:1])
+    if identity.position is not None:
+        yield _by_position(identity)
     if identity.names_variants or (identity.is_named and not is_unique):
         return
     # A name that is one row's own may be that of an allele, with its gene in another column.
@@ -115,18 +115,28 @@ def _groupings(identity: Identity) -> Iterator[Grouping]:
 
 def _grouping_of_repeats(identity: Identity, plan: Plan) -> Grouping:
     """Which rows may repeat a site, where a row is a site."""
-    if plan.row == "variant":
-        return Grouping("position", identity.places[1], identity.places[:1])
+    is_named_by_transcript = identity.ids == [identity.transcript]
+    if plan.row == "variant" or (is_named_by_transcript and identity.position is not None):
+        return _by_position(identity)
     if identity.shares_names:
         return Grouping("nothing", [])
-    is_half_blank = 2 * identity.row_names.count("") >= len(identity.row_names)
-    return _by_name(identity, False, merged=is_half_blank and len(set(identity.populations)) > 1)
+    # A blank name is a missing one, unless it is a merged cell over populations or transcripts.
+    blanks = identity.row_names.count("")
+    merged = 2 * blanks >= len(identity.row_names) and len(set(identity.populations)) > 1
+    if blanks and identity.transcript is not None:
+        merged |= repeats_sites(identity.row_names, identity.given)
+    return _by_name(identity, False, merged)
 
 
 def _by_name(identity: Identity, is_expected: bool, merged: bool = False) -> Grouping:
-    own, *places = (filled_down(x) if merged else x for x in (identity.row_names, *identity.places))
+    own = filled_down(identity.row_names) if merged else identity.row_names
     by = identity.table.names[identity.ids[0]] if identity.ids else "position"
-    return Grouping(by, own, places, is_expected)
+    return Grouping(by, own, list(map(filled_down, identity.places)), is_expected)
+
+
+def _by_position(identity: Identity) -> Grouping:
+    chromosomes, positions = identity.places
+    return Grouping("position", positions, [filled_down(chromosomes)])
 
 
 def _groups(identity: Identity, grouping: Grouping) -> list[Group]:

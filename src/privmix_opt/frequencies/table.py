@@ -108,10 +108,10 @@ class Table:
         size = min(_SAMPLE_RECORDS, 5 + _SAMPLE_FIELDS // len(self.header.names))
         return list(islice(self.records, size))
 
-    def batches(self) -> Iterator[list[Record]]:
-        """The sample, and then the rest in batches that are small enough to stay in the cache."""
+    def later_batches(self) -> Iterator[list[Record]]:
+        """What follows the sample, in batches that are small enough to stay in the cache."""
         size = 1 + len(self.sample) // 8
-        return chain([self.sample], iter(lambda: list(islice(self.records, size)), []))
+        return iter(lambda: list(islice(self.records, size)), [])
 
     @cached_property
     def _columns(self) -> dict[str, int]:
