@@ -2,7 +2,7 @@
 
 Few prefixes have a child that survives. So a prefix of k donors reads its pmf off its parent's, a
 few terms at a time, and writes it out only for a child. *Level* k of the store holds that parent's
-pmf. A whole mixture is read off its grandparent's.
+pmf.
 """
 
 import mmap
@@ -40,7 +40,7 @@ def layout(K: int, ploidy: int, m: int, budget: int) -> Layout:
 def _layout(K: int, ploidy: int, m: int, width: int) -> Layout:
     """A read is nearer to its level's origin than the mixture being read has outputs."""
     origins, end, reach = [], 0, 0
-    for k in range(K):
+    for k in range(K + 1):
         reach = min(width, m * ploidy * (ploidy + 1) ** (k + 1) + 1) + BLOCK
         origins.append(end + reach)
         end += reach + min(width, m * ploidy * (ploidy + 1) ** max(k - 1, 0))
@@ -69,19 +69,10 @@ def with_donor(store: Floats, index: int, weight: int, donor: Law) -> float:
 
 
 @vector_kernel
-def _with_two(store: Floats, index: int, v: int, w: int, donor: Law) -> float:
-    chance = donor[0] * with_donor(store, index, v, donor)
-    chance += donor[1] * with_donor(store, index - w, v, donor)
-    if len(donor) == 3:
-        chance += donor[2] * with_donor(store, index - 2 * w, v, donor)
-    return chance
-
-
-@vector_kernel
-def output_with_two(store: Floats, index: int, m: int, v: int, w: int, donor: Law) -> Law:
-    """One output of the mixture that donors of the weights v and w make of a stored pmf."""
-    given_0 = _with_two(store, index, v, w, donor)
-    given_1 = _with_two(store, index - m, v, w, donor)
+def output_with_donor(store: Floats, index: int, m: int, weight: int, donor: Law) -> Law:
+    """One output of the mixture that a donor of this weight makes of a stored pmf."""
+    given_0 = with_donor(store, index, weight, donor)
+    given_1 = with_donor(store, index - m, weight, donor)
     if len(donor) == 2:
         return given_0, given_1
-    return given_0, given_1, _with_two(store, index - 2 * m, v, w, donor)
+    return given_0, given_1, with_donor(store, index - 2 * m, weight, donor)

@@ -21,7 +21,7 @@ from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.cell import LN2, cell
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker
-from privmix_opt.search.branch.store import BLOCK, empty_store, layout, output_with_two, with_donor
+from privmix_opt.search.branch.store import BLOCK, empty_store, layout, output_with_donor, with_donor
 from privmix_opt.search.branch.strays import new_ladder, one_differs
 from privmix_opt.search.scoring import TIE, padded_pmf, sum_cells
 from privmix_opt.search.screen import MARGIN, screen
@@ -161,7 +161,7 @@ def _walk(
     changes the first ``fixed`` weights. ``store`` comes as zeros. The best mixture found is left in
     ``best``, and the next cursor in ``path``. Its length is the first result, and 0 at the end.
     """
-    d, sizes = len(tree.owner) - 1, np.zeros(tree.K, dtype=np.int64)  # of each level's pmf
+    d, sizes = len(tree.owner) - 1, np.zeros(tree.K + 1, dtype=np.int64)  # of each level's pmf
     ancestors = _retrace(tree, levels, store, sizes, cursor)
     prefix, is_written = ancestors[len(cursor) - 1], False
     least, gap_bound, nodes, steps, other_work = math.inf, math.inf, 0, 0, 0
@@ -190,9 +190,10 @@ def _walk(
                     out_of_room = True
                     break
                 nodes += 1
+                if not is_written:
+                    other_work += _write_pmf(tree, levels, store, sizes, prefix)
+                    is_written = True
                 if prefix.k + 1 < tree.K:
-                    if not is_written:
-                        other_work += _write_pmf(tree, levels, store, sizes, prefix)
                     ancestors[prefix.k] = prefix
                     prefix, is_written = _child(tree, prefix), False
                     continue
@@ -322,7 +323,7 @@ def _child(tree: _Tree, prefix: _Prefix) -> _Prefix:
     return _Prefix(prefix.k + 1, prefix.S + prefix.a, prefix.a, prefix.a, prefix.ends, ladder)
 
 
-@vector_kernel
+@inline_kernel
 def _write_pmf(tree: _Tree, levels: _Levels, store: Floats, sizes: Ints, prefix: _Prefix) -> int:
     """Store a prefix's pmf for its children, and return the steps that it took."""
     k, size = prefix.k, (len(tree.owner) - 1) * prefix.S + 1
@@ -339,13 +340,11 @@ def _screen_mixture(
 ) -> tuple[bool, int]:
     """Whether the last weight a may keep within the threshold, and the steps that it took."""
     outputs = (len(tree.owner) - 1) * (prefix.S + prefix.a + tree.m) + 1
-    first, between = levels.origins[prefix.k] + prefix.a, outputs - 2 * prefix.a
+    first, between = levels.origins[prefix.k + 1] + prefix.a, outputs - 2 * prefix.a
     total = prefix.ends.cost
     for done in range(0, between, BLOCK):
         for i in range(BLOCK):
-            output = output_with_two(
-                store, first + done + i, tree.m, prefix.last, prefix.a, tree.donor
-            )
+            output = output_with_donor(store, first + done + i, tree.m, prefix.a, tree.donor)
             share = screen(output, tree.owner)
             total += share if done + i < between else 0.0
         if total > threshold:
