@@ -9,14 +9,17 @@ import sys
 
 import numpy as np
 
-from privmix_opt.model.inputs import Exact, Floats
-from privmix_opt.model.marker import Marker, read_marker
+from privmix_opt.compiled import kernel
+from privmix_opt.model.cell import LN2
+from privmix_opt.model.inputs import Exact, Floats, Ints
+from privmix_opt.model.marker import Law, Marker, read_marker
 from privmix_opt.search.doubling import doubling_weights, with_doubling
 from privmix_opt.search.result import SearchResult, donors_and_budget
-from privmix_opt.search.scoring import TIE, add_donor, padded_pmf
+from privmix_opt.search.scoring import TIE, add_donor, padded_pmf, sum_cells
 
 MAX_K = 200
-_MANY = 30  # with fewer donors, trying every scheme is as quick as ruling some out
+_MANY = 30  # with fewer donors, trying every L is as quick as ruling some out
+_END = 32  # outputs; more rule out few further schemes
 _ROUNDING = 1e-6  # far more than the relative error of a leakage
 
 
@@ -40,35 +43,75 @@ def _linear_pmfs(U: int, marker: Marker, most: int) -> list[Floats]:
     return pmfs
 
 
+def _doubling_counts(K: int, budget: int) -> Ints:
+    """N for each U and L: as many doubling donors as fit. It is −1 where there is no scheme."""
+    counts = np.full((K + 1, K + 1), -1)
+    for U in range(K + 1):
+        for L in range(K - U + 1):
+            room = budget - U - L * (L + 1) // 2
+            if room >= 0 and L != 1:  # one linear donor is one more uniform donor
+                counts[U, L] = min(K - U - L, (room + 1).bit_length() - 1)
+    return counts
+
+
+@kernel
+def _low_ends(counts: Ints, owner: Law, donor: Law) -> Floats:
+    """What each scheme's lowest outputs leak, in nats: ``_END`` of them, and at most half.
+
+    They need only the start of the pmf, which a heavier donor merely scales.
+    """
+    ends, kept = np.zeros(counts.shape), _END + 1
+    for U in range(len(counts)):
+        linear = padded_pmf(np.ones(U, dtype=np.int64), donor)
+        for L in range(len(counts) - U):
+            linear = add_donor(linear, L, donor)[:kept]
+            if counts[U, L] < 0:
+                continue
+            q, N, total = linear, counts[U, L], U + L * (L + 1) // 2
+            weight = 1
+            while N and weight < kept:
+                q, N, total = add_donor(q, weight, donor)[:kept], N - 1, total + weight
+                weight *= 2
+            ends[U, L] = donor[0] ** N * sum_cells(q[: total // 2 + 2], owner)
+    return ends
+
+
 def _promising(lengths: list[int], K: int, marker: Marker, enough: float) -> list[int]:
     """The values of L at which some scheme may leak no more than ``enough``.
 
     A further donor only adds noise. So no scheme with L linear donors leaks less than the mixture
     that also has K uniform and K − L doubling donors.
     """
-    enough = enough * (1 + _ROUNDING) + sys.float_info.min
-    pmfs = _linear_pmfs(K, marker, max(lengths))
+    pmfs = _linear_pmfs(K, marker, max(lengths, default=0))
     return [L for L in lengths if with_doubling(pmfs[L], 1, K - L, marker, enough) <= enough]
 
 
 def best_scheme(K: int, marker: Marker, budget: int) -> SearchResult:
-    """The best (U, L). Of equal mixtures, the one with most uniform donors is reported."""
-    values, enough = {}, math.inf
-    # One linear donor is one more uniform donor. Long groups go first, since they tend to win.
-    lengths = [L for L in range(K, -1, -1) if L != 1 and budget >= L * (L + 1) // 2]
+    """The best (U, L). Of equal mixtures, the one with most uniform donors is reported.
+
+    Most schemes are ruled out unscored: for a rare allele or few donors by their lowest and highest
+    outputs, and otherwise by :func:`_promising`.
+    """
+    counts = _doubling_counts(K, budget)
+    ends = _low_ends(counts, marker.owner, marker.donor)
+    ends += _low_ends(counts, marker.owner[::-1], marker.donor[::-1])
+    bounds = np.where(counts < 0, math.inf, ends / LN2)
+
+    U, L = map(int, np.unravel_index(bounds.argmin(), bounds.shape))
+    least = with_doubling(_linear_pmfs(U, marker, L)[L], 1, int(counts[U, L]), marker)
+    values, lengths = {}, list(range(K, -1, -1))  # long groups go first, since they tend to win
     for U in range(K + 1):
+        enough = least * (1 + _ROUNDING) + sys.float_info.min
         if U == 1 and K >= _MANY:
+            lengths = [L for L in lengths if bounds[:, L].min() <= enough]
             lengths = _promising(lengths, K, marker, enough)
-        lengths = [L for L in lengths if U + L <= K and budget >= U + L * (L + 1) // 2]
-        if not lengths:
-            break
-        pmfs = _linear_pmfs(U, marker, max(lengths))
-        for L in lengths:
-            room = budget - U - L * (L + 1) // 2
-            N = min(K - U - L, (room + 1).bit_length() - 1)
-            values[U, L, N] = with_doubling(pmfs[L], 1, N, marker, enough)
-            enough = min(enough, values[U, L, N] * (1 + TIE))
-    ties = (scheme for scheme, value in values.items() if value <= enough)
+        if open_lengths := [L for L in lengths if bounds[U, L] <= enough]:
+            pmfs = _linear_pmfs(U, marker, open_lengths[0])
+            for L in open_lengths:
+                N = int(counts[U, L])
+                values[U, L, N] = with_doubling(pmfs[L], 1, N, marker, least * (1 + TIE))
+                least = min(least, values[U, L, N])
+    ties = (scheme for scheme, value in values.items() if value <= least * (1 + TIE))
     U, L, N = max(ties, key=lambda scheme: (scheme[0], -scheme[1]))
     return SearchResult(blu_weights(U, L, N), values[U, L, N], "heuristic", U=U, L=L)
 
