@@ -1,6 +1,7 @@
 """Files of allele frequencies in, sites out. ``read`` is the way in, and these are the steps.
 
 1. ``text`` turns bytes into lines, and ``header`` finds where they become a ``table`` of records.
+   Those of a VCF or a BCF become ``variants``.
 2. One of the ``sources`` of a frequency is chosen: by a program's specification in ``vcf``, ``bcf``
    and ``layouts``, or in ``saved`` by the ``names`` that a person gave the columns.
 3. Its ``values`` are read, with each row's ``identity``. ``checks`` holds them against the file.

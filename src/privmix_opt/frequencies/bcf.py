@@ -17,7 +17,8 @@ from privmix_opt.frequencies.checks import STRIDE
 from privmix_opt.frequencies.names import counts_beside, simplified
 from privmix_opt.frequencies.sources import Plan
 from privmix_opt.frequencies.table import Fields, Header, Record, Table
-from privmix_opt.frequencies.vcf import COLUMNS, GENOTYPES, plan_vcf
+from privmix_opt.frequencies.variants import COLUMNS
+from privmix_opt.frequencies.vcf import GENOTYPES, plan_vcf
 
 _DAMAGED = "htslib cannot read it: the file is damaged or truncated"
 
@@ -60,9 +61,11 @@ def _fields(variant: Any, keys: list[str]) -> Fields:
 
 
 @contextmanager
-def plan_bcf(file: BinaryIO, wanted: str | None) -> Iterator[Plan]:
-    """How to read an open BCF file."""
-    needed: list[str] = []  # filled once the first records have shown what to read
+def bcf_table(file: BinaryIO, meta: list[str], needed: list[str]) -> Iterator[Table]:
+    """An open BCF file as the table of a VCF. ``meta`` gets its ``##INFO`` lines.
+
+    Once the caller puts INFO keys in ``needed``, most records hold only those, and no samples.
+    """
 
     def records() -> Iterator[Record]:
         for number in count(1):
@@ -76,8 +79,17 @@ def plan_bcf(file: BinaryIO, wanted: str | None) -> Iterator[Plan]:
 
     with closing(_open(file)) as reader:
         header = Header([*COLUMNS, "FORMAT", *reader.samples], "\t", 0, "#CHROM")
-        meta = [line for line in reader.raw_header.splitlines() if line.startswith("##INFO")]
-        plan = plan_vcf(Table(header, header.names, records(), "record"), meta, wanted, "BCF")
+        meta += [line for line in reader.raw_header.splitlines() if line.startswith("##INFO")]
+        yield Table(header, header.names, records(), "record")
+
+
+@contextmanager
+def plan_bcf(file: BinaryIO, wanted: str | None) -> Iterator[Plan]:
+    """How to read an open BCF file."""
+    meta: list[str] = []
+    needed: list[str] = []  # filled once the first records have shown what to read
+    with bcf_table(file, meta, needed) as table:
+        plan = plan_vcf(table, meta, wanted, "BCF")
         if (label := plan.source.label) != GENOTYPES:
             names = {simplified(label.partition(":")[0]), *counts_beside(label)}
             keys = (line.partition("ID=")[2].partition(",")[0] for line in meta)

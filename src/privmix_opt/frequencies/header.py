@@ -19,7 +19,7 @@ from privmix_opt.frequencies.sites import remark
 from privmix_opt.frequencies.table import BLANKS, ROW_NAMES, Fields, Header, fits, split, width
 from privmix_opt.frequencies.text import Line
 from privmix_opt.frequencies.values import is_missing, is_number, looks_like_data
-from privmix_opt.frequencies.vcf import is_vcf
+from privmix_opt.frequencies.variants import is_vcf
 
 _DELIMITERS = "\t;,|" + BLANKS
 _TOP_LINES, _TOP_SIZE = 200, 2**18  # how much of a file is searched

@@ -2,7 +2,6 @@
 
 import io
 import os
-from collections import deque
 from typing import BinaryIO, cast
 
 import numpy as np
@@ -21,9 +20,10 @@ from privmix_opt.frequencies.saved import plan_table
 from privmix_opt.frequencies.sites import Sites, collect, remark, require_few_sites
 from privmix_opt.frequencies.sources import Plan, advice
 from privmix_opt.frequencies.table import BLANKS, Fields, Record, Table
-from privmix_opt.frequencies.text import contents, line_batches, numbered_lines
+from privmix_opt.frequencies.text import checked_format, numbered_lines
 from privmix_opt.frequencies.values import BadValue, Frequency, folded, looks_like_data
-from privmix_opt.frequencies.vcf import is_vcf, plan_vcf
+from privmix_opt.frequencies.variants import is_vcf
+from privmix_opt.frequencies.vcf import plan_vcf
 from privmix_opt.model.inputs import brief
 
 _NAMING = names.ID + names.LABEL + names.CHROMOSOME + names.ONE_ALLELE
@@ -54,15 +54,9 @@ def read_sites(source: object, column: str | None = None, ploidy: int = 1) -> Si
 
 
 def _read_file(file: BinaryIO, column: str | None, ploidy: int) -> Sites:
-    """A first quick pass finds truncation and the limits, before time is spent on parsing."""
-    if file.seekable():
-        is_bcf = next(contents(file), b"").startswith(b"BCF\x02")
-        file.seek(0)
-        deque(contents(file) if is_bcf else line_batches(file), maxlen=0)
-        file.seek(0)
-        if is_bcf:
-            with plan_bcf(file, column) as plan:
-                return _follow(plan, ploidy)
+    if checked_format(file) == "BCF":
+        with plan_bcf(file, column) as plan:
+            return _follow(plan, ploidy)
     return _read_text(file, column, ploidy)
 
 

@@ -5,9 +5,10 @@ import gzip
 import io
 import re
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, compress
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, Literal, TypeAlias
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.frequencies.sites import MAX_SITES, remark
@@ -115,6 +116,20 @@ def line_batches(file: BinaryIO) -> Iterator[list[str]]:
             raise LimitError(f"a file is limited to {MAX_SITES:,} sites and {MAX_LINES:,} lines")
         yield lines
     yield [rest]
+
+
+def checked_format(file: BinaryIO) -> Literal["BCF", "text"]:
+    """A first quick pass finds truncation and the limits, before time is spent on parsing.
+
+    A pipe cannot be read twice, and is taken to be text.
+    """
+    if not file.seekable():
+        return "text"
+    is_bcf = next(contents(file), b"").startswith(b"BCF\x02")
+    file.seek(0)
+    deque(contents(file) if is_bcf else line_batches(file), maxlen=0)
+    file.seek(0)
+    return "BCF" if is_bcf else "text"
 
 
 def numbered_lines(file: BinaryIO, meta: list[str]) -> Iterator[Line]:

@@ -1,51 +1,21 @@
-"""VCF, by its specification.
-
-The text is split here and not by htslib, which would round a value to 32 bits, take a faulty one
-for a missing one, and spend quadratic time on undeclared contigs.
-"""
+"""The sources of a frequency in a VCF, by its specification."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from operator import itemgetter
 
-from privmix_opt.errors import InputError
 from privmix_opt.frequencies import names, sources, values
 from privmix_opt.frequencies.names import simplified
 from privmix_opt.frequencies.sources import Plan, Source
-from privmix_opt.frequencies.table import Fields, Getter, Record, Table, width
+from privmix_opt.frequencies.table import Fields, Getter, Table
+from privmix_opt.frequencies.variants import ALT, FORMAT, INFO, SAMPLES, VARIANT, variants
 from privmix_opt.model.inputs import brief
 
-COLUMNS = ["CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO"]
 GENOTYPES = "GT"
 
-# A record is rewritten as the columns that name its variant, then INFO, then the samples' calls.
-_VARIANT = [*COLUMNS[:5], "END"]
-_ALT, _INFO, _CALLS = 4, 6, slice(7, None)
-_END = re.compile(";(?:END|SVLEN)=[^;]*")
 _NUMBER = re.compile(r'\bID=([^,;\s"]+).*?\bNumber=(\w)', re.IGNORECASE)
 _FREQUENCY_KEY = re.compile(r"af\d*(_|$)|(^|_)af|fre?q|topmed")
-
-
-def is_vcf(header: list[str]) -> bool:
-    """Whether these are the names of a VCF, to which R may have added its row names."""
-    return set(map(simplified, COLUMNS)) <= set(map(simplified, header[: len(COLUMNS) + 1]))
-
-
-def _variants(table: Table) -> Iterator[Record]:
-    site = itemgetter(*table.find_all(map(simplified, [*COLUMNS[:5], "INFO"])))
-    format, last = table.find("format"), width(table.names)
-    for number, fields in table.records:
-        chrom, position, name, ref, alt, info = site(fields)
-        if not position.isdecimal() and not values.whole_number(position.strip()).isdecimal():
-            raise InputError(f"{table.unit} {number}, column POS: {brief(position)} is no position")
-        info = ";" + info.replace(" ", "")
-        end = "".join(sorted(_END.findall(info))) if "END=" in info or "<" in alt else ""
-        variant = [chrom, position, name, ref, alt, end, info]
-        if format is not None and fields[format].strip().upper().partition(":")[0] == GENOTYPES:
-            variant += fields[format + 1 : last]
-        yield number, variant
 
 
 def _info(name: str) -> Getter:
@@ -54,7 +24,7 @@ def _info(name: str) -> Getter:
     start = f";{key}="
 
     def value(fields: Fields) -> str:
-        return fields[_INFO].partition(start)[2].partition(";")[0]
+        return fields[INFO].partition(start)[2].partition(";")[0]
 
     def of_study(fields: Fields) -> str:
         return f"|{value(fields)}".partition(f"|{study}:")[2].partition("|")[0]
@@ -62,9 +32,14 @@ def _info(name: str) -> Getter:
     return of_study if study else value
 
 
+def _calls(fields: Fields) -> Fields:
+    """The samples' fields, if they start with genotypes."""
+    return fields[SAMPLES] if fields[FORMAT].partition(":")[0] == GENOTYPES else []
+
+
 def _genotypes(fields: Fields) -> list[tuple[list[str], int]]:
     """The alleles of each genotype, such as 0/1 or 1|1:35, and how many people have it."""
-    tally = Counter(call.partition(":")[0] for call in fields[_CALLS])
+    tally = Counter(call.partition(":")[0] for call in _calls(fields))
     return [(re.findall(r"[^/|\s]+", genotype), people) for genotype, people in tally.items()]
 
 
@@ -77,16 +52,16 @@ def _count_genotypes(fields: Fields) -> values.Frequency:
     for alleles, people in _genotypes(fields):
         for allele in alleles:
             copies[allele] += people
-    counts = [copies.pop(str(allele), 0) for allele in range(fields[_ALT].count(",") + 2)]
+    counts = [copies.pop(str(allele), 0) for allele in range(fields[ALT].count(",") + 2)]
     if strange := copies.keys() - {"."}:
         raise values.BadValue(f"a genotype has the allele {brief(min(strange))}, which ALT lacks")
-    index = values.alt_index(fields[_ALT], len(counts) - 1)
+    index = values.alt_index(fields[ALT], len(counts) - 1)
     return values.MULTIALLELIC if index is None else values.ratio(counts[index + 1], sum(counts))
 
 
 def _keys(table: Table) -> tuple[list[str], list[str]]:
     """The INFO keys that have a value in the sample, and dbSNP's studies with the fullest first."""
-    pairs = [x.partition("=") for _, fields in table.sample for x in fields[_INFO].split(";")]
+    pairs = [x.partition("=") for _, fields in table.sample for x in fields[INFO].split(";")]
     keys = dict.fromkeys(key for key, _, value in pairs if not values.is_missing(value))
     lists = ((key, value) for key, _, value in pairs if key.upper() == "FREQ")
     tally = Counter(f"{key}:{x}" for key, value in lists for x in re.findall("([^|]+):", value))
@@ -98,13 +73,13 @@ def _info_table(table: Table, keys: list[str], meta: list[str]) -> Table:
     numbers = {simplified(x): "R" for x in keys if ":" in x or x.lower() in names.REFERENCE_FIRST}
     numbers |= {simplified(x[1]): x[2].upper() for x in map(_NUMBER.search, meta) if x}
     lists = {key for key, number in numbers.items() if number == "R"}
-    columns, getters = [*keys, "ALT"], list[Getter]([*map(_info, keys), itemgetter(_ALT)])
+    columns, getters = [*keys, "ALT"], list[Getter]([*map(_info, keys), itemgetter(ALT)])
     return Table(table.header, columns, iter(table.sample), "", "INFO key", getters, lists, False)
 
 
 def plan_vcf(table: Table, meta: list[str], wanted: str | None, layout: str = "VCF") -> Plan:
     """How to read a VCF, whose ``##INFO`` lines are ``meta``."""
-    table = replace(table, names=_VARIANT, records=_variants(table))
+    table = replace(table, names=VARIANT, records=variants(table))
     keys, studies = _keys(table)
     info, defaults = _info_table(table, keys + studies, meta), ["AF", "AC/AN", "CAF"]
     genotypes, fullest = [], []
@@ -113,10 +88,10 @@ def plan_vcf(table: Table, meta: list[str], wanted: str | None, layout: str = "V
         note += f"--column chooses among {names.in_brief(studies, 40)}"
         fullest = [replace(sources.stated(info, len(keys)), alias="FREQ", note=note)]
         defaults.append("FREQ")
-    if samples := max((len(fields[_CALLS]) for _, fields in table.sample), default=0):
+    if samples := max((len(_calls(fields)) for _, fields in table.sample), default=0):
         note = f"the frequencies are counted from genotypes (samples: {samples:,})"
         source = Source(GENOTYPES, "the genotypes", _count_genotypes, note)
-        genotypes = [replace(source, people=lambda fields: len(fields[_CALLS]))]
+        genotypes = [replace(source, people=lambda fields: len(_calls(fields)))]
     if not any(map(names.names_a_frequency, keys)):  # a key such as EUR_AF may be meant instead
         defaults.append(GENOTYPES)
 
