@@ -470,7 +470,7 @@ def test_any_table_comes_back(millionths, delimiter, mark, order):
             "line 7, the genotypes: a genotype has the allele '7'",
         ),
         (GENOTYPES.replace(".\tGT:", "EUR_AF=0.1;MQ0=0\tGT:"), None, "--column: EUR_AF, GT$"),
-        ("id,HetFreq,p\na,0.3,0.2\n", None, r"no allele's: HetFreq\).*--column: p$"),
+        ("id,HetFreq,p\na,0.3,0.2\n", None, r"not of an allele: HetFreq\).*--column: p$"),
         ("CHR,flag,pval,q\n1,0,0.3,0.2\n1,1,0.3,0.2\n", None, "--column: q$"),
         ("Call rate\n0.99\n", None, "no usable columns"),
         ("id,AF_afr,AF_eur,AC,AN\na,0.1,0.2,3,20\n", None, "--column: AF_afr, AF_eur, AC/AN$"),

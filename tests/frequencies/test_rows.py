@@ -166,7 +166,7 @@ def test_rows_that_name_their_own_site_are_sites(text):
 
 @pytest.mark.parametrize("text", DOUBTFUL)
 def test_what_the_data_cannot_settle_is_refused(text):
-    with pytest.raises(pm.InputError, match=r"site or one allele.* 0 of 2 sites do.*column ID"):
+    with pytest.raises(pm.InputError, match=r"site or one allele.* 0 of 2 sites do.*--rows site"):
         read(text)
 
 

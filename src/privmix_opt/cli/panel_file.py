@@ -24,6 +24,14 @@ File = Annotated[
 ColumnName = Annotated[
     str | None, Option("--column", metavar="NAME", help="The column or INFO key to read.")
 ]
+RowKind = Annotated[
+    str | None,
+    Option(
+        "--rows",
+        metavar="site|allele",
+        help="What a row of a table is.  [default: told from the file]",
+    ),
+]
 
 
 def one_count(text: str | None, name: str) -> int | None:

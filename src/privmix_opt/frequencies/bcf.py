@@ -15,7 +15,7 @@ import numpy as np
 from privmix_opt.errors import InputError
 from privmix_opt.frequencies.checks import STRIDE
 from privmix_opt.frequencies.names import counts_beside, simplified
-from privmix_opt.frequencies.sources import Plan
+from privmix_opt.frequencies.sources import Plan, Request
 from privmix_opt.frequencies.table import Fields, Header, Record, Table
 from privmix_opt.frequencies.variants import COLUMNS
 from privmix_opt.frequencies.vcf import GENOTYPES, plan_vcf
@@ -84,12 +84,12 @@ def bcf_table(file: BinaryIO, meta: list[str], needed: list[str]) -> Iterator[Ta
 
 
 @contextmanager
-def plan_bcf(file: BinaryIO, wanted: str | None) -> Iterator[Plan]:
+def plan_bcf(file: BinaryIO, request: Request) -> Iterator[Plan]:
     """How to read an open BCF file."""
     meta: list[str] = []
     needed: list[str] = []  # filled once the first records have shown what to read
     with bcf_table(file, meta, needed) as table:
-        plan = plan_vcf(table, meta, wanted, "BCF")
+        plan = plan_vcf(table, meta, request, "BCF")
         if (label := plan.source.label) != GENOTYPES:
             names = {simplified(label.partition(":")[0]), *counts_beside(label)}
             keys = (line.partition("ID=")[2].partition(",")[0] for line in meta)

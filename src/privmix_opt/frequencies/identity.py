@@ -12,7 +12,7 @@ from typing import NamedTuple
 from privmix_opt.frequencies import names, values
 from privmix_opt.frequencies.table import ROW_NAMES, Fields, Table, width
 
-_VARIANT = re.compile(r"rs\d+|\w+:(?!0\d)\d+([:_]\S*)?", re.IGNORECASE)
+VARIANT_ID = re.compile(r"rs\d+|\w+:(?!0\d)\d+([:_]\S*)?", re.IGNORECASE)
 # A chromosome, a base or a remark. Not so chr1_10583, which is the name of a site.
 _NO_NAME = re.compile(
     r"(?!.+\d[_-]\d+(\D.*)?$|\D+_\d+_\d+$)"
@@ -21,6 +21,9 @@ _NO_NAME = re.compile(
 _NAMING = re.compile(
     r"^(\(row\)|x)?$|id$|snp|polymorphism|marker|variant|name|locus|site|probe|assay", re.IGNORECASE
 )
+_SITE_WORD = re.compile(r"snp|rs_?id|polymorphism|marker|probe|assay", re.IGNORECASE)
+_RS_NUMBER = re.compile(r"rs\d+", re.IGNORECASE)
+_BASES, _STAR_ALLELE = re.compile("[ACGT]+"), re.compile(r".*\*.+")  # as HLA-A*01:01
 _STARS = {"*", "*,<NON_REF>", "*,<*>"}  # no allele, but a deletion that has a row of its own
 _MOST_LABELS = 8
 
@@ -38,6 +41,10 @@ def _present(texts: list[str]) -> list[str]:
     if values.MISSING_MARKS.isdisjoint(map(str.casefold, texts)):
         return texts
     return ["" if values.is_missing(text) else text for text in texts]
+
+
+def _all_match(pattern: re.Pattern[str], texts: set[str]) -> bool:
+    return bool(texts) and all(map(pattern.fullmatch, texts))
 
 
 def filled_down(texts: list[str]) -> list[str]:
@@ -71,8 +78,13 @@ class Identity:
         free = [c for c in columns if held[c] and c not in {*roles, *self.ids}]
         free.sort(key=lambda c: (table.sampled(c), table.names[c]))  # to break ties
         free.sort(key=lambda c: (-len(held[c]), not _NAMING.search(table.names[c])))
-        variants = [c for c in self.ids + free if held[c] and all(map(_VARIANT.fullmatch, held[c]))]
+        variants = [c for c in self.ids + free if _all_match(VARIANT_ID, held[c])]
         words = [c for c in free if columns[1:] and not any(map(values.looks_like_data, held[c]))]
+        peoples = [c for c in words if len(held[c]) > 1]
+        peoples = [c for c in peoples if all(map(names.names_a_population, held[c]))]
+        if self.population is None and peoples:
+            self.population = peoples[0]
+            words.remove(self.population)
         self.is_named = bool(self.ids or variants) or self.position is not None
         if not self.ids and None in (self.chromosome, self.position):
             naming = [c for c in words if not all(map(_NO_NAME.match, held[c]))]
@@ -92,11 +104,28 @@ class Identity:
         is_shared = any(len(held[c]) < len(set(map(tuple, sample))) for c in self.ids[:1])
         self.shares_names = is_shared and not repeats and not self.names_sites
 
+        self.name_columns = self._name_columns(held, variants, len(sample))
+
         self.given: list[values.Frequency] = []
-        kept = {*roles, self._end, *self.ids, *self.labels}
+        kept = {*roles, self.population, self._end, *self.ids, *self.labels, *self.name_columns}
         self._packed = {c: list[str]() for c in kept if c is not None}  # one string for each batch
         self._texts: dict[int | None, list[str]] = {}
         self.add(sample, given)
+
+    def _name_columns(self, held: list[set[str]], variants: list[int], rows: int) -> list[int]:
+        """The columns in which two names always mean two sites.
+
+        A column such as SNP is one. Beside it, one such as ID may have a name for each allele.
+        """
+        table = self.table
+        headed = [c for c in self.ids if _SITE_WORD.search(table.names[c])]
+        sure = headed + [c for c in variants if _all_match(_RS_NUMBER, held[c])]
+        likely = table.find_all(names.ID) + variants or table.find_all(["name"])
+        likely = [c for c in likely if not _all_match(_BASES, held[c])]
+        if self.lists_alleles:  # a database numbers its rows
+            likely = [c for c in likely if len(held[c]) < rows or not "".join(held[c]).isdecimal()]
+        found = (sure or likely) + table.find_all(["locus", "site"])
+        return [c for c in dict.fromkeys(found) if not _all_match(_STAR_ALLELE, held[c])]
 
     def add(self, rows: list[Fields], given: list[values.Frequency]) -> None:
         for column, packed in self._packed.items() if rows else ():
@@ -135,6 +164,11 @@ class Identity:
             return found
         rows = zip(found, *map(_present, self.places), strict=True)
         return [name or (f"{x}:{y}" if x and y else "") for name, x, y in rows]
+
+    def site_names(self, rows: list[Row]) -> list[list[str]]:
+        """For each column in which these rows name several sites, the site of each row."""
+        found = (_present([self.texts(c)[row.number] for row in rows]) for c in self.name_columns)
+        return [filled_down(texts) for texts in found if len(set(texts) - {""}) > 1]
 
     def row(self, i: int) -> Row:
         allele, variant = self.texts(self.allele)[i].upper(), None

@@ -20,6 +20,10 @@ TRANSCRIPT = ["transcript", "transcript_id", "feature"]
 REFERENCE_FIRST = ("caf", "topmed", "freqs", "cts")  # lists with a value for REF, and then each ALT
 SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median"}  # of rows
 
+_POPULATION = re.compile(  # the codes of the 1000 Genomes Project and gnomAD, and common words
+    r"(^|_)(afr|amr|eas|eur|sas|asn|nfe|fin|asj|ceu|yri|chb|jpt|gbr|tsi|lwk|pop(ulation)?\d*"
+    r"|(african|american|asian|european|caucasian|hispanic|latino|case|control)s?)(_|$)"
+)
 _UNCERTAINTY = re.compile(r"[pq]_?val|std_?err|standard_error|(^|_|freq)(se|sd)(_|$)")
 _STATISTIC = re.compile(  # these may also be part of a frequency's name, as in INFO_AF
     r"(^|_)(pr?|padj|p[ku]_em|fdr|hwe|exchet|(log10|mlog)p|lp|(se)?beta|effect(_size)?$|(log)?or"
@@ -99,6 +103,15 @@ def names_a_statistic(name: str, header: Sequence[str] = ()) -> bool:
         return any(names_a_statistic(x) or names_a_frequency(x) for x in header if x != name)
     is_statistic = _STATISTIC.search(simplified(name)) and not names_a_frequency(name)
     return bool(is_statistic or _UNCERTAINTY.search(simplified(name)))
+
+
+def names_a_population(name: str) -> bool:
+    """Whether the name is a well-known one for a group of people.
+
+    >>> [names_a_population(name) for name in ("EUR", "East Asian", "Pop2", "D3S1358")]
+    [True, True, True, False]
+    """
+    return _POPULATION.search(simplified(name)) is not None
 
 
 def names_something_else(name: str, header: Sequence[str]) -> bool:

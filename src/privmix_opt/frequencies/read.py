@@ -2,6 +2,8 @@
 
 import io
 import os
+import shlex
+from dataclasses import replace
 from typing import BinaryIO, cast
 
 import numpy as np
@@ -18,7 +20,7 @@ from privmix_opt.frequencies.layouts import layout_of
 from privmix_opt.frequencies.rows import gather
 from privmix_opt.frequencies.saved import plan_table
 from privmix_opt.frequencies.sites import Sites, collect, remark, require_few_sites
-from privmix_opt.frequencies.sources import Plan, advice
+from privmix_opt.frequencies.sources import Plan, Request, advice
 from privmix_opt.frequencies.table import BLANKS, Fields, Record, Table
 from privmix_opt.frequencies.text import checked_format, numbered_lines
 from privmix_opt.frequencies.values import BadValue, Frequency, folded, looks_like_data
@@ -29,45 +31,52 @@ from privmix_opt.model.inputs import brief
 _NAMING = names.ID + names.LABEL + names.CHROMOSOME + names.ONE_ALLELE
 
 
-def read_sites(source: object, column: str | None = None, ploidy: int = 1) -> Sites:
+def read_sites(
+    source: object, column: str | None = None, ploidy: int = 1, rows: str | None = None
+) -> Sites:
     """The sites of a local file, a binary stream of text, or an array. A refusal names the file.
 
-    ``ploidy`` changes no frequency. If it is 2, haploid calls get a note.
+    ``ploidy`` changes no frequency. If it is 2, haploid calls get a note. ``rows`` says whether a
+    row of a table is a "site" or an "allele".
     """
     if column is not None and not isinstance(column, str):
         raise InputError(f"column must be a name, not {brief(column)}")
+    if rows is not None and not (isinstance(rows, str) and rows in ("site", "allele")):
+        raise InputError(f"--rows must be site or allele, not {brief(rows)}")
+    request = Request(column, rows, ploidy)
     if isinstance(source, io.TextIOBase):
         raise InputError("an open file must be in binary mode, so that its encoding can be found")
     if isinstance(source, io.IOBase):
         with naming_the_file("read", "the input"):
-            return _read_text(cast(BinaryIO, source), column, ploidy)
+            return _read_text(cast(BinaryIO, source), request)
     if not isinstance(source, str | os.PathLike):
-        if column is not None:
-            raise InputError("column applies to a file, not to an array of frequencies")
+        if column is not None or rows is not None:
+            name = "rows" if column is None else "column"
+            raise InputError(f"{name} applies to a file, not to an array of frequencies")
         return read_array(source)
     path = os.fspath(source)
     with naming_the_file("read", path), open(path, "rb") as file:
         try:
-            return _read_file(file, column, ploidy)
+            return _read_file(file, replace(request, file=shlex.quote(str(path))))
         except InputError as error:
             raise type(error)(f"{path}: {error}") from None
 
 
-def _read_file(file: BinaryIO, column: str | None, ploidy: int) -> Sites:
+def _read_file(file: BinaryIO, request: Request) -> Sites:
     if checked_format(file) == "BCF":
-        with plan_bcf(file, column) as plan:
-            return _follow(plan, ploidy)
-    return _read_text(file, column, ploidy)
+        with plan_bcf(file, request) as plan:
+            return _follow(plan, request)
+    return _read_text(file, request)
 
 
-def _read_text(file: BinaryIO, column: str | None, ploidy: int) -> Sites:
+def _read_text(file: BinaryIO, request: Request) -> Sites:
     meta: list[str] = []
-    header, lines = find_header(numbered_lines(file, meta), column)
+    header, lines = find_header(numbered_lines(file, meta), request.column)
     layout = layout_of(header.names)
     table = Table(header, header.names, header.records(lines, bool(layout and layout.is_ragged)))
     if is_vcf(header.names):
-        return _follow(plan_vcf(table, meta, column), ploidy)
-    return _follow(plan_table(table, layout, column), ploidy)
+        return _follow(plan_vcf(table, meta, request), request)
+    return _follow(plan_table(table, layout, request), request)
 
 
 def _without_summaries(plan: Plan, batch: list[Record], found: list[str]) -> list[Record]:
@@ -92,16 +101,19 @@ def _without_summaries(plan: Plan, batch: list[Record], found: list[str]) -> lis
     return kept
 
 
-def _follow(plan: Plan, ploidy: int) -> Sites:
+def _follow(plan: Plan, request: Request) -> Sites:
     """Read every record as planned. Every kind of file ends here."""
     table, source, is_vcf = plan.table, plan.source, plan.row == "variant"
-    where = "" if table.unit.endswith("column") else f", {source.where}"  # it may be turned
+    is_transposed = table.unit.endswith("column")
+    where = "" if is_transposed else f", {source.where}"
+    if request.rows == "allele" and plan.row and not is_transposed:
+        raise InputError(f"a row of {plan.layout} is always a {plan.row}: leave out --rows allele")
 
     def way_out() -> str:
         others = [label for label in plan.offers() if label != source.label]
         return f"; {advice(others, 'INFO key' if is_vcf else 'column')}" if others else ""
 
-    checks, summaries, read = Checks(plan, ploidy), list[str](), source.read
+    checks, summaries, read = Checks(plan, request.ploidy), list[str](), source.read
 
     def rows_and_frequencies(batch: list[Record]) -> tuple[list[Fields], list[Frequency]]:
         stride, given = 1 if batch is table.sample else STRIDE, []
@@ -121,7 +133,7 @@ def _follow(plan: Plan, ploidy: int) -> Sites:
         identity.add(*rows_and_frequencies(batch))
         require_few_sites(len(identity.given))
 
-    ids, found, row = gather(identity, plan)
+    ids, found, row = gather(identity, plan, request.rows)
     reading = f"{plan.layout}{where}, a row for each {row}" if where else plan.layout
     column = source.label if source.label and table.header.text else None
     try:

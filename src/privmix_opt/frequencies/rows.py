@@ -1,6 +1,7 @@
 """From rows to sites. It is settled once whether a row is a site, or one allele of a site.
 
-Rows are alleles if there is a way to group them in which most sum to 1.
+Rows with different site names are different sites. Other rows are alleles if there is a way to
+group them in which most groups sum to 1. The user's ``--rows`` overrules both.
 """
 
 import math
@@ -22,6 +23,8 @@ from privmix_opt.model.inputs import brief
 T = TypeVar("T")
 Group: TypeAlias = tuple[str, list[Row]]  # with its name
 
+_ORDER = "their order"
+
 
 class Grouping(NamedTuple):
     """Rows with the same name and the same places are a group."""
@@ -30,64 +33,114 @@ class Grouping(NamedTuple):
     names: list[str]
     places: Sequence[list[str]] = ()
     is_expected: bool = False  # whether the table looks as if each group were a site's alleles
+    is_by_site: bool = False  # whether the header says that these are the names of sites
 
 
-def gather(identity: Identity, plan: Plan) -> tuple[list[str], list[Frequency], str]:
+def gather(
+    identity: Identity, plan: Plan, asked: str | None
+) -> tuple[list[str], list[Frequency], str]:
     """The sites' IDs and frequencies, each where its first row was, and what a row is."""
-    alleles, groups = (None, []) if plan.row else _as_alleles(identity, plan.source.label)
+    if asked == "site":
+        if identity.population is not None:
+            for name, group in _groups(identity, _by_name(identity, False)):
+                _require_one_population(identity, name, group, ())
+        return identity.row_names, identity.given, plan.row or "site"
+    alleles, groups = (None, []) if plan.row else _as_alleles(identity, plan.source.label, asked)
+    if not alleles:
+        _require_named_sites(identity)
+        groups = _split_by_name(identity, _groups(identity, _grouping_of_repeats(identity, plan)))
     found, is_first, gathered = identity.given.copy(), [True] * len(identity.given), 0
-    for name, group in groups or _groups(identity, _grouping_of_repeats(identity, plan)):
+    by_sums = bool(alleles and not (alleles.is_by_site and identity.allele is not None))
+    for name, group in groups:
         if len({frozenset(row.variant for row in each) for each in _by_population(group)}) > 1:
-            _require_one_population(identity, name, group)
-        for rows in (x for x in _parted(group, lambda row: row.variant) if x[1:]):
+            _require_one_population(identity, name, group, identity.labels)
+        parts = [group] if alleles else _parted(group, lambda row: row.variant)
+        for rows in (x for x in parts if x[1:]):
             if (value := _one_site(rows, are_alleles=alleles is not None)) is not None:
                 found[rows[0].number], gathered = value, gathered + 1
+                by_sums |= not rows[0].allele and len({x.given for x in rows if x.given >= 0}) > 1
                 for row in rows[1:]:
                     is_first[row.number] = False
                 continue
-            _require_one_population(identity, name, rows)  # or else they only share a name
-            if alleles:
-                raise InputError(f"the rows are alleles, but those of {brief(name)} do not add up")
+            _require_one_population(identity, name, rows, identity.labels)
+            if alleles:  # or else the rows only share a name
+                raise InputError(
+                    f"the rows are alleles, but those of {brief(name)} do not add up to 1: "
+                    "if each row is a site, use --rows site"
+                )
     ids = alleles.names if alleles and not identity.names_variants else identity.row_names
     if gathered:
         ids, found = list(compress(ids, is_first)), list(compress(found, is_first))
         what = "give a site's alleles one by one" if alleles else "repeat a site"
         count = is_first.count(False) + gathered
-        remark(f"rows that {what} are gathered: {count:,} rows count as {gathered:,}")
+        note = f"rows that {what} are gathered: {count:,} rows count as {gathered:,}"
+        doubt = ". Only their sum of 1 suggests this: if each row is a site, use --rows site"
+        remark(note + doubt if by_sums and not asked else note)
     return ids, found, f"allele, grouped by {alleles.by}" if alleles else plan.row or "site"
 
 
-def _as_alleles(identity: Identity, label: str) -> tuple[Grouping | None, list[Group]]:
+def _as_alleles(
+    identity: Identity, label: str, asked: str | None
+) -> tuple[Grouping | None, list[Group]]:
     """How the rows are the alleles of sites, and those sites. Nothing if the rows are sites."""
-    is_minor, doubt = "maf" in label.casefold() or "minor" in label.casefold(), ""
-    if identity.other_allele is not None or (is_minor and not identity.lists_alleles):
+    is_minor = "maf" in label.casefold() or "minor" in label.casefold()
+    has_pairs = identity.other_allele is not None
+    if not asked and (has_pairs or (is_minor and not identity.lists_alleles)):
         return None, []
 
-    def are_most(lists: list[list[Row]]) -> bool:
-        inside = sum(0 < row.given < 1 for rows in lists for row in rows)
-        return bool(lists) and 2 * inside > sum(0 < value < 1 for value in identity.given)
-
-    for grouping in _groupings(identity):
-        groups = _groups(identity, grouping)
-        parts = (rows for _, group in groups for rows in _by_population(group))
-        several = [said for rows in parts if (said := _statements(rows, are_alleles=True))[1:]]
-        lists = [rows for rows in several if not _repeats_an_allele(rows)]
-        whole = [rows for rows in lists if sums_to_one([row.given for row in rows])]
-        # Where alleles are not expected, one sum of 1 may be chance.
-        is_enough = len(whole) >= (1 if grouping.is_expected else 2)
-        if is_enough and (are_most(whole) or (grouping.is_expected and whole == several)):
+    unconfirmed, across_names, doubt = [], [], ""
+    for grouping in _groupings(identity, asked):
+        unsplit, is_expected = _groups(identity, grouping), grouping.is_expected or bool(asked)
+        groups = _split_by_name(identity, unsplit)
+        sums = _Sums(identity, groups)
+        if sums.confirm(is_expected):
             return grouping, groups
-        if grouping.is_expected and are_most(lists) and not doubt:
-            doubt = f"grouped by {grouping.by} only {len(whole):,} of {len(lists):,} sites do"
+        if len(groups) > len(unsplit) and _Sums(identity, unsplit).confirm(is_expected):
+            across_names.append((grouping, unsplit))
+        if sums.lists and grouping.by != _ORDER:
+            unconfirmed.append((grouping, groups))
+        if grouping.is_expected and sums.cover_most(sums.lists) and not doubt:
+            doubt = f"grouped by {grouping.by} only {len(sums.whole):,} of {len(sums.lists):,}"
+    if asked:
+        if found := across_names + unconfirmed:
+            return found[0]
+        raise InputError("--rows allele needs a column ID that gives a site's rows the same name")
     if doubt and not is_minor:
         raise InputError(
             "a row may be a site or one allele of a site. The frequencies of alleles sum to 1, "
-            f"but {doubt}: list every allele, or name each site in a column ID"
+            f"but {doubt} sites do: list every allele, or say which with --rows site or "
+            "--rows allele"
+        )
+    if across_names:
+        remark(
+            "rows with different names count as different sites, although they sum to 1 by "
+            f"{across_names[0][0].by}: if each row is one allele of a site, use --rows allele"
         )
     return None, []
 
 
-def _groupings(identity: Identity) -> Iterator[Grouping]:
+class _Sums:
+    """Which groups could be ``lists`` of a site's alleles, and which of those are ``whole``."""
+
+    def __init__(self, identity: Identity, groups: list[Group]) -> None:
+        parts = (rows for _, group in groups if group[1:] for rows in _by_population(group))
+        several = [said for rows in parts if (said := _statements(rows, are_alleles=True))[1:]]
+        self.lists = [rows for rows in several if not _repeats_an_allele(rows)]
+        self.whole = [rows for rows in self.lists if sums_to_one([row.given for row in rows])]
+        self._are_all_whole, self._given = self.whole == several, identity.given
+
+    def cover_most(self, lists: list[list[Row]]) -> bool:
+        """Whether these hold most of the table's rows, not counting frequencies of 0 and 1."""
+        inside = sum(0 < row.given < 1 for rows in lists for row in rows)
+        return bool(lists) and 2 * inside > sum(0 < value < 1 for value in self._given)
+
+    def confirm(self, is_expected: bool) -> bool:
+        """Whether the rows are alleles. Where that is not expected, one sum of 1 may be chance."""
+        is_enough = len(self.whole) >= (1 if is_expected else 2)
+        return is_enough and (self.cover_most(self.whole) or (is_expected and self._are_all_whole))
+
+
+def _groupings(identity: Identity, asked: str | None) -> Iterator[Grouping]:
     """The ways in which the rows might be the alleles of sites, the likeliest first."""
     is_unique = all(identity.row_names) and not sharing_a_name(identity.row_names)
     expected = identity.lists_alleles and not is_unique
@@ -97,20 +150,22 @@ def _groupings(identity: Identity) -> Iterator[Grouping]:
         yield _by_name(identity, expected, merged=True)
     if identity.position is not None:
         yield _by_position(identity)
-    if identity.names_variants or (identity.is_named and not is_unique):
+    if not asked and (identity.names_variants or (identity.is_named and not is_unique)):
         return
     # A name that is one row's own may be that of an allele, with its gene in another column.
-    labels = identity.labels if identity.lists_alleles or not identity.names_sites else []
+    labels = identity.labels if asked or identity.lists_alleles or not identity.names_sites else []
     for c in identity.ids[1:] + labels:
-        yield Grouping(identity.table.names[c], filled_down(identity.texts(c)), (), expected)
+        texts = filled_down(identity.texts(c))
+        yield Grouping(identity.table.names[c], texts, (), expected, c in identity.name_columns)
     for texts in map(identity.texts, (identity.allele, *identity.ids)):
         if all("*" in text[1:] for text in texts):  # as HLA-A*01:01
             genes = [text.partition("*")[0] for text in texts]
             yield Grouping("gene", genes, (), not identity.names_sites)
-    if identity.lists_alleles and not identity.ids:  # a site ends where the running sum is whole
+    if (asked or identity.lists_alleles) and not identity.ids:
+        # A site ends where the running sum is whole.
         given = np.nan_to_num(np.array(identity.given, float), posinf=0)
         numbers = [f"{max(math.ceil(total), 1)}" for total in np.cumsum(given) - given / 2]
-        yield Grouping("their order", numbers, (), sums_to_one(given.tolist()))
+        yield Grouping(_ORDER, numbers, (), sums_to_one(given.tolist()))
 
 
 def _grouping_of_repeats(identity: Identity, plan: Plan) -> Grouping:
@@ -131,12 +186,14 @@ def _grouping_of_repeats(identity: Identity, plan: Plan) -> Grouping:
 def _by_name(identity: Identity, is_expected: bool, merged: bool = False) -> Grouping:
     own = filled_down(identity.row_names) if merged else identity.row_names
     by = identity.table.names[identity.ids[0]] if identity.ids else "position"
-    return Grouping(by, own, list(map(filled_down, identity.places)), is_expected)
+    return Grouping(
+        by, own, list(map(filled_down, identity.places)), is_expected, identity.is_named
+    )
 
 
 def _by_position(identity: Identity) -> Grouping:
     chromosomes, positions = identity.places
-    return Grouping("position", positions, [filled_down(chromosomes)])
+    return Grouping("position", positions, [filled_down(chromosomes)], is_by_site=True)
 
 
 def _groups(identity: Identity, grouping: Grouping) -> list[Group]:
@@ -145,6 +202,18 @@ def _groups(identity: Identity, grouping: Grouping) -> list[Group]:
     named = (i for i in sharing_a_name(own) if own[i] and own[i].rpartition(":")[2] != "0")
     groups = _parted(named, lambda i: tuple(column[i] for column in columns))
     return [(own[group[0]], list(map(identity.row, group))) for group in groups if group[1:]]
+
+
+def _split_by_name(identity: Identity, groups: list[Group]) -> list[Group]:
+    """The same rows, with those that name different sites in different groups."""
+    found = []
+    for name, rows in groups:
+        if columns := identity.site_names(rows):
+            sites = dict(zip(rows, zip(*columns, strict=True), strict=True))
+            found += [(name, part) for part in _parted(rows, sites.get)]
+        else:
+            found.append((name, rows))
+    return found
 
 
 def _parted(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
@@ -187,9 +256,24 @@ def _one_site(rows: list[Row], are_alleles: bool) -> Frequency | None:
     return min((x for x in given if 0 < x < 1), key=folded) if 0 < value < 1 else value
 
 
-def _require_one_population(identity: Identity, name: str, rows: list[Row]) -> None:
-    """Refuse rows that differ, if a column tells them apart."""
-    for column in identity.population, *reversed(identity.labels):
+def _require_named_sites(identity: Identity) -> None:
+    """Refuse a table whose rows are told apart by nothing but their populations."""
+    if identity.population is None or identity.is_named or identity.ids:
+        return
+    column = identity.table.names[identity.population]
+    labels = list(dict.fromkeys(filter(None, identity.populations)))
+    if labels[1:] and any(map(names.names_a_population, [column, *labels])):
+        raise InputError(
+            f"the rows are populations, by the column {column} ({names.in_brief(labels, 4)}), and "
+            "no column names the sites: keep the rows of one population, or use --rows site"
+        )
+
+
+def _require_one_population(
+    identity: Identity, name: str, rows: list[Row], others: Sequence[int]
+) -> None:
+    """Refuse rows that the column of populations tells apart, or one of the ``others``."""
+    for column in identity.population, *reversed(others):
         texts = (identity.texts(column)[row.number] for row in rows)
         if column is not None and (labels := list(dict.fromkeys(filter(None, texts))))[1:]:
             raise InputError(

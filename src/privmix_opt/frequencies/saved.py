@@ -1,6 +1,6 @@
 """What to read in a table, which a person may have made or added to.
 
-Doubt is never resolved. It ends in a refusal that names the candidates.
+Where several columns could be meant, the table is refused, and the message names them.
 """
 
 import re
@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from privmix_opt.errors import InputError
 from privmix_opt.frequencies import names, sources, values
+from privmix_opt.frequencies.identity import VARIANT_ID
 from privmix_opt.frequencies.layouts import REDUNDANT, Layout
 from privmix_opt.frequencies.sites import remark
-from privmix_opt.frequencies.sources import Plan, Source
+from privmix_opt.frequencies.sources import Plan, Request, Source
 from privmix_opt.frequencies.table import ROW_NAMES, Table, width
 from privmix_opt.frequencies.values import BadValue, looks_like_data
 from privmix_opt.model.inputs import brief
@@ -21,8 +22,9 @@ _ALLELE = re.compile(r"[ACGT]+|[1-9]\d?([.,][1-3])?")  # bases, or a number of r
 _NO_ALLELES = {*names.SUMMARIES, "n", "2n", "h", "ho", "he", "pic", "pd", "pe", "pm", "mp", "tpi"}
 
 
-def plan_table(table: Table, layout: Layout | None, wanted: str | None) -> Plan:
-    """How to read any table but a VCF. ``wanted`` is the column that was asked for, if any."""
+def plan_table(table: Table, layout: Layout | None, request: Request) -> Plan:
+    """How to read any table but a VCF."""
+    wanted = request.column
     table = layout.rewrite(table) if layout else table
     if not table.sample:
         raise InputError(f"there are no rows under line {table.header.line}")
@@ -37,7 +39,7 @@ def plan_table(table: Table, layout: Layout | None, wanted: str | None) -> Plan:
     special = [layout.source(table, *table.find_all(layout.columns.split()))] if layout else []
     special += sources.counts_beside(table, "ac") + sources.counts_beside(table, "allele_count")
     found = sources.named(table, wanted, special) if wanted else _meant(table, layout, special)
-    if not found and not wanted and (plan := _column_for_each_marker(table)):
+    if not (found or wanted or request.rows == "site") and (plan := _column_for_each_marker(table)):
         return plan
 
     def offers() -> list[str]:
@@ -88,11 +90,11 @@ def _problem(table: Table, found: list[Source], wanted: str | None) -> str:
         return f"has {width(table.names)} columns, and no header that fits them"
     problem = "names no frequency column such as MAF, AF or freq"
     rates = list(filter(names.mentions_a_frequency, table.names))
-    return f"{problem} (no allele's: {names.in_brief(rates)})" if rates else problem
+    return f"{problem} (not of an allele: {names.in_brief(rates)})" if rates else problem
 
 
 def _column_for_each_marker(table: Table) -> Plan | None:
-    """A forensic table, with a row for each allele, turned into a record for each marker."""
+    """A forensic table, with a row for each allele, transposed into a record for each marker."""
     columns = range(width(table.names))
     alleles = [c for c in columns if "allele" in table.names[c].casefold()]
     alleles += [c for c in columns if table.names[c] in ("", ROW_NAMES)]
@@ -100,9 +102,16 @@ def _column_for_each_marker(table: Table) -> Plan | None:
     markers = [c for c in columns if c not in alleles and _holds_numbers(table, c)]
     if not (alleles and markers and table.header.text):
         return None
+    # If the rows name their sites, the columns are populations. Marker may head the corner cell.
+    corner = {*alleles} & {*table.find_all(["marker", "locus"])}
+    has_ids = set(table.find_all(names.ID + names.LABEL + names.POSITION)) - corner
+    has_variants = any(VARIANT_ID.fullmatch(x) for c in columns for x in table.sampled(c)[:1])
+    if has_ids or has_variants or any(names.names_a_population(table.names[c]) for c in markers):
+        return None
     table.sample.extend(table.records)  # a marker's alleles may be anywhere
     rows = [x for _, x in table.sample if x[alleles[0]].strip().casefold() not in _NO_ALLELES]
-    note = "each column is read as a marker, since its alleles' frequencies sum to 1"
+    note = "each column is read as a marker, because its frequencies sum to 1: if the columns are "
+    note += "populations and each row is a site, use --rows site and choose one with --column"
     source = Source("", "", lambda x: values.of_alleles([*map(values.frequency, x[1:])]), note)
     for unit in "", "%":
         lists = {c: [x[c] + unit for x in rows if not values.is_missing(x[c])] for c in markers}
@@ -111,6 +120,6 @@ def _column_for_each_marker(table: Table) -> Plan | None:
             if 2 * whole > len(markers):
                 records = ((c + 1, [table.names[c], *lists[c]]) for c in markers)
                 layout = "a table, a column for each marker, a row for each allele"
-                turned = Table(table.header, ["marker"], records, unit="column")
-                return Plan(layout, turned, source, "site")
+                transposed = Table(table.header, ["marker"], records, unit="column")
+                return Plan(layout, transposed, source, "site")
     return None

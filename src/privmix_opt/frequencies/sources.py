@@ -14,6 +14,16 @@ _LIST_OR_DECIMAL = re.compile(r"[01],([01]|\de-\d+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
+class Request:
+    """What the user said about a file."""
+
+    column: str | None
+    rows: str | None  # "site" or "allele"
+    ploidy: int
+    file: str = "FILE"  # its name as a shell takes it, for the commands that messages advise
+
+
+@dataclass(frozen=True)
 class Source:
     """One way to get a frequency from each record. This is what ``--column`` chooses."""
 
@@ -158,4 +168,4 @@ def advice(offers: Iterable[str], term: str = "column") -> str:
     if not labels:
         return f"there are no usable {term}s"
     caution = " (unless p holds p-values)" if "p" in labels else ""
-    return f"usable {term}s{caution}, for --column: {names.in_brief(labels)}"
+    return f"choose one of the usable {term}s{caution} with --column: {names.in_brief(labels)}"

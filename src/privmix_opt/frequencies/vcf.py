@@ -7,7 +7,7 @@ from operator import itemgetter
 
 from privmix_opt.frequencies import names, sources, values
 from privmix_opt.frequencies.names import simplified
-from privmix_opt.frequencies.sources import Plan, Source
+from privmix_opt.frequencies.sources import Plan, Request, Source
 from privmix_opt.frequencies.table import Fields, Getter, Table
 from privmix_opt.frequencies.variants import ALT, FORMAT, INFO, SAMPLES, VARIANT, variants
 from privmix_opt.model.inputs import brief
@@ -77,7 +77,7 @@ def _info_table(table: Table, keys: list[str], meta: list[str]) -> Table:
     return Table(table.header, columns, iter(table.sample), "", "INFO key", getters, lists, False)
 
 
-def plan_vcf(table: Table, meta: list[str], wanted: str | None, layout: str = "VCF") -> Plan:
+def plan_vcf(table: Table, meta: list[str], request: Request, layout: str = "VCF") -> Plan:
     """How to read a VCF, whose ``##INFO`` lines are ``meta``."""
     table = replace(table, names=VARIANT, records=variants(table))
     keys, studies = _keys(table)
@@ -95,7 +95,7 @@ def plan_vcf(table: Table, meta: list[str], wanted: str | None, layout: str = "V
     if not any(map(names.names_a_frequency, keys)):  # a key such as EUR_AF may be meant instead
         defaults.append(GENOTYPES)
 
-    tried = [wanted] if wanted else defaults
+    tried = [request.column] if request.column else defaults
     found = (sources.named(info, name, fullest + genotypes) for name in tried)
     later = sources.stated(_info_table(table, [tried[0], *keys], meta), 0)  # past the sample
     source = next((each[0] for each in found if len(each) == 1), later)
