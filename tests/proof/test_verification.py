@@ -10,7 +10,7 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.bounds import conic, relaxation, solution
-from privmix_opt.proof import links, verification
+from privmix_opt.proof import steps, verification
 from privmix_opt.proof.checks import Check, excess, mismatch
 from privmix_opt.proof.kkt import Lemma
 
@@ -106,7 +106,7 @@ def value_of(kind, change):
         wrong = change(found.leakage, program.n)
         return replace(found, leakage=wrong) if program.kind == kind else found
 
-    return links, "refine", spoil
+    return steps, "refine", spoil
 
 
 # For each check: a function, and how to spoil its result, given that and its arguments.
@@ -120,7 +120,7 @@ FAULTS = {
     "stationarity": optimum("multipliers", lambda v: v * [1, 1, off(1)]),
     "kkt_lemma": (Lemma, "log_q", lambda x, _: off(x)),
     "strong_duality": (verification, "primal_value", lambda bits, *_: off(bits)),
-    "integer_support": (links, "noise_information", lambda bits, *_: off(bits)),
+    "integer_support": (steps, "noise_information", lambda bits, *_: off(bits)),
     "objective": (relaxation.cp, "rel_entr", lambda term, x, y: term - x + y),  # kl_div
     "gradient": (verification, "gradient", lambda values, *_: off(values)),
     "perturbation": value_of("epsilon", lambda bits, n: bits * 0.99),
@@ -129,7 +129,7 @@ FAULTS = {
     "above_perturbation": value_of("support", lambda bits, n: bits * 0.99),
     "limit_in_n": value_of("support", lambda bits, n: bits + 0.01),
     "closed_form": (Lemma, "closed_form", lambda bits, _: off(bits)),
-    "merged_outputs": (links, "geometric_bound", lambda bits, *_: off(bits)),
+    "merged_outputs": (steps, "geometric_bound", lambda bits, *_: off(bits)),
     "beta_part": (Lemma, "fine_multipliers", lambda v, _: [x * Fraction(10001, 10000) for x in v]),
     "cvxpy_constraints": (conic, "own_constraints", lambda c, _, q: c | {"last": q[-1] == 1e-3}),
     "cvxpy_objective": (conic, "objective_of", lambda objective, *_: off(objective)),

@@ -31,7 +31,7 @@ _MARGIN = 1e-14
 def _certificate(
     program: Program, strategy: Strategy, multipliers: Iterable[float]
 ) -> RelaxationCertificate:
-    """The strategy and the added rows' multipliers, with all that they prove."""
+    """The strategy and the added rows' multipliers, with the best bound that they prove."""
     if program.kind == "all" and program.marker.ploidy == 1 and not program.added:
         # The noise is geometric, so the last two guesses agree. Version 1 of the file needs that.
         strategy = (*strategy[:-1], strategy[-2])
@@ -48,7 +48,7 @@ def _strategy(program: Program, log_q: Numbers) -> Strategy:
 def _with_endless_noise(program: Program) -> Program:
     """The perturbed program's noise does not end, so its certificate is that of ``all``.
 
-    In ``all`` the last mass is the whole tail. An added row may name q_{n+1} and mean that mass
+    In ``all``, q_{n+1} is the whole tail. An added row may name q_{n+1} and mean that one value
     alone, so with added rows the tail starts one place later.
     """
     if program.kind != "perturbed":
@@ -76,9 +76,9 @@ def certificate_of(program: Program, optimum: Optimum) -> RelaxationCertificate:
 def unrefined_certificate(
     program: Program, q: Floats, multipliers: Floats
 ) -> RelaxationCertificate:
-    """The best of what a solver's masses and added rows' multipliers prove, and of Theorem 2.
+    """The best certificate that a solver's q and multipliers give, or Theorem 2 if that is better.
 
-    The bound depends on masses that the solver could not resolve, so several values are tried.
+    The bound depends on entries of q too small for the solver, so several values are tried.
     """
     certificates = [_geometric_certificate(_with_endless_noise(program))]
     if program.kind != "perturbed":
@@ -99,7 +99,7 @@ def _geometric_certificate(program: Program) -> RelaxationCertificate:
 
 
 def _solved(program: Program) -> RelaxationCertificate:
-    """The best certificate, if Newton's method finds it. Any other is weaker, but as true."""
+    """The best certificate, if Newton's method finds it. Otherwise a weaker one, still true."""
     try:
         require_resolvable(program)
         return certificate_of(program, refine(program))
@@ -116,8 +116,8 @@ def _certify_low_end(K: int, marker: Marker, kappa: Fraction | None) -> Relaxati
         capped = Program("at_most", K, marker, n)
         if n == 0:
             return _geometric_certificate(capped)
-        # Geometric noise has the mass (1−β)^n above n, and the mean (1−β)/β. If neither cap
-        # touches it, nothing is gained by them.
+        # Geometric noise has the mass (1−β)^n above n, and the mean (1−β)/β. If it meets both
+        # caps easily, they would not raise the bound.
         log_tail = n * uncapped.log_one_minus_beta
         log_mean = uncapped.log_one_minus_beta - uncapped.log_beta
         are_slack = log_tail < marker.ploidy * _NEGLIGIBLE and log_mean + math.log(2) < _log(mean)
@@ -133,12 +133,12 @@ def _log(value: Fraction) -> float:
 def certify(K: int, marker: Marker, kappa: Fraction | None) -> RelaxationCertificate:
     """A certificate for every mixture of at most K donors that meets κ. It needs 0 < p < 1.
 
-    A program knows only the low end of the noise, and its mirror image the high end. So both are
-    solved, unless the low end is plainly the likelier.
+    A program uses only the chance of the lowest noise. With the alleles swapped, it uses that of
+    the highest. So both are solved, unless the lowest is plainly the likelier.
     """
     is_low_end_likelier = marker.p == marker.donor_p <= Fraction(1, 2)
     ends = [marker] if is_low_end_likelier else [marker, marker.mirrored()]
-    if not K or marker.donor_p in (0, 1):  # the noise is a constant, so any κ is met by none at all
+    if not K or marker.donor_p in (0, 1):  # the noise is a constant, so using no donor is as good
         ends = [min(ends, key=lambda end: end.donor_p)]
     return max((_certify_low_end(K, end, kappa) for end in ends), key=lambda each: each.bound)
 
@@ -157,7 +157,8 @@ def support_bound(
     The donors' weights, which are non-negative, then sum to at most B = 1/κ − 1. So the noise,
     rounded down, ends at n = ⌊ploidy·B⌋, and its mean is at most ploidy·donor_p·B. The bound is the
     value of the at-most program with that cap on the mean, proven in ball arithmetic and rounded
-    down. No conic solver is needed. For n above 10,000 it is the bound without κ.
+    down. No conic solver is needed. For n above 10,000 it is the bound without κ. With ``donor_p``
+    the program is solved for each of the two alleles, and the better bound is returned.
 
     Parameters
     ----------

@@ -68,7 +68,7 @@ def two_sided(K: int, markers: Markers) -> Floats:
 
 
 def ladder_costs(owner: ArrayLike) -> tuple[Floats, Floats]:
-    """Nats that a class of the noise leaks, per unit of mass at its lowest and its highest value.
+    """Nats that a class of the noise leaks, per unit probability of its lowest and highest value.
 
     If the lowest value is v, the output v + x rules out every genotype above x, which costs at
     least P(x)·log(P(X ≥ x)/P(x)). The top costs at least the rest of H(X). See docs/results.md.
@@ -148,7 +148,7 @@ def entropy_bound(K: int, p: Exact | Several) -> PerFrequency:
         entropy = -(x * x.log() + (1 - x) * (1 - x).log()) / arb(2).log()
         return max(0.0, float(entropy - 1 + x ** (K + 1) + (1 - x) ** (K + 1)))
 
-    # The formula changes sign, so no rearrangement avoids cancellation. Outspend it instead:
+    # The formula changes sign, so no rearrangement avoids cancellation. So use many bits:
     # this precision resolves any difference that a double can hold.
     with working_precision(1200):
         return shaped_like(p, np.array([bound(arb(x)) if x else 0.0 for x in folded.tolist()]))

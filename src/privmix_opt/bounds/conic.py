@@ -24,9 +24,9 @@ def objective_of(program: Program, q: cp.Variable) -> cp.Expression:
 
     An output that only one genotype can give adds nothing, and gets no cone.
     """
-    masses, outputs = np.arange(q.size), program.outputs(program.marker.ploidy)[-1] + 1
+    columns, outputs = np.arange(q.size), program.outputs(program.marker.ploidy)[-1] + 1
     joint = [
-        csr_array((np.full(q.size, P), (program.outputs(x), masses)), (outputs, q.size))
+        csr_array((np.full(q.size, P), (program.outputs(x), columns)), (outputs, q.size))
         for x, P in enumerate(program.marker.owner)
     ]
     is_possible = np.array([np.diff(matrix.indptr) > 0 for matrix in joint])
@@ -99,8 +99,8 @@ def _decimal(value: float) -> Fraction:
     return Fraction(repr(value))
 
 
-def _value_at(expression: cp.Expression, q: cp.Variable, masses: Any) -> Any:
-    q.value = masses
+def _value_at(expression: cp.Expression, q: cp.Variable, point: Any) -> Any:
+    q.value = point
     value = expression.value
     return np.ravel(value.toarray() if issparse(value) else value, order="F").astype(float)
 

@@ -1,6 +1,6 @@
 """A program as functions of x = log q, which is how :mod:`~privmix_opt.bounds.newton` sees it.
 
-A conic solver's tolerance is absolute, while the optimal masses span thousands of orders of
+A conic solver's tolerance is absolute, while the optimal q_j span thousands of orders of
 magnitude. In x, the leakage's gradient and the rows' residuals are all of order 1. Each of them
 can be computed in doubles or in Arb's balls; their Jacobians are needed only in doubles.
 
@@ -64,14 +64,14 @@ class LogProgram:
 
 
 class Gradient:
-    """The gradient c of the leakage I with respect to the masses.
+    """The gradient c of the leakage I with respect to q.
 
-    Let the mass j and the genotype g lead to the output y = j + g, and write a_g(y) = P(y | X=g)
+    Let the noise j and the genotype g lead to the output y = j + g, and write a_g(y) = P(y | X=g)
     and m(y) = Σ_g P(g)·a_g(y). Then
 
         c_j = ∂I/∂q_j = Σ_g P(g)·(log a_g(y) − log m(y)).
 
-    Here a_g(y) is q_j itself, except at a merged output. So c_j depends only on the masses within
+    Here a_g(y) is q_j itself, except at a merged output. So c_j depends only on the q_k within
     d places of j, where d is the ploidy, and the Jacobian is banded. The leakage is homogeneous,
     so I = Σ q_j·c_j, and Σ_k ∂c_j/∂x_k = 0.
     """
@@ -83,7 +83,7 @@ class Gradient:
         genotypes = range(len(self._prior))
         self._outputs = [program.outputs(g)[: program.size] for g in genotypes]
         self._output_count = int(self._outputs[-1][-1]) + 1
-        # Only the last output of a genotype can have several masses, which start here.
+        # Only the last output of a genotype can merge several q_j, which start here.
         self._merged_from = [int(np.searchsorted(out, out[-1])) for out in self._outputs]
         self._couplings = [
             (g, h, *_same_output(self._outputs[g], self._outputs[h], len(genotypes)))
@@ -92,7 +92,7 @@ class Gradient:
         ]
 
     def in_doubles(self, x: Floats) -> Floats:
-        """c, from logarithms alone, since the masses may underflow."""
+        """c, from logarithms alone, since q may underflow."""
         return self._from_logs(x, self._log_m(x), self._prior)
 
     def in_balls(self, x: Numbers, q: Numbers) -> Numbers:
@@ -117,8 +117,8 @@ class Gradient:
             parts.append((j, k, self._prior[g] * values))
         j, k, values = map(np.concatenate, zip(*parts, strict=True))
         # The diagonal comes from Σ_k ∂c_j/∂x_k = 0. Its own formula would cancel at a peak.
-        masses, diagonal = np.arange(len(x)), -np.bincount(j, values, len(x))
-        return Triplets(np.append(j, masses), np.append(k, masses), np.append(values, diagonal))
+        places, diagonal = np.arange(len(x)), -np.bincount(j, values, len(x))
+        return Triplets(np.append(j, places), np.append(k, places), np.append(values, diagonal))
 
     def strategy(self, x: Numbers) -> Strategy:
         """The lab's best guesses against this noise: each log a_g, less the last possible one."""
@@ -136,7 +136,7 @@ class Gradient:
         return np.asarray(sum(others, first))
 
     def _log_a(self, x: Numbers) -> list[Numbers]:
-        """log a_g at the output of each mass, for each g."""
+        """log a_g at the output that each q_j leads to, for each g."""
         logs = [x.copy() for _ in self._merged_from]
         for log_a, start in zip(logs, self._merged_from, strict=True):
             if x.dtype == float:
@@ -162,17 +162,17 @@ def _same_output(one: Ints, other: Ints, reach: int) -> tuple[Ints, Ints]:
 
 
 class LogRows:
-    """Affine rows A·q ≤ b or A·q = b, on ``size`` masses.
+    """Affine rows A·q ≤ b or A·q = b, on ``size`` variables q_j.
 
     Move each negative term, and a negative limit, to the other side. A row then compares two sums
     of positive terms, and its residual is log(left/right). That is of order 1 however small the
-    masses are, and it is linear in x for a row on one mass or on the ratio of two. Where a side is
+    q_j are, and it is linear in x for a row on one q_j or on the ratio of two. Where a side is
     empty, as the right side of q₃ = 0 is, it counts as exp(LOG_ZERO).
 
     Attributes
     ----------
-    row, mass, coefficient_balls, coefficients : arrays
-        For each term: its row, its mass, and its coefficient as a ball and as a double.
+    row, column, coefficient_balls, coefficients : arrays
+        For each term: its row, its index j, and its coefficient as a ball and as a double.
     limits : array of balls
         b.
     is_side_empty : array
@@ -180,9 +180,9 @@ class LogRows:
     """
 
     def __init__(
-        self, row: Ints, mass: Ints, coefficient_balls: Numbers, limits: Numbers, size: int
+        self, row: Ints, column: Ints, coefficient_balls: Numbers, limits: Numbers, size: int
     ) -> None:
-        self.row, self.mass, self.limits, self.size = row, mass, limits, size
+        self.row, self.column, self.limits, self.size = row, column, limits, size
         self.coefficient_balls = coefficient_balls
         self.coefficients = coefficient_balls.astype(float)
         self._side = 2 * row + (self.coefficients < 0)  # of each term: left is even, and right odd
@@ -196,14 +196,14 @@ class LogRows:
 
     @classmethod
     def of(cls, rows: Sequence[AffineRow], size: int) -> "LogRows":
-        """The rows, given that all masses but the first ``size`` are 0."""
+        """The rows, given that all q_j but the first ``size`` are 0."""
         row = np.repeat(np.arange(len(rows)), [len(each.terms) for each in rows])
-        mass = np.array([j for each in rows for j in each.terms], dtype=np.int64)
+        column = np.array([j for each in rows for j in each.terms], dtype=np.int64)
         exact = [value for each in rows for value in each.terms.values()]
         ball_of = {value: ball(value) for value in set(exact)}
         balls = np.array([ball_of[value] for value in exact], dtype=object)
         limits = np.array([as_ball(each.limit) for each in rows], dtype=object)
-        return cls(row[mass < size], mass[mass < size], balls[mass < size], limits, size)
+        return cls(row[column < size], column[column < size], balls[column < size], limits, size)
 
     def __len__(self) -> int:
         return len(self.limits)
@@ -221,20 +221,20 @@ class LogRows:
         return scales
 
     def substituted(self, chosen: Ints, fixed: Ints, values: Numbers) -> "LogRows":
-        """The chosen rows, in which the fixed masses have these values and join the limit.
+        """The chosen rows, in which the fixed variables have these values and join the limit.
 
         That is done in balls, because 1 − q₀ may be far below the rounding of q₀. A row with no
-        other mass stays as it is.
+        other variable stays as it is.
         """
         place, q = np.full(len(self), -1), np.zeros(self.size, dtype=object)
         place[chosen], q[fixed] = np.arange(len(chosen)), values
         row, balls = place[self.row], self.coefficient_balls
-        is_chosen, is_fixed = row >= 0, np.isin(self.mass, fixed)
+        is_chosen, is_fixed = row >= 0, np.isin(self.column, fixed)
         moves = is_chosen & is_fixed & np.isin(self.row, self.row[~is_fixed])
         limits = self.limits[chosen]
-        np.subtract.at(limits, row[moves], balls[moves] * q[self.mass[moves]])
+        np.subtract.at(limits, row[moves], balls[moves] * q[self.column[moves]])
         stays = is_chosen & ~moves
-        return LogRows(row[stays], self.mass[stays], balls[stays], limits, self.size)
+        return LogRows(row[stays], self.column[stays], balls[stays], limits, self.size)
 
     def residuals_in_doubles(self, x: Floats) -> Floats:
         """log(left/right) for each row."""
@@ -244,23 +244,26 @@ class LogRows:
     def residuals_in_balls(self, q: Numbers) -> Floats:
         """The same, rounded to doubles only at the end."""
         sides = self._constants.copy()
-        np.add.at(sides, self._side, np.abs(self.coefficient_balls * q[self.mass]))
+        np.add.at(sides, self._side, np.abs(self.coefficient_balls * q[self.column]))
         return np.asarray(np.log(sides[0::2] / sides[1::2]).astype(float))
 
     def jacobian(self, x: Floats) -> Triplets:
         """The residuals' derivatives: each term's share of its side."""
         terms, sides = self._log_terms_and_sides(x)
         shares = np.exp(terms - sides[self._side])
-        return Triplets(self.row, self.mass, np.sign(self.coefficients) * shares)
+        return Triplets(self.row, self.column, np.sign(self.coefficients) * shares)
 
     def transposed_times(self, v: Numbers) -> Numbers:
         """Aᵀv, in the arithmetic of v."""
         coefficients = self.coefficients if v.dtype == float else self.coefficient_balls
         product = np.zeros(self.size, dtype=v.dtype)
-        np.add.at(product, self.mass, coefficients * v[self.row])
+        np.add.at(product, self.column, coefficients * v[self.row])
         return product
 
     def _log_terms_and_sides(self, x: Floats) -> tuple[Floats, Floats]:
-        terms, sides = np.log(np.abs(self.coefficients)) + x[self.mass], self._log_constants.copy()
+        terms, sides = (
+            np.log(np.abs(self.coefficients)) + x[self.column],
+            self._log_constants.copy(),
+        )
         np.logaddexp.at(sides, self._side, terms)
         return terms, sides

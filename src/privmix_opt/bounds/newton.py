@@ -78,11 +78,11 @@ def warm_start(q: Floats, multipliers: Floats, slacks: Floats) -> Start:
 
 
 def tapered_logs(q: Floats) -> Floats:
-    """The logarithms of a solver's masses. Those that it could not resolve fall away evenly.
+    """The logarithms of a solver's q. Entries that it could not resolve fall away evenly.
 
     Left level, thousands of them would outweigh the others in a row such as Σ j²·q_j.
     """
-    resolution = 1e-7  # below this share of the largest mass, a solver's masses mean nothing
+    resolution = 1e-7  # below this share of its largest entry, a solver's q means nothing
     q = np.nan_to_num(q, posinf=0, neginf=0)
     least = max(resolution * q.max(), np.finfo(float).tiny)
     is_resolved = q > max(least, min(-10 * q.min(), q.max() / 2))
@@ -97,7 +97,7 @@ def tapered_logs(q: Floats) -> Floats:
 def _cold_start(log_program: LogProgram) -> Start:
     """Start with the program's own rows active, and none of the added inequalities.
 
-    The masses are equal or, where q_{n+1} stands for an endless tail, geometric.
+    The noise is uniform or, where q_{n+1} stands for an endless tail, geometric.
     """
     program = log_program.program
     log_q = np.zeros(program.n + 2)
@@ -153,7 +153,7 @@ def _corrected_active_set(system: "_KKTSystem", point: "_Point", tolerance: floa
         (log_program.violations(point.x) > tolerance) & ~log_program.is_equality
     )
     entering = violated[~np.isin(violated, active)]
-    # They go first, so that of two bounds on one mass it is the violated one that fixes the mass.
+    # They go first, so that of two bounds on one variable the violated one fixes it.
     return np.append(entering, active) if len(entering) else None
 
 
@@ -167,7 +167,7 @@ class _Point(NamedTuple):
     v: Numbers  # the multipliers of the border
     multipliers: Numbers  # those of all the program's rows
     leakage: Any  # in nats
-    stationarity: float  # the largest derivative of the Lagrangian along a free mass
+    stationarity: float  # the largest derivative of the Lagrangian along a free variable
     converged: bool  # or stalled at the level of rounding
     regularisation: float  # that of the steps which led here
 
@@ -175,12 +175,12 @@ class _Point(NamedTuple):
 class _KKTSystem:
     """The KKT conditions that are equations, for one active set.
 
-    An active row on a single mass *fixes* that mass; of two such rows, the earlier does. The other
-    masses are *free*, and the other active rows are the *border*. With c the leakage's gradient,
-    and A and g the border's coefficients and residuals, the equations in x and the multipliers v
-    are
+    An active row on a single variable *fixes* it; of two such rows, the earlier does. The other
+    variables are *free*. The other active rows are the *border*, since they border the Jacobian in
+    the matrix below. With c the leakage's gradient, and A and g the border's coefficients and
+    residuals, the equations in x and the multipliers v are
 
-        c(x) + Aᵀv = 0  at each free mass,        g(x) = 0.
+        c(x) + Aᵀv = 0  at each free variable,        g(x) = 0.
 
     A residual is the logarithm of the ratio of a row's two sides, so its Jacobian is not A. With J
     and G the Jacobians of c and g, the Newton step solves
@@ -198,27 +198,27 @@ class _KKTSystem:
         self.log_program, self.inequalities = log_program, inequalities
         rows, active = log_program.rows, np.append(equalities, inequalities)
 
-        on_one_mass = active[rows.lengths[active] == 1]
-        terms = np.searchsorted(rows.row, on_one_mass)
-        self.fixed, earliest = np.unique(rows.mass[terms], return_index=True)
+        on_one_variable = active[rows.lengths[active] == 1]
+        terms = np.searchsorted(rows.row, on_one_variable)
+        self.fixed, earliest = np.unique(rows.column[terms], return_index=True)
         self._is_free = ~np.isin(np.arange(rows.size), self.fixed)
-        self._fixing_rows = on_one_mass[earliest]
+        self._fixing_rows = on_one_variable[earliest]
         self._fixing_coefficients = rows.coefficient_balls[terms[earliest]]
-        masses = rows.limits[self._fixing_rows] / self._fixing_coefficients
-        masses = np.array([q if q > 0 else arb(LOG_ZERO).exp() for q in masses], dtype=object)
-        self._fixed_x = np.log(masses)
+        values = rows.limits[self._fixing_rows] / self._fixing_coefficients
+        values = np.array([q if q > 0 else arb(LOG_ZERO).exp() for q in values], dtype=object)
+        self._fixed_x = np.log(values)
 
         self._border_rows = active[~np.isin(active, self._fixing_rows)]
-        self.border = rows.substituted(self._border_rows, self.fixed, masses)
+        self.border = rows.substituted(self._border_rows, self.fixed, values)
 
-    def with_fixed_masses(self, x: Numbers) -> Numbers:
-        """x, with the fixed masses set to their values."""
+    def with_fixed_values(self, x: Numbers) -> Numbers:
+        """x, with the fixed variables set to their values."""
         x = x.copy()
         x[self.fixed] = self._fixed_x.astype(x.dtype)
         return x
 
     def residuals(self, x: Numbers, v: Numbers) -> tuple[Numbers, Floats, Any]:
-        """The dual residual c + Aᵀv at every mass, the primal residual g, and the leakage Σ q·c."""
+        """The whole dual residual c + Aᵀv, the primal residual g, and the leakage Σ q·c."""
         q, gradient = np.exp(x), self.log_program.gradient
         if x.dtype == float:
             c, g = gradient.in_doubles(x), self.border.residuals_in_doubles(x)
@@ -227,11 +227,11 @@ class _KKTSystem:
         return c + self.log_program.rows.transposed_times(self._for_all_rows(v)), g, q @ c
 
     def stationarity(self, dual: Numbers) -> float:
-        """The largest dual residual at a free mass."""
+        """The largest dual residual at a free variable."""
         return float(np.abs(dual[self._is_free].astype(float)).max(initial=0))
 
     def multipliers(self, dual: Numbers, v: Numbers) -> Numbers:
-        """Those of all rows. That of a row which fixes a mass cancels the dual residual there."""
+        """Every row's multiplier. One that fixes a variable cancels the dual residual there."""
         every = self._for_all_rows(v)
         every[self._fixing_rows] = -dual[self.fixed] / self._fixing_coefficients.astype(v.dtype)
         return every
@@ -244,7 +244,7 @@ class _KKTSystem:
     def newton_step(
         self, x: Floats, dual: Floats, primal: Floats, regularisation: float
     ) -> tuple[Floats, Floats]:
-        """dx and dv, or NaN if the matrix is singular. A fixed mass has the equation dx = 0."""
+        """dx and dv, or NaN if the matrix is singular. A fixed variable has dx = 0."""
         size, border = len(x), self.border
         J, G, scales = self.log_program.gradient.jacobian(x), border.jacobian(x), border.scales
         # A dense row that became a pivot early would fill the factors. Scaled down, it comes last.
@@ -252,7 +252,7 @@ class _KKTSystem:
         corner = size + np.arange(len(border))
         submatrices = [
             J,
-            Triplets(border.mass, size + border.row, border.coefficients / scales[border.row]),
+            Triplets(border.column, size + border.row, border.coefficients / scales[border.row]),
             Triplets(size + G.i, G.j, G.values * weights[G.i]),
             Triplets(corner, corner, -regularisation * weights),
         ]
@@ -294,12 +294,12 @@ def _iterate(
     The equations of a wrong active set may have no solution. So if the steps break down, or have
     not converged after a dozen, a clearly negative multiplier ends them, and its row is dropped.
     """
-    x, length, previous_length = system.with_fixed_masses(x), math.inf, math.nan
+    x, length, previous_length = system.with_fixed_values(x), math.inf, math.nan
     for count in range(MAX_STEPS):
         dual, primal, leakage = system.residuals(x, v)
         dual = dual - margins
         multipliers, stationarity = system.multipliers(dual, v), system.stationarity(dual)
-        # Masses that the rows force to 0 fall for ever, long after the residuals have vanished.
+        # A q_j that the rows force to 0 falls for ever, long after the residuals have vanished.
         is_near = length < 0.1 or (np.abs(primal).max() < 1e-14 and stationarity < 1e-4)
         converged = length <= step_tolerance or (is_near and length >= 0.9 * previous_length)
         point = _Point(x, v, multipliers, leakage, stationarity, converged, regularisation)
@@ -321,17 +321,17 @@ def _iterate(
 
 
 def _polish(system: _KKTSystem, point: _Point) -> _Point:
-    """Go on from a solution in doubles, with the residuals in balls.
+    """Refine a solution in doubles further, with the residuals in balls.
 
     Doubles are not enough, because the multiplier of q_{n+1} magnifies the rounding of all the
-    masses before it.
+    q_j before it.
     """
     x, v = (np.array([*map(arb, each.tolist())], dtype=object) for each in (point.x, point.v))
     tolerance = _polishing_tolerance(system.log_program.program)
     point = _iterate(system, x, v, step_tolerance=tolerance)
     if point.stationarity <= _KKT_TOLERANCE:
         return point
-    # Rows that together force masses to 0 have infinite multipliers. Those masses are negligible
+    # Rows that together force some q_j to 0 have infinite multipliers. Those q_j are negligible
     # by now, so a stronger regularisation can stop the multipliers from growing any further.
     return _iterate(
         system, point.x, point.v, step_tolerance=tolerance, regularisation=_STRONG_REGULARISATION
@@ -355,8 +355,8 @@ def _line_search(system: _KKTSystem, x: Floats, dx: Floats, primal: Floats, damp
         # With no row but the total mass, the gradient is concave in x and its Jacobian is an
         # M-matrix. Full steps then converge from anywhere, as in policy iteration, and
         # backtracking would spoil that.
-        return x + dx if damped else system.with_fixed_masses(_reshaped(x + dx, system.fixed))
-    # Backtrack until no row is far from holding. Tiny masses may still move a long way.
+        return x + dx if damped else system.with_fixed_values(_reshaped(x + dx, system.fixed))
+    # Backtrack until no row is far from holding. A tiny q_j may still move a long way.
     allowed = max(np.abs(primal).max(), 0.5)
     for _ in range(64):
         if np.abs(system.border.residuals_in_doubles(x + dx)).max() <= allowed:
@@ -366,9 +366,9 @@ def _line_search(system: _KKTSystem, x: Floats, dx: Floats, primal: Floats, damp
 
 
 def _reshaped(x: Floats, fixed: Ints) -> Floats:
-    """Raise x, between the fixed masses, towards a shape that an optimum can have.
+    """Raise x, between the fixed variables, towards a shape that an optimum can have.
 
-    For one allele each ratio of masses is an increasing function of the one before. So the ratios
+    For one allele each ratio q_{j+1}/q_j is an increasing function of the one before. So the ratios
     are monotone, and x is concave or convex. From other shapes, full steps are slow.
     """
     x = x.copy()
@@ -403,10 +403,10 @@ class Optimum:
     multipliers : array of balls
         For each of the program's rows, in nats.
     is_infinite : array
-        Whether the row forces masses to 0, where the leakage's gradient is infinite. Its finite
+        Whether the row forces some q_j to 0, where the leakage's gradient is infinite. Its finite
         multiplier is then large enough for a certificate.
     stationarity : float
-        The largest derivative of the Lagrangian along a free mass.
+        The largest derivative of the Lagrangian along a free variable.
     witness_log_q, witness_multipliers
         What a certificate is made from: log q in balls, and the added rows' multipliers.
     """
@@ -433,7 +433,7 @@ def _optimum(system: _KKTSystem, point: _Point) -> Optimum:
     multipliers[0] += entropy  # row 0 is Σq, and −H(X|Y) is the leakage less H(X)·Σq
     is_infinite = rows.is_side_empty.any(axis=1) & (multipliers.astype(float) != 0)
     log_q = np.append(point.x.astype(float), [-np.inf] * (program.n + 2 - program.size))
-    log_q[rows.mass[is_infinite[rows.row]]] = -np.inf
+    log_q[rows.column[is_infinite[rows.row]]] = -np.inf
     witness = _witness(system, point, float(entropy + objective))
     return Optimum(
         log_q=log_q,
@@ -451,8 +451,8 @@ def _witness(system: _KKTSystem, point: _Point, leakage: float) -> _Point:
     """A point near the optimum, whose certificate survives being rounded to doubles.
 
     Rounding moves each entry of the gradient by 1e-16, and the checker takes the least entry,
-    however small its mass. That would swamp a tiny leakage. So each entry gets a margin, which
-    costs only the mass times the margin. One allele without added rows needs none, because the
+    however small its q_j. That would swamp a tiny leakage. So each entry gets a margin, which
+    costs only q_j times the margin. One allele without added rows needs none, because the
     logarithms in its certificate are tiny too.
     """
     program = system.log_program.program

@@ -1,7 +1,7 @@
 """The one description of a finite program: the marker, n, and named affine rows.
 
-The CVXPY problem, the Newton system, the certificate and the SymPy form are all views of it. Each
-program minimises −H(X | X+Q) over the masses q₀ … q_{n+1} of an integer noise Q. With β the chance
+The CVXPY problem, the Newton system, the certificate and the SymPy form are all made from it. Each
+program minimises −H(X | X+Q) over the pmf q₀ … q_{n+1} of an integer noise Q. With β the chance
 that no donor has the allele, which is (1−p)^K in the paper's model:
 
 =========  ===============  =======  ==============  =======
@@ -36,9 +36,9 @@ from privmix_opt.model.marker import Marker
 PROGRAMS = ("support", "at_most", "epsilon", "perturbed", "all")
 MIN_P = Fraction(1, 10**12)
 MIN_EPSILON = Fraction(1, 10**100)
-# In these programs neighbouring masses differ by a share as small as β, which must be resolved.
+# In these programs neighbouring q_j differ by a factor as near 1 as 1−β, which must be resolved.
 MIN_BETA = {"perturbed": 1e-100, "all": 1e-250}
-# What stands for log 0. A mass of e⁻⁷⁰⁰ moves no result by anything that a double can show.
+# What stands for log 0. A probability of e⁻⁷⁰⁰ changes no result in doubles.
 LOG_ZERO = -700.0
 
 
@@ -54,7 +54,7 @@ class Program:
     added: tuple[AffineRow, ...] = ()
 
     def outputs(self, genotype: int) -> Ints:
-        """The output that each of the masses q₀ … q_{n+1} leads to, if X is this genotype."""
+        """The output that each of q₀ … q_{n+1} leads to, if X is this genotype."""
         outputs = np.arange(self.n + 2) + genotype
         return np.minimum(outputs, self.n + 1) if self.kind == "all" else outputs
 
@@ -77,7 +77,7 @@ class Program:
 
     @property
     def size(self) -> int:
-        """How many of the masses can be positive."""
+        """How many entries of q can be positive."""
         return self.n + 1 if self.kind in ("support", "at_most") else self.n + 2
 
     def beta(self) -> arb:
@@ -91,7 +91,7 @@ class Program:
 
     @cached_property
     def log_one_minus_beta(self) -> float:
-        """log(1−β): the logarithm of the ratio of the geometric noise's masses."""
+        """log(1−β): the logarithm of q_{j+1}/q_j in the geometric noise."""
         if self.log_beta < -1:
             return math.log1p(-math.exp(self.log_beta))
         return math.log(-math.expm1(self.log_beta)) if self.log_beta else LOG_ZERO

@@ -1,7 +1,7 @@
 """The paper's convex relaxation as a CVXPY model that can be read, changed and solved.
 
 Forget that the noise is a weighted sum of donors, and keep only P(noise = 0) = β. What remains is
-convex in the pmf q. :mod:`~privmix_opt.bounds.program` describes it, and this is the public face.
+convex in the pmf q. :mod:`~privmix_opt.bounds.program` describes it, and this is its public class.
 """
 
 from collections.abc import Iterable
@@ -29,6 +29,10 @@ __all__ = ["Relaxation", "Solution"]
 
 class Relaxation:
     """One of the finite programs that bound the leakage from below.
+
+    A model can be copied with ``deepcopy``, or pickled for another process. The copy is unsolved.
+    A ``Parameter`` or ``Variable`` that you copy in the same call, as in
+    ``deepcopy((model, cap))``, belongs to the copy.
 
     Parameters
     ----------
@@ -117,7 +121,7 @@ class Relaxation:
 
     @property
     def q(self) -> cp.Variable:
-        """The CVXPY variable: the masses q₀ … q_{n+1}."""
+        """The CVXPY variable: the noise's pmf q₀ … q_{n+1}."""
         return self._q
 
     @property
@@ -127,14 +131,27 @@ class Relaxation:
 
     @property
     def problem(self) -> cp.Problem:
-        """The CVXPY problem, with every constraint added so far."""
+        """The CVXPY problem, in nats, with every constraint added so far.
+
+        If you solve it yourself, read ``problem.solution.opt_val``. CVXPY's return value is
+        infinite whenever an entry of q comes back slightly below 0.
+        """
         return self._problem
 
     def add(self, name: str, constraint: cp.Constraint) -> None:
         """Add a convex constraint. Its dual and its residual come back under ``name``.
 
-        An affine constraint on ``q`` is refined and certified with the rest. With any other, the
-        solution is the solver's own. Where p is above ½, ``q`` is the noise of the other allele.
+        A constraint that is affine in ``q`` alone, with real coefficients, is refined and certified
+        with the rest. It may be an array or an equality, and may have a ``Parameter``. Each of its
+        scalar constraints is a *row* of the certificate. With any other constraint, or past 50,000
+        rows or 250,000 terms in all, you get the solver's own numbers, a note, and no certificate.
+
+        - Where p is above ½, ``q`` is the noise of the other allele, and a note says so.
+        - CVXPY collects the terms in doubles, and each double is read as the decimal that it prints
+          as. So ``q[1] <= 0.2`` is certified with exactly one fifth, but ``q[1] + 0.1 <= 0.3`` with
+          0.19999999999999998. The certificate lists the rows as they were read.
+        - Rows that repeat each other may share their dual in any way.
+        - An empty constraint, as on a slice past the end of ``q``, has an empty dual and no effect.
 
         Raises
         ------
@@ -196,7 +213,25 @@ class Relaxation:
         Raises
         ------
         SolveError
-            If the model is infeasible, or no solver solves it.
+            If the model is infeasible, or no solver solves it. No earlier solve's values are kept.
+
+        Notes
+        -----
+        1. A conic solver gives a start. Its tolerance is absolute, while the optimal q can span
+           thousands of orders of magnitude, so the dual at a tiny entry can have the wrong sign.
+        2. Newton's method with an active set refines it, by solving the KKT conditions in log q.
+           Its last steps compute their residuals with at least 192 bits.
+        3. The bound is proven by the function that ``privmix check`` runs, so ``certified`` does
+           not rest on steps 1 and 2.
+
+        If Newton's method fails, you get the solver's own numbers, a weaker certificate and a note.
+        Those numbers are accepted only if the solver reports ``optimal`` and violates no constraint
+        by more than 1e-6. Expect an absolute error of up to about 1e-6 bits in them, and do not
+        trust the dual of a constraint on a probability smaller than that.
+
+        Ctrl-C may need a second press. Clarabel finishes its solve first. ECOS and SCS stop at
+        once, and SCS prints a line on stdout. But if they are nearly done, they return their answer
+        so far, which is refined or refused like any other, and the press is lost.
         """
         solvers = choose_solvers(solver)
         self._reset()
@@ -219,17 +254,17 @@ class Relaxation:
 
     def _answer(self, program: Program, solver: str) -> Answer:
         outcome = attempt(self._problem, solver)
-        # The programs as built are feasible, whatever a solver makes of their tiny masses.
+        # The programs as built are feasible, whatever a solver makes of their tiny probabilities.
         if any(c.size for c in self._added.values()) and outcome.status == cp.INFEASIBLE:
             self._reset()
             raise _Infeasible
         if not outcome.answered:
             raise SolveError(outcome.status)
-        masses = np.array(self._q.value)
-        # A mass a hair below 0 would leave CVXPY's own problem.value at infinity.
-        self._problem.solution.primal_vars[self._q.id] = masses.clip(min=0)
+        solver_q = np.array(self._q.value)
+        # An entry slightly below 0 would leave CVXPY's own problem.value at infinity.
+        self._problem.solution.primal_vars[self._q.id] = solver_q.clip(min=0)
         self._problem.unpack(self._problem.solution)
-        return Answer(program, self._q, self._constraints, outcome, masses)
+        return Answer(program, self._q, self._constraints, outcome, solver_q)
 
     def _noted(self, solution: Solution) -> Solution:
         """Warn a user who may have meant the constraints for the allele that was given."""

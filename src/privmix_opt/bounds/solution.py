@@ -55,14 +55,14 @@ class Solution:
     objective : float
         The optimal value of the program: V_n, V_{n,ε} or U_n.
     q, log_q : array
-        The masses q₀ … q_{n+1}, and their natural logarithms, which do not underflow.
+        The pmf q₀ … q_{n+1}, and its natural logarithms, which do not underflow.
     duals : mapping
         Each constraint's multiplier by name, with CVXPY's signs. The paper's v₁, v₂ and v₃ are
         ``"mass"``, ``"first"`` and ``"last"``. A refined dual is infinite where its constraint
-        forces a mass to 0, as ``"last"`` does if q_{n+1} = 0.
+        forces some q_j to 0, as ``"last"`` does if q_{n+1} = 0.
     residuals : mapping
         Each constraint's largest violation by name and, if ``refined``, ``"stationarity"``: the
-        largest derivative of the Lagrangian along a free mass.
+        largest derivative of the Lagrangian along a q_j that no constraint fixes.
     refined : bool
         Whether the fields above come from Newton's method. If not, they are the solver's.
     certified : float or None
@@ -71,7 +71,7 @@ class Solution:
         What refinement and certification do not cover, and whether the added constraints are on
         the other allele's noise.
     solver, solver_status : str
-        The conic solver that answered, and its own opinion of its answer.
+        The conic solver that answered, and the status that it reported.
     solver_leakage, solver_q, solver_duals
         That answer, untouched.
     """
@@ -103,7 +103,8 @@ class Solution:
 
         That of the programs ``all`` and ``perturbed`` covers all mixtures. That of ``support`` and
         ``at_most`` covers the mixtures whose noise ends at n. With added constraints it covers the
-        noise laws that meet them: whether mixtures do is your claim.
+        noise laws that meet them, and it is up to you to show that your mixtures do. The program
+        ``epsilon`` has no certificate.
         """
         if self._certificate is None:
             raise InputError(f"this solution has no certificate: {' '.join(self.notes)}")
@@ -118,29 +119,29 @@ class Answer:
     ----------
     constraints
         By name, in the order of the program's rows.
-    masses
-        The solver's q. ``q.value`` has them with the negative ones raised to 0.
+    solver_q
+        The solver's q. ``q.value`` has the same, with negative entries raised to 0.
     """
 
     program: Program
     q: cp.Variable
     constraints: Mapping[str, cp.Constraint]
     attempt: Attempt
-    masses: Floats
+    solver_q: Floats
 
     def refined(self) -> Solution:
         """The exact solution. Every constraint must be among the program's rows."""
         program = self.program
         slacks = self._each_row(lambda constraint: np.abs(constraint.expr.value))
-        optimum = refine(program, warm_start(self.masses, self._multipliers(), slacks))
+        optimum = refine(program, warm_start(self.solver_q, self._multipliers(), slacks))
         self.q.value = q = np.exp(optimum.log_q)
         residuals = self._residuals() | {"stationarity": optimum.stationarity}
-        self.q.value = self.masses.clip(min=0)  # CVXPY's side of the model keeps its own answer
+        self.q.value = self.solver_q.clip(min=0)  # CVXPY's side of the model keeps its own answer
 
         duals = optimum.multipliers.astype(float) / LN2
         duals[optimum.is_infinite] = np.copysign(np.inf, duals[optimum.is_infinite])
         if program.size < program.n + 2:
-            duals[2] = np.inf  # that of q_{n+1} = 0, a mass which Newton's method leaves out
+            duals[2] = np.inf  # that of q_{n+1} = 0, which Newton's method leaves out
         with working_precision(program.precision):
             fine = tuple(map(fine_bits, optimum.multipliers[:3]))
         certificate = None if program.kind == "epsilon" else certificate_of(program, optimum)
@@ -166,7 +167,7 @@ class Answer:
         if self.program.kind == "epsilon":
             return self._unrefined(None, note, _NO_BOUND)
         added = self._multipliers()[len(self.program.own_rows(arb(0))) :]
-        certificate = unrefined_certificate(self.program, self.masses, added)
+        certificate = unrefined_certificate(self.program, self.solver_q, added)
         return self._unrefined(certificate, f"{note} The certified bound is true, but weaker.")
 
     def uncertified(self, not_covered: str) -> Solution:
@@ -178,7 +179,7 @@ class Answer:
         )
 
     def _unrefined(self, certificate: RelaxationCertificate | None, *notes: str) -> Solution:
-        raw, residuals, q = self._solver_fields(), self._residuals(), self.masses.clip(min=0)
+        raw, residuals, q = self._solver_fields(), self._residuals(), self.solver_q.clip(min=0)
         if self.attempt.status != cp.OPTIMAL:
             raise SolveError(self.attempt.status)
         if not all(residual <= _MAX_VIOLATION for residual in residuals.values()):
@@ -206,7 +207,7 @@ class Answer:
             "solver": self.attempt.solver,
             "solver_status": self.attempt.status,
             "solver_leakage": entropy + self.attempt.value / LN2,
-            "solver_q": self.masses,
+            "solver_q": self.solver_q,
             "solver_duals": {
                 name: _in_bits(c.dual_value) if c.size else np.zeros(c.shape)
                 for name, c in self.constraints.items()

@@ -16,7 +16,7 @@ from privmix_opt.model.inputs import brief
 # In order of preference. SCS is the least accurate: a last resort, kept short.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "ECOS": {},
-    # With its default, longer steps Clarabel stalls at the edge of the cone where masses are tiny.
+    # Clarabel's default steps are longer, and stall at the edge of the cone where q is tiny.
     "CLARABEL": {"max_step_fraction": 0.8, "min_switch_step_length": 1e-3},
     "SCS": {"max_iters": 500},
 }
@@ -65,7 +65,7 @@ def attempt(problem: cp.Problem, solver: str) -> Attempt:
         return Attempt(solver, "it failed, or cannot take these constraints")
     except (ValueError, cp.error.ParameterError) as error:
         raise SolveError(f"the model cannot be given to {solver}: {error}") from None
-    # Not problem.value: that is inf as soon as one mass is a hair below 0.
+    # Not problem.value: that is inf as soon as one entry of q is slightly below 0.
     value = problem.solution.opt_val
     return Attempt(solver, problem.status, math.nan if value is None else float(value))
 

@@ -49,15 +49,15 @@ class SymbolicForm:
     p, beta : Symbol
         The allele frequency, and the chance that no donor has the allele.
     q : tuple of Symbol
-        The masses q₀ … q_{n+1}.
+        The pmf q₀ … q_{n+1}.
     objective, lagrangian : Expr
         −H(X | X+Q), and that plus each multiplier times its constraint, with CVXPY's signs. The
-        term of a mass that a constraint can force to 0 is an ``xlogy``, so that 0·log 0 is 0.
+        term of a q_j that a constraint can force to 0 is an ``xlogy``, so that 0·log 0 is 0.
         ``doit()`` makes it an ordinary product.
     constraints, multipliers : mapping
         A relation and a symbol by name, or a tuple of each for a constraint with several rows.
     stationarity : tuple of Expr
-        The Lagrangian's derivative along each mass, which is 0 at the optimum.
+        The Lagrangian's derivative along each q_j, which is 0 at the optimum.
     slackness : tuple of Expr
         Each inequality's multiplier times its slack, which is 0 too. The multiplier is at least 0.
     """
@@ -80,8 +80,8 @@ class SymbolicForm:
             pairs = zip(_each(relations), _each(self.multipliers[name]), strict=True)
             for relation, multiplier in pairs:
                 yield f"{name} ({multiplier})", relation
-        for mass, derivative in zip(self.q, self.stationarity, strict=True):
-            yield f"dL/d{mass}", sp.Eq(derivative, 0, evaluate=False)
+        for q_j, derivative in zip(self.q, self.stationarity, strict=True):
+            yield f"dL/d{q_j}", sp.Eq(derivative, 0, evaluate=False)
         for product in self.slackness:
             yield "slackness", sp.Eq(product, 0, evaluate=False)
 
@@ -103,8 +103,8 @@ class SymbolicForm:
                 label = ""
                 products.append(rf"{latex(v)} \left({latex(_excess(relation))}\right)")
         lines += [r"\text{Lagrangian}\quad & L = f", *(rf"& \quad + {term}" for term in products)]
-        for mass, derivative in zip(self.q, self.stationarity, strict=True):
-            lines.append(rf"\partial L / \partial {latex(mass)}\quad & {latex(derivative)} = 0")
+        for q_j, derivative in zip(self.q, self.stationarity, strict=True):
+            lines.append(rf"\partial L / \partial {latex(q_j)}\quad & {latex(derivative)} = 0")
         for product in self.slackness:
             v = latex(product.args[0])
             lines.append(rf"\text{{slackness}}\quad & {latex(product)} = 0, \quad {v} \ge 0")
@@ -137,7 +137,7 @@ def _excess(relation: Any) -> Any:
 
 
 def symbolic_form(program: Program) -> SymbolicForm:
-    """The SymPy view of a program."""
+    """A program in SymPy."""
     if program.n > MAX_N:
         raise LimitError(f"n is limited to {MAX_N} for the symbolic form, not {program.n}")
     p, beta = sp.symbols("p beta", positive=True)
@@ -149,17 +149,17 @@ def symbolic_form(program: Program) -> SymbolicForm:
 
     given: dict[int, dict[int, Any]] = defaultdict(lambda: defaultdict(int))  # P(y | X=x)
     for x in range(len(prior)):
-        for mass, y in zip(q, program.outputs(x).tolist(), strict=True):
-            given[y][x] += mass
+        for q_j, y in zip(q, program.outputs(x).tolist(), strict=True):
+            given[y][x] += q_j
     terms, log_posterior = [], {}
-    for y, masses in sorted(given.items()):
-        joint = {x: prior[x] * a for x, a in masses.items()}
+    for y, given_y in sorted(given.items()):
+        joint = {x: prior[x] * a for x, a in given_y.items()}
         posterior = {x: each / sum(joint.values()) for x, each in joint.items()}
         log_posterior[y] = {x: sp.log(each) for x, each in posterior.items()}
         if len(joint) > 1:
             for x in joint:
                 term = xlogy(joint[x], posterior[x])
-                terms.append(term if masses[x].free_symbols <= can_vanish else term.doit())
+                terms.append(term if given_y[x].free_symbols <= can_vanish else term.doit())
     # The derivatives of the logarithms cancel, because the posteriors add up to 1.
     gradient = [
         sum(P * log_posterior[program.outputs(x)[j]][x] for x, P in enumerate(prior))

@@ -52,7 +52,10 @@ def require_certifiable(path: Path | None, cases: int, output: Path | None) -> N
     if path is None:
         return
     if cases > 1:
-        raise InputError(f"--certificate needs one case, not {cases:,} cases")
+        raise InputError(
+            f"--certificate needs one case, not {cases:,} cases: give one value each for -K, -p "
+            "and --n"
+        )
     require_writable(path)
     if output is not None and path.resolve() == output.resolve():
         raise InputError("--certificate and -o must be different files")

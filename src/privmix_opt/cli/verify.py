@@ -71,5 +71,5 @@ def verify(
 def _parse_multipliers(text: str) -> list[float]:
     values = [as_fraction(part, "multipliers") for part in text.split(",")]
     if len(values) != 3 or max(map(abs, values)) > 1e300:
-        raise InputError(f"multipliers must be three finite numbers v1,v2,v3, not {brief(text)}")
+        raise InputError(f"--multipliers must be three finite numbers v1,v2,v3, not {brief(text)}")
     return [float(value) for value in values]

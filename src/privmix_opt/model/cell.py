@@ -1,4 +1,4 @@
-"""One output's share of the leakage.
+"""The *cell*: one output's term in the sum that makes the leakage.
 
 For an output y let a_x = P(y | X=x), and let m = Σ P(x)·a_x be its probability. Then
 
@@ -45,7 +45,7 @@ def _deviance(a: float, m: float, excess: float) -> float:
 def offset_cell(a: Law, offsets: Law, prior: Law) -> float:
     """:func:`cell`, for a caller who knows the differences better than subtraction gives them.
 
-    ``offsets`` is ``a`` less any one constant.
+    ``offsets`` is ``a`` minus any one constant.
     """
     m = 0.0
     for x in range(len(prior)):
@@ -63,7 +63,7 @@ def offset_cell(a: Law, offsets: Law, prior: Law) -> float:
 
 @kernel
 def cell(a: Law, prior: Law) -> float:
-    """The share of an output with the probabilities ``a[x]`` given X = x, in nats."""
+    """The cell of an output with the probabilities ``a[x]`` given X = x, in nats."""
     return offset_cell(a, a, prior)
 
 

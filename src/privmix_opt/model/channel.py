@@ -1,7 +1,7 @@
 """The mixture as a channel: Y = α₀X + Σ αᵢZᵢ, with X and the Zᵢ independent genotypes.
 
-All that hides X is coincidence: two sets of donors whose weights differ by exactly α₀. So the
-weights are scaled to integers and the sums are compared exactly. Only probabilities are floats.
+X is hidden only where two sets of donors have weights that differ by exactly α₀. So the weights
+are scaled to integers and the sums are compared exactly. Only probabilities are floats.
 """
 
 import itertools
@@ -74,9 +74,9 @@ class Channel:
         rows = self.largest[0] + 1
         if rows * (top + 1 if dense else min(top + 1, rows * sizes[-1])) > MAX_MATRIX_SIZE:
             raise LimitError(f"the channel's matrix is limited to {MAX_MATRIX_SIZE:,} entries")
-        # A step says where the old values go for each genotype of the next person, and how many
-        # values there are then.
-        self._steps: list[tuple[list[Any], int]] = []
+        # For each person in turn: where the sums so far go for each of her genotypes, and how many
+        # sums there are then.
+        self._placements: list[tuple[list[Any], int]] = []
         values: NDArray[Any] = np.zeros(1, dtype=np.int64 if top < 2**63 else object)
         for weight, most in people:
             self.sums = values
@@ -86,7 +86,7 @@ class Channel:
 
     def _shift(self, values: NDArray[Any], shifts: list[int]) -> NDArray[Any]:
         size = len(values) + shifts[-1]
-        self._steps.append(([slice(shift, shift + len(values)) for shift in shifts], size))
+        self._placements.append(([slice(shift, shift + len(values)) for shift in shifts], size))
         return np.arange(size)
 
     def _merge(self, values: NDArray[Any], shifts: list[int]) -> NDArray[Any]:
@@ -96,13 +96,13 @@ class Channel:
         new = np.concatenate([[True], merged[1:] != merged[:-1]])
         place = np.empty(len(merged), dtype=np.int32)
         place[order] = np.cumsum(new) - 1
-        self._steps.append((np.split(place, len(shifts)), int(new.sum())))
+        self._placements.append((np.split(place, len(shifts)), int(new.sum())))
         return np.asarray(merged[new])
 
     def _convolve(self, donors: Sequence[Floats], count: int) -> Floats:
         """The noise's pmf at each of ``count`` markers, from a law for each of :attr:`donors`."""
         q = np.ones((count, 1))
-        for (places, size), donor in zip(self._steps[:-1], donors, strict=True):
+        for (places, size), donor in zip(self._placements[:-1], donors, strict=True):
             grown = np.zeros((count, size))
             grown[:, places[0]] = donor[0] * q
             for place, chance in zip(places[1:], donor[1:], strict=True):
@@ -113,7 +113,7 @@ class Channel:
         return q
 
     def _add_owner(self, q: Floats) -> Floats:
-        places, size = self._steps[-1]
+        places, size = self._placements[-1]
         given = np.zeros((len(places), len(q), size))
         for law, place in zip(given, places, strict=True):
             law[:, place] = q
@@ -133,8 +133,8 @@ class Channel:
 
     def batches(self, count: int) -> Iterator[slice]:
         """Cut ``count`` markers into pieces whose laws fit in little memory."""
-        step = max(1, _BATCH // len(self.outputs))
-        return (slice(start, start + step) for start in range(0, count, step))
+        batch = max(1, _BATCH // len(self.outputs))
+        return (slice(start, start + batch) for start in range(0, count, batch))
 
     def leakage(self, markers: Markers) -> Floats:
         """I(X;Y) in bits for each marker."""
@@ -175,7 +175,7 @@ def _as_ratio(whole: Sequence[int]) -> str:
 def near_miss(channel: Channel, markers: Markers, sites: Floats | None = None) -> str | None:
     """What to tell someone whose weights miss a simple ratio, if that changes the leakage.
 
-    The two are compared at the marker that has most to hide or, given the number of ``sites``
+    The two are compared at the most uncertain marker or, given the number of ``sites``
     at each marker, over all of them.
     """
     fit = nearby_ratio(channel.alpha)
@@ -195,13 +195,13 @@ def _compare(
         nearby = Channel(fit.whole, channel.ploidy, channel.largest)
     except LimitError:
         return None
-    theirs, its = score(channel), score(nearby)
-    if math.isclose(theirs, its, rel_tol=1e-5):
+    as_given, at_ratio = score(channel), score(nearby)
+    if math.isclose(as_given, at_ratio, rel_tol=1e-5):
         return None
     return (
         f"alpha is near the ratio {_as_ratio(fit.whole)}, but sums that only nearly meet hide "
-        f"nothing. If Y is seen exactly, that ratio leaks {its:.6g} bits {where}, and alpha as "
-        f"given {theirs:.6g}"
+        f"nothing. If Y is seen exactly, that ratio leaks {at_ratio:.6g} bits {where}, and alpha "
+        f"as given {as_given:.6g}"
     )
 
 

@@ -28,7 +28,7 @@ _HALF = Fraction(1, 2)
 
 
 def binomial(ploidy: int, p: Any, r: Any) -> tuple[Any, ...]:
-    """The law of a genotype, in the arithmetic of p. The caller knows r = 1−p best."""
+    """The law of a genotype, in the arithmetic of p. r is 1−p, as exact as the caller has it."""
     return tuple(math.comb(ploidy, x) * p**x * r ** (ploidy - x) for x in range(ploidy + 1))
 
 

@@ -1,6 +1,6 @@
 """The weights α₀, α₁, … of a mixture, read as their writer meant them.
 
-All that hides X is coincidence between sums, so the last digit of a weight can double the leakage.
+X is hidden only where sums coincide exactly, so the last digit of a weight can double the leakage.
 
 - Whole numbers of any type, fractions and text are exact.
 - Floats that are in a simple ratio, to within their own rounding, mean that ratio. So ``w / 12``
@@ -9,7 +9,9 @@ All that hides X is coincidence between sums, so the last digit of a weight can 
   :func:`nearby_ratio` finds that ratio, so that their writer can be told.
 
 Any numbers are close to *some* whole numbers, if those may be large. So a :class:`Fit` means
-something only if unrelated numbers would seldom have fitted as well.
+something only if unrelated numbers would seldom have fitted as well. Doubles are read as a ratio
+that they match to a relative 9e-16, if that happens by chance at most 3e-8 of the time. For float32
+those figures are 2.4e-7 and 1e-4, and two different values are never read as one weight.
 """
 
 import math
@@ -92,7 +94,7 @@ def _rounding_error(value: Any) -> float:
     if float(value).is_integer() and float(value) < 2**64:
         return 0.0
     if isinstance(value, np.float32 | np.float16):
-        return 2 * float(np.finfo(value.dtype).eps)  # two roundings: it has no digits to spare
+        return 2 * float(np.finfo(value.dtype).eps)  # only two roundings: it has so few digits
     return _DOUBLE_ERROR
 
 
@@ -120,7 +122,7 @@ def _before_rounding(given: list[Any], as_printed: list[Fraction]) -> list[Fract
 
 
 def nearby_ratio(alpha: Sequence[int | Fraction]) -> Fit | None:
-    """The simple ratio that these weights come too close to for chance, and yet miss.
+    """The simple ratio that these weights just miss, if they are too close to it for chance.
 
     >>> nearby_ratio(as_weights(["16.67", "16.67", "16.67", "50"])).whole
     (1, 1, 1, 3)

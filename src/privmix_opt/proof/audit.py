@@ -71,7 +71,7 @@ STATEMENTS = (
     Statement("Lemma 4", "The KKT conditions hold for every p and beta", claims.kkt_lemma),
     Statement(
         "Lemma 4",
-        "Geometric masses solve the KKT conditions",
+        "Geometric noise solves the KKT conditions",
         partial(
             claims.verified,
             "objective",

@@ -35,7 +35,7 @@ Finding: TypeAlias = tuple[bool, str]
 GRID = np.arange(1, 51) / 100
 _FREQUENCIES = (0.01, 0.1, 0.25, 0.4, 0.5)
 _HEADS = ([1], [1, 1, 1], [1, 1, 2, 3])
-# A derivative involves only a mass and its two neighbours, so n = 3 has every kind of equation.
+# A derivative involves only one q_j and its two neighbours, so n = 3 has every kind of equation.
 _SYMBOLIC_SIZES = (1, 2, 3)
 
 
@@ -78,17 +78,17 @@ def verified(*names: str) -> Finding:
 
 
 def lemmas_point(form: SymbolicForm) -> dict[Any, Any]:
-    """The masses and the multipliers, as the paper prints them."""
+    """The pmf and the multipliers, as the paper prints them."""
     p, r, t = form.p, 1 - form.p, 1 - form.beta
     v2, v3 = r * sp.log(r * t / (r * t + p)), p * sp.log(p / (r * t + p))
-    masses = {mass: form.beta * t**j for j, mass in enumerate(form.q)}
-    return masses | dict(zip(form.multipliers.values(), (-v2 - v3, v2, v3), strict=True))
+    pmf = {q_j: form.beta * t**j for j, q_j in enumerate(form.q)}
+    return pmf | dict(zip(form.multipliers.values(), (-v2 - v3, v2, v3), strict=True))
 
 
 def kkt_residuals(form: SymbolicForm, point: dict[Any, Any]) -> list[Any]:
     """The constraints and SymPy's own derivatives of the Lagrangian at a point, simplified."""
     constraints = [relation.lhs - relation.rhs for relation in form.constraints.values()]
-    gradient = [form.lagrangian.diff(mass) for mass in form.q]
+    gradient = [form.lagrangian.diff(q_j) for q_j in form.q]
     values = (equation.subs(point) for equation in (*constraints, *gradient))
     return [sp.cancel(value.replace(sp.log, lambda x: sp.log(sp.factor(x)))) for value in values]
 
@@ -235,10 +235,10 @@ def greedy_range() -> Finding:
 
 def small_owner() -> Finding:
     least = min(leakage([Fraction(1, 10**k), 1, 1, 2, 3, 4], 0.25) for k in range(13))
-    floor = zero_output_bound(5, 0.25)
-    return least >= floor > 0, (
+    bound = zero_output_bound(5, 0.25)
+    return least >= bound > 0, (
         f"with donors [1,1,2,3,4] at p = 0.25 and the owner's weight from 1 to 1e-12, the leakage "
-        f"is at least {least:.4f}; the corrected bound is {floor:.4f}"
+        f"is at least {least:.4f}; the corrected bound is {bound:.4f}"
     )
 
 

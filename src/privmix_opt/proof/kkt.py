@@ -4,7 +4,7 @@ With r = 1−p, β = r^K and t = 1−β, the optimum is said to be q_j = β·t^j
 
     v₂ = r·log(rt/(rt + p)),      v₃ = p·log(p/(rt + p)),      v₁ = −v₂ − v₃.
 
-The formulas are evaluated as printed, with enough bits that their cancellations cost nothing.
+The formulas are evaluated as printed, with so many bits that their cancellations do no harm.
 """
 
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ class Lemma:
             return tuple(map(fine_bits, (_entropy(p), (1 - p) * (1 - p).log(), p * p.log())))
 
     def log_q(self) -> Floats:
-        """The natural logarithms of the geometric masses q₀ … q_{n+1}."""
+        """The natural logarithms of the geometric pmf q₀ … q_{n+1}."""
         with working_precision(self.program.precision):
             beta, t, *_ = self._symbols()
             return float(beta.log()) + float(t.log()) * np.arange(self.program.n + 2.0)

@@ -13,35 +13,35 @@ from privmix_opt.tables.table import Column, Report, Row, View
 CASE = ("K", "p", "n")
 MEANINGS = {
     "v1": "claimed = refined: total mass",
-    "v2": "claimed = refined: first mass",
-    "v3": "claimed = refined: last mass",
+    "v2": "claimed = refined: first q_j",
+    "v3": "claimed = refined: last q_j",
     "geometric_optimiser": "the best noise is geometric",
     "optimal_value": "its value is the lemma's",
     "feasibility": "it meets the constraints",
     "stationarity": "the Lagrangian is stationary",
-    "kkt_lemma": "so it is at the lemma's point",
+    "kkt_lemma": "also at the lemma's solution",
     "strong_duality": "dual value = primal value",
     "integer_support": "rounding never leaks more",
     "objective": "CVXPY minimises -H(X|Y)",
     "gradient": "its gradient is as printed",
     "perturbation": "the duals bound nearby programs",
-    "epsilon_limit": "those tend to V_n",
+    "epsilon_limit": "their values tend to V_n",
     "monotone_in_n": "V_n does not rise with n",
     "above_perturbation": "V_n stays above the bound",
     "limit_in_n": "V_n tends to Theorem 2",
     "closed_form": "the printed formula is I(X;X+G)",
     "merged_outputs": "merging outputs gives it too",
-    "beta_part": "v2, v3 are right in beta too",
+    "beta_part": "v2, v3 vary rightly with beta",
     "cvxpy_constraints": "CVXPY has the same constraints",
     "cvxpy_objective": "and the same objective value",
-    "solver_value": "the raw value is near, in bits",
+    "solver_value": "the solver's own value is near",
 }
 MULTIPLIER_COLUMNS = {
     "name": Column(header="multiplier"),
     "claimed": Column("the lemma's formula, or your own"),
     "solver": Column(
-        "raw and untested: the solver's tolerance is absolute, so the dual of a tiny mass can be "
-        "far off"
+        "the solver's own answer, which is not tested: it can be far off where a probability is "
+        "tiny"
     ),
     "refined": Column("by Newton's method from the solver's answer; this column is tested"),
 }
@@ -66,7 +66,7 @@ class Verification:
         The case, with p folded into (0, ½].
     multipliers : mapping
         ``"v1"``, ``"v2"`` and ``"v3"``, each with ``claimed``, ``solver`` and ``refined``, in bits.
-        The checks test ``refined``. Where a mass is tiny, ``solver`` can be far off.
+        The checks test ``refined``. Where some q_j is tiny, ``solver`` can be far off.
     checks : tuple
         Each has a ``name``, an ``error``, a ``tolerance`` and ``passed``.
     solution : Solution

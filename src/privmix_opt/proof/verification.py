@@ -2,7 +2,7 @@
 
 :func:`verify` solves the perturbed program, and makes three groups of checks. Two are in this file:
 the solution against the KKT lemma, and CVXPY's model against the paper's program. The third, on the
-other steps of the proof, is in :mod:`~privmix_opt.proof.links`.
+other steps of the proof, is in :mod:`~privmix_opt.proof.steps`.
 """
 
 import math
@@ -21,7 +21,7 @@ from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Exact, Floats, brief
 from privmix_opt.model.marker import read_marker
-from privmix_opt.proof import links
+from privmix_opt.proof import steps
 from privmix_opt.proof.checks import IDENTICAL, SOLVED, Check, mismatch
 from privmix_opt.proof.kkt import Lemma, gradient
 from privmix_opt.proof.report import Multiplier, Verification
@@ -29,7 +29,7 @@ from privmix_opt.proof.report import Multiplier, Verification
 __all__ = ["Verification", "verify"]
 
 DUALS = {"v1": "mass", "v2": "first", "v3": "last"}
-# One more donor changes β by the share p, and p is above this wherever β is small.
+# One more donor changes β by the fraction p. Wherever β is small, p is above this tolerance.
 _BETA_TOLERANCE = 1e-4
 _LEAST_DIGITS = 10
 # In bits, and absolute, as the solvers' own tolerances are.
@@ -45,7 +45,7 @@ def verify(
     solver: str | None = None,
     multipliers: Iterable[float] | None = None,
 ) -> Verification:
-    """Solve the perturbed program, and check the KKT lemma and every other link of Theorem 2.
+    """Solve the perturbed program, and check the KKT lemma and every other step of Theorem 2.
 
     Parameters
     ----------
@@ -60,6 +60,40 @@ def verify(
     ------
     SolveError
         If no solver answers, or if Newton's method does not converge.
+
+    Notes
+    -----
+    These are numerical checks of one case, made on the refined solution. Errors are relative,
+    except those of ``gradient``, in nats, and ``solver_value``, in bits. An inequality that holds
+    has the error 0. The report has each check's tolerance, and the tests give
+    each a fault to catch.
+
+    - ``v1``, ``v2``, ``v3``: the claimed multiplier equals the refined dual.
+    - ``geometric_optimiser``: every q_j found equals β(1−β)^j.
+    - ``optimal_value``: the value found equals the closed form of U_n.
+    - ``feasibility``: the q found meets the three constraints.
+    - ``stationarity``: the Lagrangian is stationary at the q and the duals found.
+    - ``kkt_lemma``: it is stationary at the geometric q and the claimed multipliers.
+    - ``strong_duality``: the dual value of the claimed multipliers equals the objective at the q
+      found.
+    - ``integer_support``: rounding the noise up or down does not raise the leakage (Lemma 3), in
+      16 seeded mixtures of min(K, 8) donors with fractional weights.
+    - ``objective``, ``gradient``: at a seeded random pmf, CVXPY's objective equals H(Y) − H(X, Y),
+      and its gradient equals the one in the paper.
+    - ``perturbation``: V_{n,ε} is at least the perturbation bound, for ε/(1−β) = 0.1, 1e-4, 1e-30.
+    - ``epsilon_limit``: at the smallest of these, V_{n,ε} equals V_n.
+    - ``monotone_in_n``: V_m does not rise over m = 1, ⌈n/4⌉, n, n+1.
+    - ``above_perturbation``: each of these is at least the perturbation bound.
+    - ``limit_in_n``: none exceeds the value of the feasible noise min(G, m), whose leakage reaches
+      Theorem 2 at m ≫ 1/β. A program of that size may be far too large to solve.
+    - ``closed_form``: the paper's closed form equals I(X; X+G), summed from the joint law.
+    - ``merged_outputs``: it also equals the bound that merges all outputs above 0.
+    - ``beta_part``: v₂ and v₃ are right even in the small parts that depend on β. For a small β
+      every K has the same multipliers to nine digits, so this compares many more. It allows for
+      the rounding of your own, and a note says if their digits cannot tell one K from another.
+    - ``cvxpy_constraints``, ``cvxpy_objective``: the q found meets CVXPY's own constraints, and
+      gives its objective the value found. A right side below 1e-290 is too small to check.
+    - ``solver_value``: the solver's raw value is near the refined one.
 
     Examples
     --------
@@ -80,10 +114,10 @@ def verify(
     beta_check, notes = beta_part(lemma, solution, given)
     checks = (
         *kkt_checks(lemma, solution, claimed),
-        links.integer_support(K, frequency),
-        *model_at_random_masses(model, frequency),
-        *links.limit_checks(lemma),
-        *links.closed_form_checks(lemma),
+        steps.integer_support(K, frequency),
+        *model_at_a_random_pmf(model, frequency),
+        *steps.limit_checks(lemma),
+        *steps.closed_form_checks(lemma),
         beta_check,
         *model_at_the_solution(model, solution),
     )
@@ -135,7 +169,7 @@ def kkt_checks(lemma: Lemma, solution: Solution, claimed: Sequence[float]) -> It
 
 
 def primal_value(log_q: Floats, p: float) -> float:
-    """−H(X | X+Q) in bits, from the masses alone: each P(x, y) times log P(x | y)."""
+    """−H(X | X+Q) in bits, from q alone: each P(x, y) times log P(x | y)."""
     joint = np.array([log_q[1:] + math.log1p(-p), log_q[:-1] + math.log(p)])
     log_posterior = -np.logaddexp(0, joint[::-1] - joint)
     return float((np.exp(joint) * log_posterior).sum() / math.log(2))
@@ -199,10 +233,10 @@ def _rounding(value: float) -> Fraction:
 # without these checks it would hide a wrong model too.
 
 
-def model_at_random_masses(model: Relaxation, p: float) -> Iterator[Check]:
+def model_at_a_random_pmf(model: Relaxation, p: float) -> Iterator[Check]:
     """CVXPY's objective against the definition, and its gradient against the printed one."""
-    masses = np.random.default_rng(0).uniform(0.1, 1, model.q.size - 1)
-    model.q.value = q = np.append(masses / masses.sum(), 0)
+    draws = np.random.default_rng(0).uniform(0.1, 1, model.q.size - 1)
+    model.q.value = q = np.append(draws / draws.sum(), 0)
     joint = np.array([(1 - p) * q, p * np.roll(q, 1)])
     H_XY, H_Y = entr(joint).sum(), entr(joint.sum(axis=0)).sum()
     yield Check("objective", float(abs(model.objective.value + H_XY - H_Y) / H_XY), IDENTICAL)

@@ -130,7 +130,7 @@ def _csv_field(value: Any) -> Any:
 
 
 class _Echo:
-    """A file whose ``write`` hands the text back, and with it :func:`csv.writer` each row."""
+    """A file whose ``write`` returns the text, so that :func:`csv.writer` returns each row."""
 
     def write(self, text: str) -> str:
         return text

@@ -31,7 +31,7 @@ _SYMBOLS = {name: f"${name}$" for name in ("K", "p", "n")} | {
 _SIGNS = ("*", r"\dagger", r"\ddagger")
 
 _FONT = r"\small\setlength{\tabcolsep}{0.5em}"
-# The text's width and the gap between columns, in digits, at the tightest of 10, 11 and 12 pt.
+# The text's width and the space between columns, in digits, at the tightest of 10, 11 and 12 pt.
 _IN_OUR_FONT, _IN_THE_USERS_FONT = (71, 2), (65, 3)
 _PAGE_LINES = 44  # at 10 pt, with room for a caption
 
@@ -70,10 +70,10 @@ def bare_latex(tables: Sequence[TextTable]) -> tuple[str, list[str]]:
 class _Writer:
     """One table, split to fit a page that is ``page_width`` digits wide."""
 
-    def __init__(self, table: TextTable, page_width: int, gap: int) -> None:
+    def __init__(self, table: TextTable, page_width: int, spacing: int) -> None:
         self.table, self.page_width = table, page_width
         self.widths = {column: self._natural_width(column) for column in table.columns}
-        self.parts = split_to_fit(self.widths, page_width, gap)
+        self.parts = split_to_fit(self.widths, page_width, spacing)
         self.title, self.notes = self._title(), list(self._notes())
         prose = sum(math.ceil(len(text) / 90) for text in [self.title, *self.notes])
         self.is_tall = prose + sum(map(self._height, self.parts)) > _PAGE_LINES
@@ -168,7 +168,7 @@ class _Writer:
                 entry = _breakable(text, part[column])
             else:
                 entry = _entry(column, text)
-            if row in column.marks:  # it hangs into the gap, so that the digits stay aligned
+            if row in column.marks:  # it hangs between the columns, so that the digits stay aligned
                 entry += f"\\makebox[0pt][l]{{\\,{_mark(column.marks[row])}}}"
             yield f"\\raggedright {entry}" if wraps else entry
 

@@ -93,7 +93,7 @@ def lay_out(view: View) -> TextTable:
 
 
 def _without_hidden(prose: str, shown: Set[str], columns: Mapping[str, Column]) -> str:
-    """Prose that points to no hidden column: it says what that column would have held."""
+    """Replace each reference to a hidden column with that column's meaning."""
 
     def words(reference: re.Match[str]) -> str:
         name = reference[1]
@@ -151,7 +151,7 @@ def _needs_exponents(view: View, name: str) -> bool:
     return any(isinstance(value, float) and 0 < abs(value) < 1e-3 for value in values)
 
 
-def split_to_fit(widths: Mapping[TextColumn, int], room: int, gap: int) -> list[Part]:
+def split_to_fit(widths: Mapping[TextColumn, int], room: int, spacing: int) -> list[Part]:
     """Split a table that is too wide into parts, each of which starts with the keys.
 
     ``widths`` has what each column needs if nothing in it is wrapped.
@@ -165,11 +165,13 @@ def split_to_fit(widths: Mapping[TextColumn, int], room: int, gap: int) -> list[
     for column in widths:
         if column.is_key:
             continue
-        needed = sum(gap + least(other) for other in parts[-1]) + least(column)
+        needed = sum(spacing + least(other) for other in parts[-1]) + least(column)
         if needed > room and len(parts[-1]) > len(keys):
             parts.append(list(keys))
         parts[-1].append(column)
-    return [_narrowed({c: widths[c] for c in part}, room - gap * len(part[1:])) for part in parts]
+    return [
+        _narrowed({c: widths[c] for c in part}, room - spacing * len(part[1:])) for part in parts
+    ]
 
 
 def _narrowed(widths: dict[TextColumn, int], room: int) -> dict[TextColumn, int]:

@@ -29,7 +29,7 @@ class Column:
     lower_bound
         Round down, so that what is printed is a bound too.
     moves
-        Like a key, move to the title if the same in every row.
+        Move the column to the title if its value is the same in every row, as for a key.
     """
 
     meaning: str = ""

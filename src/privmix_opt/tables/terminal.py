@@ -9,7 +9,7 @@ from rich.text import Text
 
 from privmix_opt.tables.layout import Part, TextColumn, TextTable, mark, split_to_fit, with_headers
 
-_GAP = "  "
+_SPACING = "  "
 
 
 def terminal_lines(tables: Sequence[TextTable], width: int) -> Iterator[str]:
@@ -21,7 +21,7 @@ def terminal_lines(tables: Sequence[TextTable], width: int) -> Iterator[str]:
         yield from _paragraph("", table.title, console)
         entries = {column: _entries(column) for column in table.columns}
         widths = {c: max(map(_length, [c.name, _unit(c), *entries[c]])) for c in entries}
-        for part in split_to_fit(widths, width, len(_GAP)):
+        for part in split_to_fit(widths, width, len(_SPACING)):
             yield "\n"
             yield from _part(part, entries, console)
         if notes := list(_notes(table, console)):
@@ -58,14 +58,14 @@ def _wrapped(text: str, room: int, console: Console) -> list[str]:
 def _part(widths: Part, entries: Mapping[TextColumn, list[str]], console: Console) -> Iterator[str]:
     rooms = list(widths.values())
     to_the_right = [column.kind == "number" for column in widths]
-    full_width = sum(rooms) + len(_GAP) * (len(rooms) - 1)
+    full_width = sum(rooms) + len(_SPACING) * (len(rooms) - 1)
 
     def line(texts: Iterable[str]) -> str:
         padded = []
         for text, room, right in zip(texts, rooms, to_the_right, strict=True):
             padding = " " * (room - _length(text))
             padded.append(padding + text if right else text + padding)
-        return _GAP.join(padded)
+        return _SPACING.join(padded)
 
     def lines(texts: Sequence[str]) -> list[str]:
         if _length(whole := line(texts)) <= full_width:
@@ -95,4 +95,4 @@ def _notes(table: TextTable, console: Console) -> Iterator[str]:
     notes += [(mark(index), footnote) for index, footnote in enumerate(table.footnotes)]
     room = max((len(label) for label, _ in notes), default=0)
     for label, words in notes:
-        yield from _paragraph(label.ljust(room) + _GAP, with_headers(words, str, str), console)
+        yield from _paragraph(label.ljust(room) + _SPACING, with_headers(words, str, str), console)

@@ -1,4 +1,4 @@
-"""The other links in the chain from a mixture to Theorem 2, each checked at one K, p and n.
+"""The steps of Theorem 2's proof other than the KKT lemma, each checked at one K, p and n.
 
 mixture ≥ integer noise ≥ lim V_n,     V_n = lim V_{n,ε} ≥ the perturbation bound = Theorem 2
 """
@@ -23,12 +23,12 @@ from privmix_opt.proof.checks import IDENTICAL, SOLVED, Check, excess, mismatch
 from privmix_opt.proof.kkt import Lemma
 
 _SAMPLES, _SAMPLE_DONORS = 16, 8
-_EPSILONS = (1e-1, 1e-4, 1e-30)  # as shares of 1−β, all the mass that there is to place
+_EPSILONS = (1e-1, 1e-4, 1e-30)  # as shares of 1−β, the probability of a noise above 0
 _TERMS = 200  # of the leakage's series, that are summed one by one
 
 
 def integer_support(K: int, p: float) -> Check:
-    """Lemma 3, on seeded mixtures with fractional weights: rounding either way costs nothing."""
+    """Lemma 3, on seeded mixtures with fractional weights: rounding never leaks more."""
     draw = random.Random(K).randint
     rounded, original = [], []
     for _ in range(_SAMPLES):
@@ -61,8 +61,8 @@ def limit_checks(lemma: Lemma) -> Iterator[Check]:
     bounds = [Lemma(replace(lemma.program, n=m)).perturbation_bound() for m in sizes]
     yield Check("above_perturbation", excess(bounds, values), IDENTICAL)
 
-    # V_n settles only at n ≫ 1/β, which may be 10^100. So it is squeezed: it lies under a feasible
-    # point wherever it was solved, and that point's leakage, in closed form, falls to Theorem 2.
+    # V_n settles only at n ≫ 1/β, which may be 10^100. So check that each V_m solved is at most
+    # the value of one feasible noise, and that this noise's leakage tends to Theorem 2.
     under = excess(values, [capped_geometric(K, float(p), m) for m in sizes])
     log_beta = lemma.program.log_beta
     far = math.ceil((40 - log_beta) / math.exp(log_beta))  # the tail is then below β·e⁻⁴⁰

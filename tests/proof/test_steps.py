@@ -2,7 +2,7 @@ import oracles
 import pytest
 from oracles import close
 
-from privmix_opt.proof import links, printed
+from privmix_opt.proof import printed, steps
 
 
 @pytest.mark.parametrize(("K", "p", "n"), [(1, 0.5, 1), (5, 0.25, 2), (3, 0.01, 9), (12, 0.5, 40)])
@@ -11,7 +11,7 @@ def test_the_capped_geometric_noise_from_the_definition(K, p, n):
     q = [beta * (1 - beta) ** j for j in range(n)] + [(1 - beta) ** n]
     outputs = [(1 - p) * a + p * b for a, b in zip([*q, 0], [0, *q], strict=True)]
     expected = float(oracles.entropy(outputs) - oracles.entropy(q))
-    assert links.capped_geometric(K, p, n) == close(expected)
+    assert steps.capped_geometric(K, p, n) == close(expected)
 
 
 @pytest.mark.parametrize("formula", [printed.recursion, printed.algorithm])
