@@ -65,8 +65,8 @@ def verify(
     -----
     These are numerical checks of one case, made on the refined solution. Errors are relative,
     except those of ``gradient``, in nats, and ``solver_value``, in bits. An inequality that holds
-    has the error 0. The report has each check's tolerance, and the tests give
-    each a fault to catch.
+    has the error 0. The report has each check's tolerance, and the tests give each a fault
+    to catch.
 
     - ``v1``, ``v2``, ``v3``: the claimed multiplier equals the refined dual.
     - ``geometric_optimiser``: every q_j found equals β(1−β)^j.
