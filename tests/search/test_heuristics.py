@@ -104,7 +104,7 @@ def test_greedy_does_not_depend_on_how_its_work_is_cut(monkeypatch):
 
 def test_local_improvement_beats_greedy_where_it_can():
     start = pm.greedy(15, 0.38)
-    better = greedy.improve(start.alpha[1:], read_marker(0.38), 10**6, np.inf)
+    better = greedy.improve(start.alpha[1:], read_marker(0.38), 10**6, step.Allowance())
     assert pm.leakage([1, *better], 0.38) < start.leakage
 
 

@@ -15,6 +15,7 @@ from privmix_opt.model.marker import read_marker, read_unfolded_marker
 from privmix_opt.search import greedy
 from privmix_opt.search.doubling import doubling_weights, with_doubling
 from privmix_opt.search.scoring import padded_pmf
+from privmix_opt.search.step import Allowance
 
 frequencies = st.floats(0.005, 0.995) | st.sampled_from([0, 1e-12, 1e-4, 0.5, 1])
 ploidies = st.sampled_from([1, 2])
@@ -127,11 +128,11 @@ def test_the_papers_first_donors_are_chosen_whatever_the_work(monkeypatch):
 
 
 def test_a_mixture_comes_back_past_the_deadline():
-    found = greedy.greedy_mixture(12, read_marker(0.3), math.inf, deadline=-math.inf)
+    found = greedy.greedy_mixture(12, read_marker(0.3), math.inf, Allowance(deadline=-math.inf))
     assert (len(found.alpha), found.doubled) == (13, 12)
     assert found.leakage == close(pm.leakage(found.alpha, 0.3))
 
 
 def test_improvement_declines_a_mixture_that_is_too_large():
     donors = [2**k for k in range(100)]
-    assert greedy.improve(donors[::-1], read_marker(0.3), 2**200, math.inf) == donors
+    assert greedy.improve(donors[::-1], read_marker(0.3), 2**200, Allowance()) == donors

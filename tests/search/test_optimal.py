@@ -393,13 +393,13 @@ def test_pausing_and_splitting_lose_nothing(K, model, work, split):
     root = Subtree(K, read_marker(**model), 2**40)
     threshold = pm.optimal(K, **model).leakage * (1 - 1e-6)
     whole = root.visit(threshold, 2**60)
-    pieces, nodes, steps = [root], 0, 0
+    pieces, nodes, moves = [root], 0, 0
     while pieces:
         visit = pieces.pop().visit(threshold, work)
-        nodes, steps = nodes + visit.nodes, steps + visit.steps
+        nodes, moves = nodes + visit.nodes, moves + visit.moves
         if visit.rest:
             pieces += visit.rest.split() if split else [visit.rest]
-    assert (nodes, steps) == (whole.nodes, whole.steps)
+    assert (nodes, moves) == (whole.nodes, whole.moves)
 
 
 @given(st.lists(st.integers(1, 40), max_size=8).map(sorted), models())
@@ -426,6 +426,10 @@ def test_ball_arithmetic_confirms_the_true_leakage_and_no_other(donors, model):
         ({"time_limit": -1}, "time_limit must be"),
         ({"time_limit": math.nan}, "time_limit must be"),
         ({"time_limit": "1"}, "time_limit must be"),
+        ({"node_limit": -1}, "node_limit must be"),
+        ({"node_limit": 2.5}, "node_limit must be"),
+        ({"node_limit": math.nan}, "node_limit must be"),
+        ({"node_limit": "1e6"}, "node_limit must be"),
         ({"ratio": 0.9}, "ratio must be"),
         ({"jobs": 0}, "jobs must be"),
         ({"jobs": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),

@@ -20,14 +20,14 @@ from privmix_opt.search.doubling import doubling_leakages, doubling_weights, end
 from privmix_opt.search.result import SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor, padded_pmf, score_one, sum_cells
 from privmix_opt.search.screen import MARGIN
-from privmix_opt.search.step import Allowance, best_weight
+from privmix_opt.search.step import CELL_WORK, Allowance, best_weight
 
 MAX_K = 1_000
 MAX_WORK = 22 * 10**9  # as ``step`` counts it: a few seconds, and enough for K = 30 at p = 0.49
 MAX_VALUES = 2**22  # no donor is chosen for a pmf that is longer
 ALWAYS_CHOSEN = 22  # in the paper's model, this many first donors are chosen whatever the work
 _FAINT = 1e-12  # donors who differ less often than this barely change the leakage
-_MAX_REBUILD = 2**28  # donors × values: a pmf within this is built in a fraction of a second
+_MAX_REBUILD = 2**29  # work: a mixture within this is scored in a fraction of a second
 
 
 def _with_light_tail(marker: Marker) -> Marker:
@@ -43,25 +43,23 @@ class Choices:
     work: float | None = None  # at the start, all of MAX_WORK
 
 
-def choose(
-    K: int, marker: Marker, budget: float, deadline: float = math.inf, work: float | None = None
-) -> list[int]:
+def choose(K: int, marker: Marker, budget: float, work: float | None = None) -> list[int]:
     """Up to K greedy noise weights, in their order of choice.
 
-    There are fewer if their sum reaches the budget, or if the time, the work or the memory runs
-    out. A ``work`` that is given replaces the usual limit, and holds from the first donor on.
+    There are fewer if their sum reaches the budget, or if the work or the memory runs out. A
+    ``work`` that is given replaces the usual limit, and holds from the first donor on.
     """
     free = ALWAYS_CHOSEN if work is None else 0
-    return list(_choose_more(Choices((), work), K, marker, budget, deadline, free).donors)
+    return list(_choose_more(Choices((), work), K, marker, budget, None, free).donors)
 
 
 def _choose_more(
-    so_far: Choices, K: int, marker: Marker, budget: float, deadline: float, free: int
+    so_far: Choices, K: int, marker: Marker, budget: float, within: Allowance | None, free: int
 ) -> Choices:
     """In the paper's model, the work of the first ``free`` donors is not counted."""
     marker = _with_light_tail(marker)
-    limited = Allowance(MAX_WORK if so_far.work is None else so_far.work, deadline)
-    unlimited = Allowance(math.inf, deadline)
+    limited = Allowance(MAX_WORK if so_far.work is None else so_far.work, within=within)
+    unlimited = Allowance(within=within)
     donors, room = list(so_far.donors), budget - sum(so_far.donors)
     q = padded_pmf(np.array(donors, dtype=np.int64), marker.donor)
     while len(donors) < K and room > 0 and len(q) <= MAX_VALUES:
@@ -104,7 +102,7 @@ def _leakages(chosen: Sequence[int], doubling: list[int], marker: Marker) -> lis
 
 
 def greedy_mixtures(
-    budgets: Mapping[int, float], marker: Marker, so_far: Choices, deadline: float = math.inf
+    budgets: Mapping[int, float], marker: Marker, so_far: Choices, within: Allowance | None = None
 ) -> tuple[dict[int, SearchResult], Choices]:
     """Carry a search on to the least K in ``budgets``, which maps each K to its budget.
 
@@ -112,7 +110,7 @@ def greedy_mixtures(
     mixtures for all the larger K come too, since they only add doubling donors.
     """
     least = min(budgets)
-    choices = _choose_more(so_far, least, marker, budgets[least], deadline, ALWAYS_CHOSEN)
+    choices = _choose_more(so_far, least, marker, budgets[least], within, ALWAYS_CHOSEN)
     chosen, first = choices.donors, _first_doubling_weight(choices.donors, marker.ploidy)
     doubling = {
         K: doubling_weights(first, K - len(chosen), budgets[K] - sum(chosen), marker.ploidy)
@@ -128,13 +126,14 @@ def greedy_mixtures(
 
 
 def greedy_mixture(
-    K: int, marker: Marker, budget: float, deadline: float = math.inf
+    K: int, marker: Marker, budget: float, within: Allowance | None = None
 ) -> SearchResult:
     """What :func:`choose` gives, finished with the doubling weights that fit, and its leakage.
 
-    The weights may be far too large for :func:`score_one`.
+    It stops choosing once ``within`` is spent. The weights may be far too large for
+    :func:`score_one`.
     """
-    return greedy_mixtures({K: budget}, marker, Choices(), deadline)[0][K]
+    return greedy_mixtures({K: budget}, marker, Choices(), within)[0][K]
 
 
 def usable_donors(K: int, kappa: Exact | None) -> tuple[int, float]:
@@ -143,22 +142,23 @@ def usable_donors(K: int, kappa: Exact | None) -> tuple[int, float]:
     return usable, math.inf if kappa is None else budget
 
 
-def improve(donors: Sequence[int], marker: Marker, budget: float, deadline: float) -> list[int]:
-    """Take out one donor at a time and choose it again, until none moves or time or work is up.
+def improve(donors: Sequence[int], marker: Marker, budget: float, within: Allowance) -> list[int]:
+    """Take out one donor at a time and choose it again, until none moves or ``within`` is spent.
 
     The weights come back sorted. Those whose pmf would be too large are otherwise left as they are.
     """
     best, values = sorted(donors), marker.ploidy * sum(donors) + 1
-    if values > MAX_VALUES or len(best) * values > _MAX_REBUILD:
+    rebuild = values * (len(best) + marker.ploidy * CELL_WORK)  # the work to score it afresh
+    if values > MAX_VALUES or rebuild > min(_MAX_REBUILD, within.work):
         return best
-    marker, allowance = _with_light_tail(marker), Allowance(MAX_WORK, deadline)
+    marker, allowance = _with_light_tail(marker), Allowance(within=within)
     least, untried = score_one(best, marker), set(best)
     while untried and not allowance.is_spent:
         others = best.copy()
         others.remove(removed := max(untried))
         untried.remove(removed)
         q = padded_pmf(np.array(others, dtype=np.int64), marker.donor)
-        allowance.work -= len(others) * len(q)
+        allowance.spend(rebuild)
         room = min(budget, (MAX_VALUES - 1) // marker.ploidy) - sum(others)
         weight = best_weight(q, marker, room, allowance)
         if weight is None or weight == removed:

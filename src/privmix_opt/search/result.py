@@ -11,10 +11,13 @@ from privmix_opt.model.inputs import Exact, as_count, as_kappa, brief, noise_bud
 from privmix_opt.model.marker import Marker
 
 Status: TypeAlias = Literal["heuristic", "enumerated", "optimal", "integer_optimal", "stopped"]
-Stop: TypeAlias = Literal["time_limit", "ratio", "interrupt", "memory_limit", "precision_limit"]
+Stop: TypeAlias = Literal[
+    "time_limit", "node_limit", "ratio", "interrupt", "memory_limit", "precision_limit"
+]
 
 # Balls cannot tell a mixture from a bound that ties with it, so each claim gives away this share.
 _CONCEDED = 1e-10
+DEFAULT_SECONDS = 10.0
 
 
 class Problem(NamedTuple):
@@ -51,10 +54,10 @@ class SearchResult:
     lower : float or None
         From :func:`optimal`: no mixture with non-negative real weights leaks fewer bits.
     stopped_by : str or None
-        From :func:`optimal`, if it ended early: ``"time_limit"``, ``"ratio"``, ``"interrupt"``,
-        ``"memory_limit"`` or ``"precision_limit"``.
+        From :func:`optimal`, if it ended early: ``"time_limit"``, ``"node_limit"``, ``"ratio"``,
+        ``"interrupt"``, ``"memory_limit"`` or ``"precision_limit"``.
     nodes, seconds : int, float, or None
-        From :func:`optimal`: the prefixes that it entered, and the time that it took.
+        From :func:`optimal`: the nodes of the search tree that it entered, and the time taken.
     L, U : int or None
         From :func:`blu`: the numbers of linear and of uniform donors.
     doubled : int or None
@@ -92,6 +95,7 @@ class SearchResult:
         :func:`check_certificate` proves them again, apart from the search. Any other search
         proves nothing, and raises :class:`InputError`.
         """
+        from privmix_opt.bounds.certified import certify  # it loads SciPy
         from privmix_opt.certificates.optimum_file import OptimumCertificate
 
         if self.problem is None or self.lower is None:
@@ -103,13 +107,11 @@ class SearchResult:
         marker = Marker(Fraction(p), Fraction(donor_p), ploidy)
         if marker.p == 0:
             raise InputError("at p = 0 or 1 nothing leaks, so there is no bound to certify")
-        kappa, witness = None if share is None else Fraction(share), None
+        kappa = None if share is None else Fraction(share)
         bound, upper = self.lower * (1 - _CONCEDED), self.upper * (1 + _CONCEDED)
-        if kappa is not None:
-            from privmix_opt.bounds.certified import certify  # it loads SciPy
-
-            support = certify(K, marker, kappa)
-            witness = support if support.bound >= bound else None
+        # A bound that came from a relaxation may be one that no walk of the tree can prove.
+        relaxations = (certify(K, marker, cap) for cap in dict.fromkeys([kappa, None]))
+        witness = next((each for each in relaxations if each.bound >= bound), None)
         donors, is_optimal = self.alpha[1:], self.status == "optimal"
         claims = OptimumCertificate(K, marker, kappa, bound, donors, upper, is_optimal, witness)
         return claims.as_dict()
@@ -126,6 +128,31 @@ class Effort:
 
     time_limit: float
     ratio: float = 1
+    node_limit: float | None = None  # a whole number or infinity, if the user set one
+
+    @classmethod
+    def read(cls, time_limit: float | None, node_limit: float | None, ratio: float = 1) -> "Effort":
+        """From a user's arguments. A limit of nodes that is given alone turns the clock off."""
+        if time_limit is None:
+            time_limit = DEFAULT_SECONDS if node_limit is None else math.inf
+        if node_limit is not None and node_limit != math.inf:
+            node_limit = as_count(node_limit, "node_limit", most=10**18)
+        return cls(time_limit, ratio, node_limit)
+
+    @property
+    def nodes(self) -> float:
+        return math.inf if self.node_limit is None else self.node_limit
+
+    @property
+    def is_divisible(self) -> bool:
+        """Whether workers may share a case. What they finish within a limit of nodes would vary."""
+        return self.nodes == math.inf
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """As a result's settings record them."""
+        limits = {"time_limit": self.time_limit, "node_limit": self.node_limit}
+        return {name: limit for name, limit in limits.items() if limit is not None}
 
     def __post_init__(self) -> None:
         for name, least in (("time_limit", 0), ("ratio", 1)):

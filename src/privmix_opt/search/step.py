@@ -21,7 +21,7 @@ from privmix_opt.model.marker import Law, Marker
 from privmix_opt.search.scoring import TIE, output
 from privmix_opt.search.screen import MARGIN, screen
 
-_CELL_WORK = 64  # a cell takes about as long as this many screens
+CELL_WORK = 64  # a cell takes about as long as this many screens
 _ENTRY_WORK = 4  # and an entry of the whole pmf, which the caller builds, as this many
 _WORK_PER_CALL = 2**27
 _BLOCK = 64  # outputs that are screened between two looks at their sum
@@ -30,14 +30,31 @@ _NEGLIGIBLE = 1e-16  # of the leakage: a tail with less mass cannot move a choic
 
 @dataclass
 class Allowance:
-    """The work that a search may still do, and the ``time.monotonic`` by which it must end."""
+    """The work that may still be done, and the ``time.monotonic`` by which it must end.
 
-    work: float
+    It may be a part of a larger allowance, which then pays too, and can end it early.
+    """
+
+    work: float = math.inf
     deadline: float = math.inf
+    within: "Allowance | None" = None
+
+    def spend(self, work: float) -> None:
+        self.work -= work
+        if self.within is not None:
+            self.within.spend(work)
 
     @property
     def is_spent(self) -> bool:
-        return self.work < 0 or time.monotonic() > self.deadline
+        is_over = self.work < 0 or time.monotonic() > self.deadline
+        return is_over or (self.within is not None and self.within.is_spent)
+
+    @property
+    def until_pause(self) -> float:
+        """The work for one call of a kernel: a moment's, or less if a larger allowance ends."""
+        if self.within is None:
+            return float(_WORK_PER_CALL)
+        return float(min(self.within.work, self.within.until_pause))
 
 
 @kernel
@@ -125,7 +142,7 @@ def _screened(
 
 @kernel
 def _try(
-    q: Floats, costs: Floats, weights: Ints, owner: Law, donor: Law, least: float
+    q: Floats, costs: Floats, weights: Ints, owner: Law, donor: Law, least: float, pause: float
 ) -> tuple[int, float, int]:
     """Complete each weight's cost, from that of its ends: to infinity, if it is above ``least``.
 
@@ -135,7 +152,7 @@ def _try(
     ploidy, outputs, work = len(donor) - 1, len(costs), 0
     origin = (ploidy - 1) * outputs
     for tried, w in enumerate(weights):
-        if work > _WORK_PER_CALL:
+        if work > pause:
             return tried, least, work
         ends, costs[w] = costs[w], math.inf
         left = least * (1 + MARGIN) - ends
@@ -150,7 +167,7 @@ def _try(
                 overlap += cell(_mixed_output(q, y, w, donor), owner)
             costs[w] = ends + overlap
             least = min(least, costs[w])
-            work += ploidy * _CELL_WORK * (stop - start)
+            work += ploidy * CELL_WORK * (stop - start)
     return len(weights), least, work
 
 
@@ -172,13 +189,13 @@ def best_weight(q: Floats, marker: Marker, room: float, allowance: Allowance) ->
     costs, least = _ends(head, owner, donor), math.inf
     if not costs[-1]:  # nothing leaks
         return 1
-    allowance.work -= marker.ploidy * (_CELL_WORK * len(head) + _ENTRY_WORK * len(q))
+    allowance.spend(marker.ploidy * (CELL_WORK * len(head) + _ENTRY_WORK * len(q)))
     if marker.ploidy == 2:
         head = np.pad(head, len(costs))
     weights = _coarse_to_fine(int(min(len(costs) - 1, room)))
     while not allowance.is_spent:
-        tried, least, work = _try(head, costs, weights, owner, donor, least)
-        allowance.work -= work
+        tried, least, work = _try(head, costs, weights, owner, donor, least, allowance.until_pause)
+        allowance.spend(work)
         if tried == len(weights):
             return _smallest_tie(costs, least)
         weights = weights[tried:]

@@ -1,14 +1,11 @@
 """The mixture that leaks least over all non-negative weights, with a proof: branch and bound."""
 
-import math
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
-from typing import NamedTuple
 
-import numpy as np
 from flint import arb
 
 from privmix_opt.bounds.closed_forms import best_closed_form
@@ -18,12 +15,10 @@ from privmix_opt.errors import LimitError, SolveError
 from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa, noise_budget
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.parallel.workers import Workers, open_workers
-from privmix_opt.search.blu import best_scheme
-from privmix_opt.search.branch.passes import OutOfReachError, Search, margin_for
+from privmix_opt.search.branch.passes import WORK_PER_NODE, OutOfReachError, Search, margin_for
+from privmix_opt.search.branch.starts import Mixture, first_mixture, good_mixtures, uniform_mixture
 from privmix_opt.search.branch.strays import stray_bound
 from privmix_opt.search.branch.tree import Subtree
-from privmix_opt.search.doubling import doubling_weights, with_doubling
-from privmix_opt.search.greedy import greedy_mixture, improve
 from privmix_opt.search.result import (
     Effort,
     Problem,
@@ -32,12 +27,11 @@ from privmix_opt.search.result import (
     Stop,
     donors_and_budget,
 )
-from privmix_opt.search.scoring import padded_pmf, score_one
 from privmix_opt.search.screen import MARGIN
+from privmix_opt.search.step import Allowance
 
 MAX_K = 1_000
 MIN_P = Fraction(1, 10**100)  # below this, a bound's terms near the end of the doubles' range
-_MAX_BLU = 50  # for more donors that search is not done at once, and greedy does far better
 _CONFIRMED_WITHIN = 1e-12
 _MAX_CONFIRMED_CELLS = 2**14  # a few tenths of a second
 
@@ -47,7 +41,8 @@ def optimal(
     p: Exact,
     *,
     kappa: Exact | None = None,
-    time_limit: float = 10,
+    time_limit: float | None = None,
+    node_limit: float | None = None,
     ratio: float = 1,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -68,8 +63,13 @@ def optimal(
         The allele frequency: 0, or at least 1e-100.
     kappa : number, optional
         The owner's least share α₀/Σα. Donors may then go unused.
-    time_limit : float
-        In seconds, not counting compilation. ``math.inf`` sets none.
+    time_limit : float, optional
+        In seconds, not counting compilation. It is 10, unless ``node_limit`` is given.
+        ``math.inf`` sets none.
+    node_limit : int, optional
+        The most work, in nodes of the search tree. All other work counts as the nodes that would
+        take as long. Unless a ``time_limit`` comes first, the result is then the same on every
+        run. It is computed in this process.
     ratio : float
         Stop once ``upper ≤ ratio·lower``.
     jobs : int
@@ -85,7 +85,7 @@ def optimal(
     >>> found.alpha, found.status
     ((1, 1, 1, 1, 2, 2, 3, 4, 6, 8, 13), 'optimal')
     """
-    effort, marker = Effort(time_limit, ratio), read_marker(p, ploidy, donor_p)
+    effort, marker = Effort.read(time_limit, node_limit, ratio), read_marker(p, ploidy, donor_p)
     K = require_in_reach(K, marker, kappa)
     with open_workers(jobs, scheduler) as workers:
         return solve(K, marker, kappa, effort, workers)
@@ -101,9 +101,19 @@ def require_in_reach(K: int, marker: Marker, kappa: Exact | None) -> int:
 
 
 def solve(
-    K: int, marker: Marker, kappa: Exact | None, effort: Effort, workers: Workers
+    K: int,
+    marker: Marker,
+    kappa: Exact | None,
+    effort: Effort,
+    workers: Workers,
+    *,
+    greedy: SearchResult | None = None,
+    support: float | None = None,
 ) -> SearchResult:
-    """One case, on workers that are already there."""
+    """One case, on workers that are already there.
+
+    A caller who has greedy's mixture or the support bound gives them, to save computing them again.
+    """
     K, marker = require_in_reach(K, marker, kappa), marker.folded()
     kappa = None if kappa is None else as_kappa(kappa)
     usable, _ = donors_and_budget(K, kappa, MAX_K, "optimal")
@@ -114,24 +124,28 @@ def solve(
         started, mixture = time.monotonic(), uniform_mixture(usable, marker)
         return _result(Search(*mixture, known_bound=mixture.leakage), None, started, problem)
 
-    known_bound = _known_bound(K, marker, kappa)
+    known_bound = _known_bound(K, marker, kappa, support)
     started = time.monotonic()
-    deadline = started + effort.time_limit
     first = first_mixture(usable, marker, budget)
-    strays = stray_bound(K, marker) * (1 - MARGIN)
-    search = Search(*first, known_bound, strays, stray_bound_may_rise=kappa is None)
+    search = Search(
+        *first,
+        known_bound,
+        stray_bound=stray_bound(K, marker) * (1 - MARGIN),
+        stray_bound_may_rise=kappa is None,
+        allowance=Allowance(effort.nodes * WORK_PER_NODE, started + effort.time_limit),
+        workers=workers if effort.is_divisible else Workers(),
+    )
+    known = Mixture.of(greedy) if greedy else None
+    if known:
+        search.offer(*known)
 
     stopped_by: Stop | None = None
     try:
         if search.lower < search.upper:
-            for mixture in good_mixtures(first, usable, marker, budget, deadline):
-                search.offer(*mixture)
+            search.turns += good_mixtures(first, usable, marker, budget, search.allowance, known)
+            search.take_turns(0)
         if search.lower < search.upper:
-            # Under κ donors may go unused, so each number of them has a tree.
-            counts = [K] if kappa is None else range(usable, 0, -1)
-            margin = margin_for(usable, marker, known_bound, budget)
-            roots = [Subtree(count, marker, budget, margin) for count in counts]
-            search.deepen(roots, effort.ratio, workers, deadline)
+            _walk(search, usable, marker, kappa, budget, effort.ratio)
     except TimeoutError:
         stopped_by = "time_limit"
     except KeyboardInterrupt:
@@ -142,63 +156,35 @@ def solve(
     return _result(search, stopped_by, started, problem)
 
 
+def _walk(
+    search: Search, K: int, marker: Marker, kappa: Fraction | None, budget: int, ratio: float
+) -> None:
+    """Walk the trees of up to K donors. If they are out of reach, greedy still has its turn."""
+    try:
+        # Under κ donors may go unused, so each number of them has a tree.
+        counts = [K] if kappa is None else range(K, 0, -1)
+        margin = margin_for(K, marker, search.known_bound, budget)
+        search.deepen([Subtree(count, marker, budget, margin) for count in counts], ratio)
+    except OutOfReachError as error:
+        if error.limit != "node_limit" and search.awaits_greedy:
+            search.take_turns(search.turns[0].after)
+        raise
+
+
 def _all_leak_alike(K: int, marker: Marker, kappa: Fraction | None) -> bool:
     """Whether there is nothing to hide, or the noise hides nothing: it is constant, or below α₀."""
     is_faint = kappa is not None and marker.ploidy * (1 / kappa - 1) < 1
     return K == 0 or marker.p == 0 or marker.donor_p in (0, 1) or is_faint
 
 
-def _known_bound(K: int, marker: Marker, kappa: Fraction | None) -> float:
+def _known_bound(K: int, marker: Marker, kappa: Fraction | None, support: float | None) -> float:
     """The best bound that needs no search, or 0 if that is below the range of a float."""
     bound = float(best_closed_form(K, marker.as_batch())[0])
     if kappa is not None:
         from privmix_opt.bounds.certified import certified_bound  # it loads SciPy
 
-        bound = max(bound, certified_bound(K, marker, kappa))
+        bound = max(bound, certified_bound(K, marker, kappa) if support is None else support)
     return bound if bound >= sys.float_info.min else 0.0
-
-
-class Mixture(NamedTuple):
-    donors: tuple[int, ...]  # the noise weights, sorted
-    leakage: float  # in bits
-
-
-def uniform_mixture(K: int, marker: Marker) -> Mixture:
-    return Mixture((1,) * K, score_one((1,) * K, marker))
-
-
-def first_mixture(K: int, marker: Marker, budget: int) -> Mixture:
-    """One that is there at once, whatever the time limit. K must be within the budget."""
-    if marker.is_papers and K <= _MAX_BLU:
-        scheme = best_scheme(K, marker, budget)
-        return Mixture(scheme.alpha[1:], scheme.leakage)
-    weights = doubling_weights(1, K, budget, marker.ploidy)
-    no_noise = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
-    doubling = Mixture(tuple(weights), with_doubling(no_noise, 1, len(weights), marker))
-    return min(uniform_mixture(K, marker), doubling, key=lambda mixture: mixture.leakage)
-
-
-def good_mixtures(
-    first: Mixture, K: int, marker: Marker, budget: int, deadline: float
-) -> Iterator[Mixture]:
-    """The greedy mixture; then it and the first, each after local improvement.
-
-    Greedy may take most of the time, since for many donors nothing else gains as much.
-    """
-    found = greedy_mixture(K, marker, budget, _share_of(deadline, 3 / 4))
-    greedy = Mixture(tuple(sorted(found.alpha[1:])), found.leakage)
-    yield greedy
-    deadline = _share_of(deadline, 1 / 4)
-    for start in dict.fromkeys([greedy.donors, first.donors]):
-        donors = tuple(improve(start, marker, budget, deadline))
-        if donors != start:
-            yield Mixture(donors, score_one(donors, marker))
-
-
-def _share_of(deadline: float, share: float) -> float:
-    """When this share of the time that is left will have passed."""
-    now = time.monotonic()
-    return now + share * (deadline - now)
 
 
 def confirm(donors: Sequence[int], marker: Marker, bits: float) -> None:
@@ -246,7 +232,8 @@ def _result(
 def _compile(ploidy: int, is_papers: bool) -> None:
     """Load or compile every kernel that a model needs, before a clock starts."""
     marker = read_marker(0.5, ploidy, None if is_papers else 0.25)
-    list(good_mixtures(first_mixture(2, marker, 3), 2, marker, 3, math.inf))
+    for turn in good_mixtures(first_mixture(2, marker, 3), 2, marker, 3, Allowance(), None):
+        list(turn.mixtures)
     Subtree(2, marker, 3).visit(1.0, 10)
     stray_bound(2, marker)
-    _known_bound(2, marker, None)
+    _known_bound(2, marker, None, None)

@@ -4,28 +4,34 @@ One depth-first walk proves nothing until it ends. A walk that looks only for mi
 threshold t is much shorter, and if it finds none then t is a lower bound. Each pass aims at three
 times the work of the one before, so together they cost little more than the last.
 
-Only a finished pass counts. The thresholds follow from counts of steps, never from the clock.
+Only a finished pass counts. The schedule follows from counts of work, and a limit only cuts it
+short. So a larger limit goes through all that a smaller one does, and never proves less.
 """
 
 import math
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
+from privmix_opt.search.branch.starts import Turn
 from privmix_opt.search.branch.store import MAX_WIDTH
 from privmix_opt.search.branch.strays import classes_bound
-from privmix_opt.search.branch.tree import Subtree, Visit, above
+from privmix_opt.search.branch.tree import MOVES_PER_NODE, Subtree, Visit, above
 from privmix_opt.search.result import Stop
 from privmix_opt.search.scoring import TIE
 from privmix_opt.search.screen import MARGIN
+from privmix_opt.search.step import Allowance
 
 GROWTH = 3
-_SHORT, _LONG = 2**17, 2**21  # steps: a few milliseconds, and well under a second
+_SHORT, _LONG = 2**18, 2**22  # moves: a few milliseconds, and well under a second
+_WORK_PER_MOVE = 40  # for each allele, as ``step`` counts work
+WORK_PER_NODE = MOVES_PER_NODE * _WORK_PER_MOVE
+_LARGE_RISE = 0.02  # of the lower bound's logarithm, in one pass
 _ROUNDING = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
 # Underflow costs a cell less than 1e-300, which is nothing beside a threshold above this.
 _LEAST_THRESHOLD = 1e-280
@@ -69,6 +75,12 @@ class Search:
         Whether step 5 applies, and has not yet given all that it can.
     tree_bound
         No mixture in the tree leaks less.
+    allowance
+        The work that the limit of nodes leaves, and the deadline.
+    turns
+        The starting mixtures that are still to come.
+    walked
+        The work of the walks so far.
     """
 
     donors: tuple[int, ...]
@@ -78,6 +90,10 @@ class Search:
     stray_bound_may_rise: bool = False
     tree_bound: float = 0.0
     nodes: int = 0
+    allowance: Allowance = field(default_factory=Allowance)
+    workers: Workers = field(default_factory=Workers)
+    turns: deque[Turn] = field(default_factory=deque)
+    walked: int = 0
 
     @property
     def lower(self) -> float:
@@ -86,12 +102,24 @@ class Search:
             return self.upper
         return max(self.known_bound, min(self.tree_bound, self.stray_bound, self.upper))
 
+    @property
+    def awaits_greedy(self) -> bool:
+        return bool(self.turns) and self.turns[0].is_greedy
+
     def offer(self, donors: tuple[int, ...], leakage: float) -> None:
         """Keep a better mixture. Of two that tie, the first in dictionary order is kept."""
         if leakage < self.upper * (1 + TIE if donors < self.donors else 1 - TIE):
             self.donors, self.upper = donors, leakage
 
-    def deepen(self, roots: list[Subtree], ratio: float, workers: Workers, deadline: float) -> None:
+    def take_turns(self, walked: float) -> None:
+        """Try the starting mixtures that are due after so much walking."""
+        while self.turns and self.turns[0].after <= walked:
+            for mixture in self.turns.popleft().mixtures:
+                # One that the limit cut short is not a mixture that a larger limit would find.
+                self._require_nodes()
+                self.offer(*mixture)
+
+    def deepen(self, roots: list[Subtree], ratio: float) -> None:
         """Go on until the tree is closed, or upper ≤ ratio·lower. The first root has most donors.
 
         Raises ``TimeoutError`` or :class:`OutOfReachError` if it cannot.
@@ -103,18 +131,18 @@ class Search:
         # Most cases need no more than a short walk at the final threshold.
         goal, visits = self.upper / ratio * above(margin), []
         for each in roots:
-            visits.append(self._record(each, each.visit(goal, _SHORT)))
+            visits.append(self._record(each, self._job(each, goal, _SHORT)()))
             if visits[-1].rest:
                 break
         else:
-            self._conclude(root, goal, visits, workers, deadline)
+            self._conclude(root, goal, visits)
         if self._is_done(ratio):
             return
 
         reach = self.stray_bound
         if self.stray_bound_may_rise:
             reach = max(reach, classes_bound(root.K, root.marker, 4))
-        threshold, steps = self.known_bound, 1
+        threshold, moves, work = self.known_bound, 1, 0
         rise = math.log(max(min(self.upper, reach) / threshold, 1)) / 8
         while not self._is_done(ratio):
             # Once the strays keep the lower bound down, only the tree is left to settle.
@@ -122,48 +150,70 @@ class Search:
                 self.known_bound, self.tree_bound
             )
             goal = self.upper / (1 if is_capped else ratio) * above(margin)
-            is_last = is_capped or rise < margin or threshold * math.exp(3 * rise) >= goal
-            threshold = goal if is_last else threshold * math.exp(rise)
-            visits = self._pass(roots, threshold, workers, deadline)
-            self._conclude(root, threshold, visits, workers, deadline)
-            before, steps = steps, sum(visit.steps for visit in visits)
-            rise *= math.log(GROWTH) / math.log(max(steps / before, math.sqrt(GROWTH)))
+            if is_capped or rise < margin or threshold * math.exp(3 * rise) >= goal:
+                threshold = goal
+            else:
+                self._require_worth(GROWTH * work, threshold, rise)
+                threshold *= math.exp(rise)
+            walked, visits = self.walked, self._pass(roots, threshold)
+            work = self.walked - walked
+            self._conclude(root, threshold, visits)
+            before, moves = moves, sum(visit.moves for visit in visits)
+            rise *= math.log(GROWTH) / math.log(max(moves / before, math.sqrt(GROWTH)))
 
     def _is_done(self, ratio: float) -> bool:
         return self.tree_bound >= self.upper or (ratio > 1 and self.upper <= ratio * self.lower)
 
-    def _pass(
-        self, roots: list[Subtree], threshold: float, workers: Workers, deadline: float
-    ) -> list[Visit]:
+    def _require_nodes(self) -> None:
+        if self.allowance.work <= 0:
+            raise OutOfReachError("node_limit")
+
+    def _require_worth(self, work: float, threshold: float, rise: float) -> None:
+        """Stop before a pass that would not finish, or would spend much to gain little.
+
+        A large rise of the lower bound is worth all the work that is left, and so is one that
+        nearly closes the gap. A smaller one gets a share, and that is divided by the gap's ratio.
+        So the search ends at once where the bounds are hopelessly far apart. This is a rule of
+        thumb, and no bound rests on it.
+        """
+        ratio = self.upper / threshold
+        share = (rise / min(_LARGE_RISE, math.log(ratio))) ** 2 / ratio
+        if work > min(share, 1) * self.allowance.work and not self.awaits_greedy:
+            raise OutOfReachError("node_limit")
+
+    def _job(self, subtree: Subtree, threshold: float, moves: int) -> Callable[[], Visit]:
+        """The next visit: of so many moves, or of as many as the limit of nodes leaves."""
+        self.take_turns(self.walked)
+        self._require_nodes()
+        threshold = min(threshold, self.upper * above(subtree.margin))
+        left = self.allowance.work / (_WORK_PER_MOVE * subtree.marker.ploidy)
+        return partial(subtree.visit, threshold, int(min(moves, left)))
+
+    def _pass(self, roots: list[Subtree], threshold: float) -> list[Visit]:
         """Visit all that may lie below the threshold, or below a mixture found on the way."""
-        backlog: deque[Callable[[], Visit]] = deque()
-        backlog.extend(partial(root.visit, threshold, _LONG) for root in roots)
-        visits = []
-        for visit in workers.drain(backlog, deadline, first_here=True):
-            visits.append(self._record(roots[0], visit))
-            threshold = min(threshold, visit.leakage * above(roots[0].margin))
-            if visit.out_of_room:
-                raise OutOfReachError("memory_limit")
-            if visit.rest:
-                may_idle = workers.count > 1 and len(backlog) < 2 * workers.count
-                pieces = visit.rest.split() if may_idle else [visit.rest]
-                backlog.extendleft(partial(piece.visit, threshold, _LONG) for piece in pieces[::-1])
+        workers, visits = self.workers, []
+        for root in roots:
+            backlog = deque([self._job(root, threshold, _LONG)])
+            for visit in workers.drain(backlog, self.allowance.deadline, first_here=True):
+                visits.append(self._record(root, visit))
+                threshold = min(threshold, visit.leakage * above(root.margin))
+                if visit.out_of_room:
+                    raise OutOfReachError("memory_limit")
+                if visit.rest:
+                    may_idle = workers.count > 1 and len(backlog) < 2 * workers.count
+                    pieces = visit.rest.split() if may_idle else [visit.rest]
+                    backlog.extendleft(self._job(each, threshold, _LONG) for each in pieces[::-1])
         return visits
 
     def _record(self, root: Subtree, visit: Visit) -> Visit:
         if root.m == 1:  # a better mixture of halves or thirds lowers the stray bound instead
             self.offer(visit.donors, visit.leakage)
-        self.nodes += visit.nodes
+        work = visit.work * _WORK_PER_MOVE * root.marker.ploidy
+        self.nodes, self.walked = self.nodes + visit.nodes, self.walked + work
+        self.allowance.spend(work)
         return visit
 
-    def _conclude(
-        self,
-        root: Subtree,
-        threshold: float,
-        visits: Sequence[Visit],
-        workers: Workers,
-        deadline: float,
-    ) -> None:
+    def _conclude(self, root: Subtree, threshold: float, visits: Sequence[Visit]) -> None:
         """Draw the bounds that follow once the whole tree has been visited at this threshold."""
         threshold = min(threshold, self.upper * above(root.margin))
         is_blurred = (
@@ -172,20 +222,13 @@ class Search:
         reached = (self.upper if is_blurred else threshold) * (1 - root.margin)
         self.tree_bound = max(self.tree_bound, min(reached, self.upper))
         if self.stray_bound_may_rise and self.stray_bound < self.tree_bound:
-            bound = self._bound_by_classes(root, threshold, visits, workers, deadline)
+            bound = self._bound_by_classes(root, threshold, visits)
             self.stray_bound = max(self.stray_bound, bound * (1 - root.margin))
             self.stray_bound_may_rise = bound == threshold
         if is_blurred:
             raise OutOfReachError("precision_limit")
 
-    def _bound_by_classes(
-        self,
-        root: Subtree,
-        threshold: float,
-        visits: Sequence[Visit],
-        workers: Workers,
-        deadline: float,
-    ) -> float:
+    def _bound_by_classes(self, root: Subtree, threshold: float, visits: Sequence[Visit]) -> float:
         """Step 5: a second bound on the strays, up to the threshold of these visits to the tree.
 
         A mixture with a stray has four classes or more, or else it leaks no less than one of
@@ -199,7 +242,7 @@ class Search:
             if closed_form >= bound:
                 break
             finer = replace(root, m=m, budget=m * root.budget)
-            visits = self._pass([finer], bound, workers, deadline)
+            visits = self._pass([finer], bound)
             least = min(min(visit.leakage, visit.gap_bound) for visit in visits)
             bound = min(bound, max(least, closed_form))
         return bound

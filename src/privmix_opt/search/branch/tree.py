@@ -8,7 +8,8 @@ If no further weight is below a, the a lowest and the a highest outputs are deci
 two *ends*. Every rise of a decides one more output at either end, so the bounds are running sums.
 
 An output is given by its probabilities for X = 0 … d. Each kernel is compiled once for each ploidy,
-and works in nats. Work is counted in *steps*, never on the clock: a step is about one rise of a.
+and works in nats. A *move* of the walk is one rise of a, or one level up or down the tree. All its
+other labour is counted in moves too, so that a limit on it needs no clock.
 """
 
 import math
@@ -21,7 +22,13 @@ from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.cell import LN2, cell
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker
-from privmix_opt.search.branch.store import BLOCK, empty_store, layout, output_with_donor, with_donor
+from privmix_opt.search.branch.store import (
+    BLOCK,
+    empty_store,
+    layout,
+    output_with_donor,
+    with_donor,
+)
 from privmix_opt.search.branch.strays import new_ladder, one_differs
 from privmix_opt.search.scoring import TIE, padded_pmf, sum_cells
 from privmix_opt.search.screen import MARGIN, screen
@@ -30,7 +37,8 @@ from privmix_opt.search.screen import MARGIN, screen
 # probabilities of an output is to merge it with one that tells nothing, which lowers its cell.
 _SLACK = 1e-9
 _AMPLE = 2**60  # a budget that 64 bits hold, and that no weights within the store can use up
-_STEPS_PER_CELL, _SCREENS_PER_STEP, _WRITES_PER_STEP = 8, 8, 16
+_MOVES_PER_CELL, _SCREENS_PER_MOVE, _WRITES_PER_MOVE = 2, 32, 32
+MOVES_PER_NODE = 4  # what a node counts as, with the move that enters it
 
 
 def above(margin: float) -> float:
@@ -56,7 +64,7 @@ class Subtree:
     fixed: int = 0
 
     def visit(self, threshold: float, work: int) -> "Visit":
-        """Look for mixtures that leak at most ``threshold`` bits, for ``work`` steps."""
+        """Look for mixtures that leak at most ``threshold`` bits, for the work of so many moves."""
         K, m, owner, donor = self.K, self.m, self.marker.owner, self.marker.donor
         budget = min(self.budget, _AMPLE)
         origins, size, width = layout(K, self.marker.ploidy, m, budget)
@@ -70,12 +78,12 @@ class Subtree:
             origins, np.float_power(donor[0], to_come), np.float_power(donor[-1], to_come)
         )
         cursor, (path, best) = np.array(self.cursor, np.int64), np.zeros((2, K), np.int64)
-        depth, out_of_room, least, gap_bound, nodes, steps = _walk(
+        depth, out_of_room, least, gap_bound, nodes, moves, done = _walk(
             tree, levels, empty_store(size), cursor, self.fixed, nats, work, path, best
         )
         rest = replace(self, cursor=tuple(path[:depth].tolist())) if depth else None
         donors = tuple(best.tolist())
-        return Visit(rest, out_of_room, donors, least / LN2, gap_bound / LN2, nodes, steps)
+        return Visit(rest, out_of_room, donors, least / LN2, gap_bound / LN2, nodes, moves, done)
 
     def split(self) -> list["Subtree"]:
         """The same mixtures in disjoint pieces: at each level, the weights not yet tried."""
@@ -88,7 +96,7 @@ class Subtree:
 
 @dataclass(frozen=True)
 class Visit:
-    """What one spell of work on a subtree found, within its threshold. Costs are in bits."""
+    """What one visit to a subtree found, within its threshold. Costs are in bits."""
 
     rest: Subtree | None  # what is still to be visited
     out_of_room: bool  # that starts with a mixture too large for the store
@@ -96,7 +104,8 @@ class Visit:
     leakage: float  # of those donors, or infinity if none were found
     gap_bound: float  # on the mixtures with a gap before their last weight, or infinity
     nodes: int
-    steps: int
+    moves: int
+    work: int  # those moves and all other labour. Unlike them, it depends on where visits pause.
 
 
 class _Tree(NamedTuple):
@@ -154,8 +163,8 @@ def _walk(
     work: int,
     path: Ints,
     best: Ints,
-) -> tuple[int, bool, float, float, int, int]:
-    """Step 3: visit the mixtures that may leak at most ``threshold``, for ``work`` steps.
+) -> tuple[int, bool, float, float, int, int, int]:
+    """Step 3: visit the mixtures that may leak at most ``threshold``, for ``work`` moves.
 
     The walk is depth first. It starts at ``cursor``, a prefix and the next weight to try, and never
     changes the first ``fixed`` weights. ``store`` comes as zeros. The best mixture found is left in
@@ -164,10 +173,10 @@ def _walk(
     d, sizes = len(tree.owner) - 1, np.zeros(tree.K + 1, dtype=np.int64)  # of each level's pmf
     ancestors = _retrace(tree, levels, store, sizes, cursor)
     prefix, is_written = ancestors[len(cursor) - 1], False
-    least, gap_bound, nodes, steps, other_work = math.inf, math.inf, 0, 0, 0
+    least, gap_bound, nodes, moves, other_work = math.inf, math.inf, 0, 0, 0
     finished = out_of_room = False
-    while steps + other_work <= work:
-        steps += 1
+    while moves + other_work <= work:
+        moves += 1
         is_cut_off = _is_cut_off(tree, prefix, threshold)
         if is_cut_off or prefix.a > d * (prefix.S + tree.m):
             may_fit = prefix.ends.cost + tree.ladder <= min(threshold, gap_bound)
@@ -189,7 +198,7 @@ def _walk(
                 if d * (prefix.S + prefix.a + tree.m) >= tree.width:
                     out_of_room = True
                     break
-                nodes += 1
+                nodes, other_work = nodes + 1, other_work + MOVES_PER_NODE - 1
                 if not is_written:
                     other_work += _write_pmf(tree, levels, store, sizes, prefix)
                     is_written = True
@@ -208,7 +217,8 @@ def _walk(
                         _trace(ancestors, prefix, best)
         prefix = _next_weight(tree, prefix, low, high)
     _trace(ancestors, prefix, path)
-    return 0 if finished else prefix.k + 1, out_of_room, least, gap_bound, nodes, steps
+    depth = 0 if finished else prefix.k + 1
+    return depth, out_of_room, least, gap_bound, nodes, moves, moves + other_work
 
 
 @vector_kernel
@@ -325,20 +335,20 @@ def _child(tree: _Tree, prefix: _Prefix) -> _Prefix:
 
 @inline_kernel
 def _write_pmf(tree: _Tree, levels: _Levels, store: Floats, sizes: Ints, prefix: _Prefix) -> int:
-    """Store a prefix's pmf for its children, and return the steps that it took."""
+    """Store a prefix's pmf for its children, and return the work that it took."""
     k, size = prefix.k, (len(tree.owner) - 1) * prefix.S + 1
     written, sizes[k + 1] = max(size, sizes[k + 1]), size  # an earlier, longer pmf is wiped
     source, target = levels.origins[k], levels.origins[k + 1]
     for z in range(written):
         store[np.uint64(target + z)] = with_donor(store, source + z, prefix.last, tree.donor)
-    return int(written // _WRITES_PER_STEP)
+    return int(written // _WRITES_PER_MOVE)
 
 
 @inline_kernel
 def _screen_mixture(
     tree: _Tree, levels: _Levels, store: Floats, prefix: _Prefix, threshold: float
 ) -> tuple[bool, int]:
-    """Whether the last weight a may keep within the threshold, and the steps that it took."""
+    """Whether the last weight a may keep within the threshold, and the work that it took."""
     outputs = (len(tree.owner) - 1) * (prefix.S + prefix.a + tree.m) + 1
     first, between = levels.origins[prefix.k + 1] + prefix.a, outputs - 2 * prefix.a
     total = prefix.ends.cost
@@ -348,13 +358,13 @@ def _screen_mixture(
             share = screen(output, tree.owner)
             total += share if done + i < between else 0.0
         if total > threshold:
-            return False, 2 + done // _SCREENS_PER_STEP
-    return True, 2 + between // _SCREENS_PER_STEP
+            return False, 1 + done // _SCREENS_PER_MOVE
+    return True, 1 + between // _SCREENS_PER_MOVE
 
 
 @kernel
 def _score(tree: _Tree, donors: Ints) -> tuple[float, int]:
-    """A whole mixture's leakage, and the steps that it took."""
+    """A whole mixture's leakage, and the work that it took."""
     q, d, leakage = padded_pmf(donors, tree.donor), len(tree.owner) - 1, 0.0
     for remainder in range(tree.m):  # outputs that differ modulo m never meet
         masses = q[d + remainder : len(q) - d : tree.m]
@@ -362,7 +372,7 @@ def _score(tree: _Tree, donors: Ints) -> tuple[float, int]:
         for z in range(len(masses)):
             padded[d + z] = masses[z]
         leakage += sum_cells(padded, tree.owner)
-    return leakage, len(q) * (_STEPS_PER_CELL + tree.K // _WRITES_PER_STEP)
+    return leakage, len(q) * (_MOVES_PER_CELL + tree.K // _WRITES_PER_MOVE)
 
 
 @kernel
