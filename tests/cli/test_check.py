@@ -1,7 +1,10 @@
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
+
+from privmix_opt.certificates import check as checker
 
 
 @pytest.fixture
@@ -14,7 +17,7 @@ def certificate(privmix, tmp_path):
 def test_it_states_the_bound_in_full_and_what_is_bounded(privmix, certificate):
     claim = json.loads(certificate.read_text())["bound"]
     [row] = privmix("check --format json", certificate).rows
-    assert list(row) == ["passed", "bound", "claim", "scope", "statement"]
+    assert list(row) == ["passed", "bound", "claim", "scope", "statement", "n"]
     assert (row["passed"], row["bound"], row["scope"]) == (True, claim, "at_most")
     shown = privmix("check", certificate)
     assert shown.code == 0
@@ -117,3 +120,40 @@ def test_one_false_certificate_fails_a_list(privmix, tmp_path):
     assert "did not close" in words
     assert "assumes added rows" in words
     assert "1 of 3: the certificate claims more" in outcome.err
+
+
+def test_an_interrupted_list_says_how_long_it_was(privmix, monkeypatch, tmp_path):
+    path, check, left = tmp_path / "five.json", checker.check, iter(range(2))
+    path.write_text(json.dumps([json.loads(OPTIMUM.read_text())] * 5))
+
+    def until_ctrl_c(*arguments):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+        return check(*arguments)
+
+    monkeypatch.setattr(checker, "check", until_ctrl_c)
+    outcome = privmix("check", path)
+    assert outcome.code == 130
+    assert outcome.out.endswith(
+        "2 of 5 passed. The check was interrupted, and 3 were not checked.\n"
+    )
+
+
+def test_a_list_shows_what_each_certificate_is_about(privmix, certificate, tmp_path):
+    capped = json.loads(OPTIMUM.with_name("v2-optimum-kappa.json").read_text())
+    path = tmp_path / "both.json"
+    path.write_text(
+        json.dumps(
+            [capped | {"upper": 1e308, "optimal": False}, json.loads(certificate.read_text())]
+        )
+    )
+    first, second = privmix("check --format json", path).rows
+    assert (Fraction(str(first["kappa"])), second["n"]) == (Fraction(capped["kappa"]), 19)
+    shown = " ".join(privmix("check", path).out.split())
+    assert " kappa n " in shown
+    assert "upper the file's own bound" in shown
+
+
+def test_an_empty_list_is_refused_as_that(privmix, tmp_path):
+    (tmp_path / "none.json").write_text("[]")
+    assert privmix("check", tmp_path / "none.json").refused("the list is empty")

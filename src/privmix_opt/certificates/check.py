@@ -68,8 +68,8 @@ def check_certificate(
     Parameters
     ----------
     certificate : path or dict
-        A file written by ``privmix relax``, ``verify`` or ``optimize``, or the same content as a
-        dict.
+        A file written by ``privmix gap``, ``optimize``, ``relax`` or ``verify``, or the same
+        content as a dict.
     time_limit : float
         In seconds, for the replay of an optimum. One that does not finish gives ``passed=False``.
         ``math.inf`` sets none.

@@ -44,7 +44,9 @@ def read_document(source: Source, parse: Callable[[Fields], _T]) -> _T | list[_T
     where = str(source)
     try:
         content = _decode(data)
-        if not isinstance(content, list) or not content:
+        if content == []:
+            raise InputError("the list is empty, so there is no certificate to check")
+        if not isinstance(content, list):
             return parse(known_format(content))
         parsed = []
         for number, fields in enumerate(content, 1):

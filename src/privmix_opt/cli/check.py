@@ -26,7 +26,7 @@ def check(
         Argument(
             metavar="FILE",
             readable=False,
-            help="A certificate from `relax`, `verify` or `optimize`, or a list of them.",
+            help="A certificate from `gap`, `optimize`, `relax` or `verify`, or a list of them.",
         ),
     ],
     time_limit: Annotated[
@@ -68,7 +68,7 @@ def check(
             {"file": str(file)},
             workers.drain(deque(backlog), first_here=len(backlog) == 1),
             len(backlog),
-            _list_views if isinstance(read, list) else _single_views,
+            partial(_list_views, len(read)) if isinstance(read, list) else _single_views,
             partial(sorted, key=lambda row: row.get("number")),
         )
     verdicts = [_verdict(row) for row in rows]
@@ -89,13 +89,18 @@ _NOTES = {
 def _row(number: int | None, claims: "Claims", time_limit: float, plain: bool) -> Row:
     """The verdict on one certificate. In a list, it also says which one that is."""
     from privmix_opt.certificates.check import check
+    from privmix_opt.certificates.optimum_file import OptimumCertificate
 
-    row = asdict(check(claims, time_limit, plain))
+    row, certificate = asdict(check(claims, time_limit, plain)), claims.certificate
     if number is not None:
-        K, marker = claims.certificate.K, claims.certificate.marker
+        K, marker = certificate.K, certificate.marker
         donor_p = None if marker.donor_p == marker.p else marker.donor_p
         row |= {"number": number, "K": K, "p": float(marker.p)}
         row |= model_settings(marker.ploidy, donor_p)
+    if isinstance(certificate, OptimumCertificate):
+        row["kappa"] = certificate.kappa
+    else:
+        row["n"] = certificate.n
     return {key: value for key, value in row.items() if value is not None}
 
 
@@ -116,17 +121,24 @@ def _single_views(rows: Sequence[Row]) -> list[View]:
 
 _COLUMNS = {
     "number": Column("the certificate's place in the file"),
+    "kappa": Column("the owner's least share, in the mixtures that the bound holds for"),
+    "n": Column("the largest noise value that the certificate's program tells apart"),
     "scope": Column("the mixtures that the bound holds for", moves=True),
     "bound": Column("no mixture in the scope leaks less", unit="bits", lower_bound=True),
-    "upper": Column("what the certificate's own mixture leaks", unit="bits"),
+    "upper": Column(
+        "the file's own bound on what its mixture leaks, which may be loose", unit="bits"
+    ),
     "ratio": Column("{upper} over {bound}", digits=4),
 }
 
 
-def _list_views(rows: Sequence[Row]) -> list[View]:
+_CASE = ("number", "K", "p", "ploidy", "donor_p", "kappa", "n")
+
+
+def _list_views(total: int, rows: Sequence[Row]) -> list[View]:
     shown = []
     for row in rows:
-        line = {key: row.get(key) for key in ("number", "K", "p", "ploidy", "donor_p", "scope")}
+        line = {key: row.get(key) for key in (*_CASE, "scope")}
         verdict: str | Marked = _verdict(row)
         if "assumed_rows" in row:
             verdict = Marked(verdict, "The bound assumes added rows, which are not checked.")
@@ -136,8 +148,10 @@ def _list_views(rows: Sequence[Row]) -> list[View]:
         else:
             verdict = Marked(_verdict(row), row["statement"])
         shown.append(line | {"verdict": verdict})
-    order = "number", "K", "p", "ploidy", "donor_p", "scope", "bound", "upper", "ratio", "verdict"
+    order = *_CASE, "scope", "bound", "upper", "ratio", "verdict"
     filled = [key for key in order if any(line.get(key) is not None for line in shown)]
     table = [{key: line.get(key) for key in filled} for line in shown]
-    closing = f"{sum(row['passed'] for row in rows)} of {len(rows)} passed."
-    return [View("Certificates", table, order[:5], 6, _COLUMNS, closing)]
+    closing = f"{sum(row['passed'] for row in rows)} of {total} passed."
+    if len(rows) < total:
+        closing += f" The check was interrupted, and {total - len(rows)} were not checked."
+    return [View("Certificates", table, _CASE, 6, _COLUMNS, closing)]
