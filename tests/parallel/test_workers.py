@@ -6,10 +6,11 @@ import signal
 import socket
 import sys
 from collections import deque
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 from distributed import LocalCluster
@@ -112,11 +113,21 @@ def test_a_killed_worker_loses_no_row(where, fatal_job):
 
 
 def test_a_subtree_that_never_returns_is_not_closed(monkeypatch):
-    submit, count = Processes.submit, iter(range(10**9))
-    monkeypatch.setattr(
-        Processes, "submit", lambda *given: submit(*given) if next(count) else Future()
-    )
-    found = pm.optimal(12, 0.45, time_limit=3, jobs=2)
+    """The clock stands still until the lost subtree is all that is left, and then runs out."""
+    submit, lost, count = Processes.submit, Future(), iter(range(10**9))
+    clock = SimpleNamespace(monotonic=lambda: 0)
+
+    def watched_wait(running, *arguments):
+        if set(running) == {lost}:
+            clock.monotonic = lambda: math.inf
+        return wait(running, *arguments)
+
+    monkeypatch.setattr(Processes, "submit", lambda *given: submit(*given) if next(count) else lost)
+    monkeypatch.setattr("privmix_opt.parallel.workers.wait", watched_wait)
+    monkeypatch.setattr("privmix_opt.parallel.workers.time", clock)
+    monkeypatch.setattr(passes, "_LONG", 3000)
+    found = pm.optimal(12, 0.45, time_limit=1e9, jobs=2)
+    assert next(count) > 1, "other subtrees should have come back"
     assert (found.status, found.stopped_by) == ("stopped", "time_limit")
     assert found.lower < 0.99 * found.upper
 
