@@ -34,7 +34,7 @@ def test_gap_as_json_and_csv(privmix):
 @pytest.mark.parametrize(
     "line",
     [
-        "gap -K 15",
+        "gap -K 15 --node-limit 1e5",
         "gap -K 7,30 --p 0,0.5 --kappa 0.05 --methods uniform,binary,blu,exhaustive,optimal",
         "optimize -K 1,15 --p 0.01,0.5",
     ],
@@ -117,6 +117,11 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K 3 -o no/such/folder.csv", "cannot write"),
         ("gap -K 3 --plot figure.gif", "must end in"),
         ("gap -K 3 --time-limit nan", "time_limit must be"),
+        ("gap -K 3 --node-limit -1", "node_limit must be"),
+        ("gap -K 3 --node-limit 0.5", "node_limit must be"),
+        ("gap -K 3 --node-limit many", "--node-limit"),
+        ("gap -K 3 --certificate no/such/folder.json", "cannot write"),
+        ("gap -K 3 --certificate a.png --plot a.png", "different files"),
         ("gap -K 3 --jobs 0", "jobs must be"),
         ("gap -K 3 --resume", "--resume needs"),
         ("optimize -K 3", "--p"),
@@ -206,6 +211,8 @@ def test_json_output_is_enough_to_resume(privmix, computed, tmp_path):
         ("gap -K 4,6 --p 0.1:0.4:0.1", "p differs"),
         (f"{GAP} --kappa 0.1", "kappa differs"),
         (f"{GAP} --methods blu", "methods differs"),
+        (f"{GAP} --node-limit 1000", "node_limit differs"),
+        (f"{GAP} --methods blu,greedy --time-limit inf", "node_limit differs"),
         (f"{GAP} --time-limit 1", "time_limit differs"),
         ("optimize -K 4,6 --p 0.1:0.3:0.1", "command differs"),
     ],
@@ -285,6 +292,19 @@ def test_a_diploid_journal_of_release_0_2_gains_the_ladder_bound(privmix, tmp_pa
             upper = before["upper"]
             before |= {"lower": lower, "gap": upper - lower, "ratio": upper / lower}
         assert list(after.items()) == [*before.items(), ("ladder", after["ladder"])]
+
+
+def test_a_journal_of_release_0_3_goes_on_without_the_search(privmix, tmp_path):
+    journal = Path(shutil.copy(STORED / "v3-gap.csv.partial", tmp_path))
+    old = [*map(json.loads, journal.read_text().splitlines()[1:])]
+    line, file = "gap -K 9 -p 0.1:0.4:0.1 --format json", journal.with_suffix("")
+    outcome = privmix(f"{line} --resume -o", file)
+    assert "began without the search" in outcome.err
+    assert "2 rows saved and 2 to do" in outcome.err
+    new = json.loads(file.read_text())["rows"]
+    assert new[:2] == old
+    assert new[2:] == privmix(f"{line} --methods blu,greedy").rows[2:]
+    assert privmix(f"{line} --node-limit 1e6 --resume -o", file).refused("differs")
 
 
 def test_a_journal_of_format_1_resumes(privmix, tmp_path):

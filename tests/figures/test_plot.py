@@ -26,13 +26,22 @@ def lines(ax):
 
 
 def test_curves_are_the_columns_in_order_of_p(ax):
-    table = pm.gap_table(4, [0.3, 0.1, 0.2])
+    table = pm.gap_table(4, [0.3, 0.1, 0.2], methods="blu,greedy")
     assert pm.plot.curves(table, ax=ax) is ax
     assert set(lines(ax)) == {"BLU", "greedy", "geometric bound", "two-sided bound"}
     x, y = lines(ax)["geometric bound"].get_data()
     assert list(x) == [0.1, 0.2, 0.3]
     assert list(y) == pytest.approx(pm.geometric_bound(4, [0.1, 0.2, 0.3]), rel=1e-12)
     assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "leakage (bits)")
+
+
+@pytest.mark.parametrize("draw", [pm.plot.curves, pm.plot.ratios])
+def test_a_default_table_has_a_dot_on_each_proven_row(ax, draw):
+    table = pm.gap_table(15, [0.1, 0.49, 0.5], node_limit=10**6)
+    drawn = lines(draw(table, ax=ax))
+    assert list(drawn["proven optimal"].get_xdata()) == [0.1, 0.5]
+    assert list(drawn["proven optimal"].get_ydata()) == list(drawn["best mixture"].get_ydata()[::2])
+    assert ax.get_ylim()[0] < drawn["best mixture"].get_ydata()[1] < ax.get_ylim()[1]
 
 
 def test_the_axis_is_K_where_K_takes_more_values(ax):
@@ -42,7 +51,7 @@ def test_the_axis_is_K_where_K_takes_more_values(ax):
 
 
 def test_no_line_joins_rows_of_different_K(ax):
-    pm.plot.curves(pm.gap_table([2, 3], [0.1, 0.3, 0.5]), ax=ax)
+    pm.plot.curves(pm.gap_table([2, 3], [0.1, 0.3, 0.5], methods="greedy"), ax=ax)
     drawn = [list(line.get_xdata()) for line in ax.lines if len(line.get_xdata())]
     assert drawn == 4 * [[0.1, 0.3, 0.5]]
 

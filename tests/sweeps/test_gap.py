@@ -13,7 +13,7 @@ from privmix_opt.sweeps.methods import METHODS
 
 
 def test_the_papers_curve():
-    table = pm.gap_table(15)
+    table = pm.gap_table(15, methods="blu,greedy")
     assert " ".join(table) == (
         "K p geometric two_sided blu greedy lower upper gap ratio alpha paper_ratio"
     )
@@ -166,7 +166,7 @@ def test_two_alleles_have_the_relaxed_bound_in_place_of_theorem_2():
     ],
 )
 def test_the_ladder_bound(K, p, donor_p, expected):
-    row = pm.gap_table(K, p, ploidy=2, donor_p=donor_p).iloc[0]
+    row = pm.gap_table(K, p, methods="greedy", ploidy=2, donor_p=donor_p).iloc[0]
     assert row.ladder == close(expected, rel=1e-11)
     assert row.lower == max(row.ladder, row.relaxed, row.two_sided)
 
@@ -174,7 +174,7 @@ def test_the_ladder_bound(K, p, donor_p, expected):
 def test_a_certified_bound_is_for_the_exact_frequency(monkeypatch):
     seen = []
     monkeypatch.setattr(certified, "certified_bound", lambda K, marker, _: seen.append(marker.p))
-    pm.gap_table(3, "2/3", kappa=0.1)
+    pm.gap_table(3, "2/3", methods="greedy", kappa=0.1)
     assert seen == [Fraction(1, 3)]
 
 
@@ -212,7 +212,7 @@ def test_a_shared_search_gives_each_K_the_mixture_that_it_gets_alone(small_limit
 def test_a_table_makes_each_greedy_choice_once(monkeypatch):
     choices, best_weight = [], greedy.best_weight
     monkeypatch.setattr(greedy, "best_weight", lambda *a: choices.append(1) or best_weight(*a))
-    pm.gap_table([12, 3, 6, 9], [0.1, 0.3])
+    pm.gap_table([12, 3, 6, 9], [0.1, 0.3], methods="greedy")
     assert len(choices) == 2 * 12
 
 

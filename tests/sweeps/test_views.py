@@ -15,17 +15,34 @@ def words(outcome):
 def test_the_default_gap_table_is_one_block_with_its_conclusion(privmix):
     outcome = privmix("gap -K 15")
     lines = outcome.out.splitlines()
-    assert lines[2].split() == ["p", "lower", "upper", "ratio", "paper_ratio"]
+    assert lines[2].split() == ["p", "lower", "upper", "ratio", "proven", "paper_ratio"]
+    proven = [line.split()[4] for line in lines[5:55]]
+    assert proven[:33] == ["yes"] * 33
+    assert proven[47:] == ["no", "no", "yes"]
+    assert f"proven in {proven.count('yes')} of 50 rows" in words(outcome)
+    assert "For a tighter row, give --node-limit 1e8." in words(outcome)
+    assert "For a quicker table, give --methods blu,greedy alone." in words(outcome)
     assert sum(line.startswith("---") for line in lines) == 1
-    assert len(lines) < 70
+    assert len(lines) < 75
     assert "Mazooji et al. reaches a factor of 3.09, at p = 0.49." in words(outcome)
 
 
 @pytest.mark.parametrize("K", [3, 6, 9, 12])
 def test_the_conclusion_never_claims_too_little_a_gap(privmix, K):
-    worst = max(row["ratio"] for row in privmix(f"gap -K {K} --format json").rows)
-    claimed = float(re.search(r"at most (\S+) times", words(privmix(f"gap -K {K}")))[1])
+    line = f"gap -K {K} --methods blu,greedy"
+    worst = max(row["ratio"] for row in privmix(f"{line} --format json").rows)
+    claimed = float(re.search(r"at most (\S+) times", words(privmix(line)))[1])
     assert worst <= claimed < worst + 0.01
+
+
+def test_a_table_for_a_paper_states_the_limit_and_gives_no_advice(privmix):
+    shown = words(privmix("gap -K 15 -p 0.1,0.49 --node-limit 1e5 --format latex"))
+    assert "proven in 1 of 2 rows. The search had up to 100,000 nodes" in shown
+    assert ("& yes &" in shown, "& no &" in shown, "limit" in shown) == (True, True, False)
+
+
+def test_rows_that_are_all_proven_need_no_more_nodes(privmix):
+    assert "tighter" not in privmix("gap -K 5 -p 0.1,0.3").out
 
 
 @pytest.mark.parametrize(
@@ -46,7 +63,7 @@ def test_no_words_point_to_a_hidden_column(privmix, line):
 @pytest.mark.parametrize(
     ("line", "named"),
     [
-        ("-K 5 -p 0.3", "the two-sided bound"),
+        ("-K 5 -p 0.3 --methods greedy", "the two-sided bound"),
         ("-K 8 -p 0.5 --kappa 0.05", "the value of the convex relaxation under kappa"),
         ("-K 6 -p 0.3 --methods optimal --time-limit inf", "the bound proven by branch and bound"),
         (
@@ -54,7 +71,7 @@ def test_no_words_point_to_a_hidden_column(privmix, line):
             "the value of the convex relaxation under kappa",
         ),
         (
-            "-K 4 -p 1/3,0.5 --ploidy 2",
+            "-K 4 -p 1/3,0.5 --ploidy 2 --methods greedy",
             "the larger of the ladder bound and the value of the convex relaxation",
         ),
     ],
@@ -95,7 +112,7 @@ def test_columns_reach_every_key(privmix, command):
 @pytest.mark.parametrize(
     ("line", "pages"),
     [
-        ("gap -K 15", 2),
+        ("gap -K 15 --node-limit 1e5", 2),
         ("gap -K 7,8 -p 0.1,1/3 --kappa 1/20 --methods blu,greedy,optimal --columns all", 1),
         ("gap -K 5 -p 0.1:0.5:0.1 --ploidy 2 --donor-p 0.3", 1),
         (f"gap {STOPPED} --methods greedy,optimal", 1),

@@ -6,10 +6,16 @@ from typing import Annotated
 
 from typer import Option
 
-from privmix_opt.cli import options, sweeps
-from privmix_opt.cli.output import Destination
+from privmix_opt.cli import options, programs, sweeps
+from privmix_opt.cli.output import Destination, note
+from privmix_opt.errors import InputError
 from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.tables.table import Row
+
+_NO_SEARCH = (
+    "this run began without the search for the optimum, and goes on without it. For tighter rows, "
+    "start again without --resume"
+)
 
 
 def gap(
@@ -21,13 +27,15 @@ def gap(
             "--methods",
             metavar="LIST",
             help="Any of uniform, linear, binary, blu, greedy, exhaustive and optimal. By default "
-            "blu,greedy, or greedy outside the paper's model.",
+            "blu and greedy, and then a short search for the optimum.",
         ),
     ] = None,
     kappa: options.Kappa = None,
     ploidy: options.Ploidy = 1,
     donor_p: options.DonorP = None,
-    time_limit: sweeps.TimeLimit = 10,
+    time_limit: sweeps.TimeLimit = None,
+    node_limit: sweeps.NodeLimit = None,
+    certificate: programs.CertificateFile = None,
     plot: options.Plot = None,
     columns: sweeps.Columns = None,
     jobs: sweeps.Jobs = 1,
@@ -43,20 +51,32 @@ def gap(
     Examples:
       privmix gap -K 15
       privmix gap -K 15 -p 0.1,0.25 --columns p,lower,upper,ratio,alpha
-      privmix gap -K 10 -p 0.1:0.5:0.1 --methods greedy,optimal -o gap.tex
+      privmix gap -K 10 -p 0.1:0.5:0.1 -o gap.tex --certificate gap-proof.json
+      privmix gap -K 20 -p 0.3 --node-limit 1e8
       privmix gap -K 8 --ploidy 2 --plot gap.pdf
     """
     destination = Destination(format, output, bare)
     sweep = sweeps.Sweep(K, p, kappa, ploidy, donor_p, destination, resume)
     if plot is not None:
         require_figure_path(plot)
+    programs.require_certifiable(certificate, 1, output)
+    if plot and certificate and plot.resolve() == certificate.resolve():
+        raise InputError("--certificate and --plot must be different files")
 
     from privmix_opt.sweeps.gap import Gap, data_frame
+    from privmix_opt.sweeps.methods import default_methods
     from privmix_opt.sweeps.views import default_gap_columns, gap_view
 
-    table = Gap.read(methods, sweep.kappa, time_limit, sweep.model)
-    known = [*table.columns, "doubled"]
-    shown = sweeps.parse_columns(columns, known) or default_gap_columns(table, methods is not None)
+    are_named, saved = methods is not None, sweep.resumed_settings()
+    had_no_search = (
+        saved.get("methods") == default_methods(sweep.model) and "node_limit" not in saved
+    )
+    if had_no_search and not are_named and node_limit is None:
+        methods = ",".join(saved["methods"])
+        note(_NO_SEARCH)
+    table = Gap.read(methods, sweep.kappa, time_limit, node_limit, sweep.model)
+    known = [*table.columns, "doubled", *(["proven"] if table.searches else [])]
+    shown = sweeps.parse_columns(columns, known) or default_gap_columns(table, are_named)
 
     def draw(rows: Sequence[Row]) -> None:
         if plot is not None:
@@ -66,14 +86,15 @@ def gap(
 
     sweep.run(
         "gap",
-        {"methods": table.methods, "time_limit": time_limit},
+        {"methods": table.methods, **table.effort.limits},
         table.columns,
         table.row,
-        partial(gap_view, table, shown),
+        partial(gap_view, table, shown, advises=destination.format != "latex"),
         jobs=jobs,
         scheduler=scheduler,
-        divisible="optimal" in table.methods,
+        divisible=table.is_divisible,
         restore=table.restore,
         shared=table.shared_work,
+        certificate=certificate,
         draw=draw,
     )

@@ -16,7 +16,8 @@ def optimize(
     kappa: options.Kappa = None,
     ploidy: options.Ploidy = 1,
     donor_p: options.DonorP = None,
-    time_limit: sweeps.TimeLimit = 10,
+    time_limit: sweeps.TimeLimit = None,
+    node_limit: sweeps.NodeLimit = None,
     ratio: Annotated[
         float, Option("--ratio", metavar="R", help="Stop once upper is at most R times lower.")
     ] = 1,
@@ -45,18 +46,19 @@ def optimize(
     from privmix_opt.sweeps.optimum import Optimum
     from privmix_opt.sweeps.views import optimum_view
 
-    table = Optimum(sweep.kappa, Effort(time_limit, ratio), sweep.model, certificate is not None)
+    effort = Effort.read(time_limit, node_limit, ratio)
+    table = Optimum(sweep.kappa, effort, sweep.model)
     shown = sweeps.parse_columns(columns, table.columns)
     for count, marker in sweep.cases:
         require_in_reach(count, marker, sweep.kappa)
     sweep.run(
         "optimize",
-        {"time_limit": time_limit, "ratio": ratio},
+        {**effort.limits, "ratio": ratio},
         table.columns,
         table.row,
         partial(optimum_view, sweep.kappa, shown),
         jobs=jobs,
         scheduler=scheduler,
-        divisible=True,
+        divisible=effort.is_divisible,
         certificate=certificate,
     )

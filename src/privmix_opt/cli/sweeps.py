@@ -1,9 +1,9 @@
 """What ``gap`` and ``optimize`` share: the options of a sweep, and its run from start to file."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -14,7 +14,7 @@ from privmix_opt.files import is_stream
 from privmix_opt.model.inputs import as_kappa, brief
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
-from privmix_opt.sweeps.journal import Journal
+from privmix_opt.sweeps.journal import Journal, saved_settings
 from privmix_opt.sweeps.sweep import (
     Compute,
     Label,
@@ -30,8 +30,20 @@ from privmix_opt.tables.models import model_settings
 from privmix_opt.tables.table import Row, View
 
 TimeLimit = Annotated[
-    float,
-    Option("--time-limit", metavar="S", help="Seconds for each case of the optimal search."),
+    float | None,
+    Option(
+        "--time-limit",
+        metavar="S",
+        help="Seconds for each case of the search: 10 by default, but none under a limit of nodes.",
+    ),
+]
+NodeLimit = Annotated[
+    float | None,
+    Option(
+        "--node-limit",
+        metavar="N",
+        help="Work for each case of the search, such as 1e8. The result is the same on every run.",
+    ),
 ]
 Jobs = Annotated[int, Option("--jobs", metavar="N", help="Number of processes.")]
 Scheduler = Annotated[
@@ -75,6 +87,7 @@ class Sweep:
         self.model = model_settings(ploidy, donor_p)
         counts, markers = options.parse_counts(K, "K"), options.parse_markers(p, ploidy, donor_p)
         self.cases = grid(counts, markers)
+        self._markers = {float(marker.p): marker for _, marker in self.cases}
         self.kappa = None if kappa is None else as_kappa(kappa)
         self._settings = {"K": counts, "p": [float(m.p) for m in markers], "kappa": self.kappa}
         self._destination, self._resume = destination, resume
@@ -83,6 +96,10 @@ class Sweep:
         )
         if resume and self._file is None:
             raise InputError("--resume needs the -o FILE of the run to carry on")
+
+    def resumed_settings(self) -> Row:
+        """Those of the run to carry on, if there is one."""
+        return saved_settings(self._file) if self._resume and self._file else {}
 
     def run(
         self,
@@ -111,29 +128,16 @@ class Sweep:
             raise InputError(f"--certificate cannot be {journal.path}, which holds the saved rows")
         saved: dict[Label, Row] = {}
         if journal and self._resume:
-            markers = {float(marker.p): marker for _, marker in self.cases}
-            saved = journal.resume(columns, lambda row: restore(row, markers[row["p"]]))
-        if certificate is not None:  # a saved row holds none, so its case is searched again
-            saved = {}
+            saved = journal.resume(columns, lambda row: restore(row, self._markers[row["p"]]))
         todo = [case for case in dict.fromkeys(self.cases) if label_of_case(case) not in saved]
         if self._resume:
             note(f"resuming with {len(saved)} rows saved and {len(todo)} to do")
-
-        certificates: dict[Label, Mapping[str, Any]] = {}
-
-        def write_certificates() -> None:
-            """Those of the finished cases, in their order. For several cases they form a list."""
-            done = [certificates[key] for key in map(label_of_case, todo) if key in certificates]
-            if certificate is not None and done:
-                programs.write_certificate(certificate, done if todo[1:] else done[0])
 
         def rows(workers: Workers) -> Iterator[Row]:
             told = set()
             for outcome in sweep(compute, todo, workers, divisible=divisible, shared=shared):
                 if journal:
                     journal.add(outcome.row)
-                if outcome.certificate is not None:
-                    certificates[label_of_row(outcome.row)] = outcome.certificate
                 for text in outcome.notes:
                     if text not in told:
                         told.add(text)
@@ -150,7 +154,7 @@ class Sweep:
 
         with ExitStack() as stack:  # its callbacks run after Ctrl-C too
             stack.callback(lambda: draw(written) if draw and written else None)
-            stack.callback(write_certificates)
+            stack.callback(lambda: self._certify(written, certificate) if certificate else None)
             workers = stack.enter_context(open_workers(jobs, scheduler))
             if journal and not self._resume and (backup := journal.set_aside()):
                 note(f"without --resume, an unfinished run's rows were moved to {backup}")
@@ -160,3 +164,17 @@ class Sweep:
         if journal:
             journal.finish()
         return written
+
+    def _certify(self, rows: Sequence[Row], path: Path) -> None:
+        """Write the certificates of the finished cases. For several cases they form a list."""
+        from privmix_opt.sweeps.certificates import certify_rows  # it loads Arb
+
+        distinct = {label_of_row(row): (row, self._markers[row["p"]]) for row in rows}
+        certificates, lacking = certify_rows(distinct.values(), self.kappa)
+        if rows and not certificates:
+            raise InputError("; ".join(lacking))
+        for text in lacking:
+            note(text)
+        if certificates:
+            is_list = len(set(self.cases)) > 1
+            programs.write_certificate(path, certificates if is_list else certificates[0])

@@ -11,7 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from privmix_opt.errors import InputError
-from privmix_opt.figures.marks import axis_values, draw_marks, marks_of, point_off_the_scale
+from privmix_opt.figures.marks import (
+    axis_values,
+    draw_marks,
+    draw_proofs,
+    marks_of,
+    point_off_the_scale,
+)
 from privmix_opt.figures.style import (
     BLACK,
     BLUE,
@@ -25,7 +31,7 @@ from privmix_opt.figures.style import (
     style,
 )
 from privmix_opt.model.inputs import brief
-from privmix_opt.sweeps.caveats import NOT_PROVEN
+from privmix_opt.sweeps.caveats import NOT_PROVEN, seeks_optimum
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Row
 
@@ -46,7 +52,7 @@ _MIXTURES: dict[str, tuple[str, str, Any, str]] = {
     "greedy": ("greedy", VERMILION, "-", "x"),
     "exhaustive": ("exhaustive", BLUE, "-", "+"),
     "optimal": ("optimal", BLUE, "-", "o"),
-    "upper": ("best mixture", BLACK, "-", "o"),
+    "upper": ("best mixture", BLUE, "-", "_"),
 }
 _LOOKS = _BOUNDS | _MIXTURES
 _AXES = {"p": "allele frequency $p$", "K": "donors $K$"}
@@ -67,7 +73,8 @@ def curves(
     If both vary, each value of the other gets a colour. Empty entries leave gaps. The title names a
     model other than the paper's.
 
-    A value that is not proven optimal, or whose search reached its limit, gets a hollow symbol. It
+    In a default table, a dot marks each mixture that is proven optimal. A value of the method
+    ``optimal`` that is not, or one whose heuristic reached its limit, gets a hollow symbol. That
     does not set the vertical axis, and if it lies outside, a triangle at the edge points to it.
 
     Parameters
@@ -180,9 +187,15 @@ def _default_columns(table: pd.DataFrame) -> list[str]:
         return best
     if not named:
         raise InputError("table has no bound or method to draw: name its columns with columns=")
+    if _marks_proofs(table):  # the search shows in no column of its own
+        return filled
     # A search that stopped early leaves a bound that is in no other column.
     stopped_early = (marks_of(table, ["optimal"]) == NOT_PROVEN).any(axis=None)
     return [*named, "lower"] if "lower" in best and stopped_early else named
+
+
+def _marks_proofs(table: pd.DataFrame) -> bool:
+    return "status" in table and not seeks_optimum(table.columns)
 
 
 def _look(name: str) -> tuple[str, Any, Any, str]:
@@ -223,6 +236,9 @@ def _draw(
             places = np.broadcast_to(table[[x]], values.shape)
         heights = values.to_numpy()
         draw_marks(ax, places, heights, marks.where(values.notna()))
+        if "upper" in values and _marks_proofs(table):
+            best, proven = list(values).index("upper"), (table["status"] == "optimal").to_numpy()
+            draw_proofs(ax, places[proven, best], heights[proven, best])
         if not in_view.equals(values):
             ax.dataLim.intervaly = earlier_data
             ax.update_datalim([(0, y) for y in in_view.to_numpy().ravel()], updatex=False)

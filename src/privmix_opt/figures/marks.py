@@ -43,6 +43,12 @@ def draw_marks(ax: Axes, x: NDArray[Any], y: NDArray[Any], marks: pd.DataFrame) 
             ax.plot(x[chosen], y[chosen], shape, label=label, zorder=4, **look)
 
 
+def draw_proofs(ax: Axes, x: NDArray[Any], y: NDArray[Any]) -> None:
+    """A dot on each mixture that is proven optimal."""
+    if len(x):
+        ax.plot(x, y, "o", color=BLUE, markersize=2.8, label="proven optimal", zorder=4)
+
+
 def point_off_the_scale(ax: Axes, x: NDArray[Any], y: NDArray[Any]) -> None:
     """A triangle on the upper or lower edge, at each x that has a value outside the axes."""
     bottom, top = ax.get_ylim()

@@ -17,9 +17,15 @@ from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search import blu
 from privmix_opt.search.greedy import Choices, greedy_mixtures, usable_donors
-from privmix_opt.search.result import Effort, SearchResult, ratio_of
+from privmix_opt.search.result import Effort, SearchResult, ratio_of, unless_interrupted
 from privmix_opt.search.scoring import TIE
-from privmix_opt.sweeps.methods import MAX_CONTINUED, as_methods, continued_blu, find
+from privmix_opt.sweeps.methods import (
+    MAX_CONTINUED,
+    as_methods,
+    continued_blu,
+    default_methods,
+    find,
+)
 from privmix_opt.sweeps.sweep import (
     NO_RATIO,
     Case,
@@ -39,6 +45,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 GRID = tuple(i / 100 for i in range(1, 51))
+DEFAULT_NODES = 12_000_000
 
 _DOUBLED = (
     "greedy reached its limit of work, so its last donors' weights double (triple, with ploidy 2)"
@@ -49,7 +56,10 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Gap:
-    """How the rows of one table are computed. ``model`` has the keys that name its model."""
+    """How the rows of one table are computed. ``model`` has the keys that name its model.
+
+    With a limit of nodes, the branch and bound runs whether or not it is among the ``methods``.
+    """
 
     methods: tuple[str, ...]
     kappa: Fraction | None
@@ -58,13 +68,29 @@ class Gap:
 
     @classmethod
     def read(
-        cls, methods: str | Iterable[str] | None, kappa: Exact | None, time_limit: float, model: Row
+        cls,
+        methods: str | Iterable[str] | None,
+        kappa: Exact | None,
+        time_limit: float | None,
+        node_limit: float | None,
+        model: Row,
     ) -> "Gap":
-        """From a user's arguments. BLU is a default in the paper's model alone."""
+        """From a user's arguments."""
         if methods is None:
-            methods = "greedy" if model else "blu,greedy"
+            methods = default_methods(model)
+            node_limit = DEFAULT_NODES if node_limit is None else node_limit
         kappa = None if kappa is None else as_kappa(kappa)
-        return cls(as_methods(methods), kappa, Effort(time_limit), model)
+        return cls(as_methods(methods), kappa, Effort.read(time_limit, node_limit), model)
+
+    @property
+    def searches(self) -> bool:
+        """Whether the branch and bound runs."""
+        return "optimal" in self.methods or self.effort.node_limit is not None
+
+    @property
+    def is_divisible(self) -> bool:
+        """Whether several workers can share one case."""
+        return self.searches and self.effort.is_divisible
 
     @property
     def bounds(self) -> list[str]:
@@ -77,7 +103,7 @@ class Gap:
     @property
     def columns(self) -> list[str]:
         """The keys of every row. One in which greedy's last weights double has ``doubled`` too."""
-        return [
+        names = [
             *("K", "p", "geometric", "two_sided"),
             *(["support"] if self.kappa else []),
             *self.methods,
@@ -87,7 +113,9 @@ class Gap:
             *(["relaxed"] if "relaxed" in self.bounds else []),
             *self.model,
             *(["ladder"] if "ladder" in self.bounds else []),
+            *(["status", "stopped_by"] if self.effort.node_limit is not None else []),
         ]
+        return list(dict.fromkeys(names))
 
     @property
     def shared_work(self) -> SharedWork | None:
@@ -131,13 +159,17 @@ class Gap:
         found = {
             name: greedy
             if name == "greedy" and greedy
-            else attempt(name, partial(find, name, K, marker, self.kappa, self.effort, workers))
+            else attempt(name, partial(find, name, K, marker, self.kappa))
             for name in self.methods
+            if name != "optimal"
         }
         if _needs_continued_blu(K, marker, found):
             found["blu"] = continued_blu(K, marker, self.kappa)
             notes["blu"] = f"blu: its search ends at K = {blu.MAX_K}, and further donors double"
-        proof = found.get("optimal")
+        proof = None
+        if self.searches:
+            search = partial(self._search, K, marker, workers, greedy, bounds.get("support"))
+            found["optimal"] = proof = attempt("optimal", search)
         lower = max(bound or 0.0 for bound in (*bounds.values(), proof.lower if proof else None))
         row = {
             "K": K,
@@ -146,6 +178,7 @@ class Gap:
             **{name: result.leakage if result else None for name, result in found.items()},
             **_summary(lower, [result for result in (proof, *found.values()) if result]),
             "status": proof.status if proof else None,
+            "stopped_by": proof.stopped_by if proof else None,
             **self.model,
         }
         if underflows(lower, marker.p):
@@ -156,6 +189,19 @@ class Gap:
             row["doubled"] = greedy.doubled
             notes["doubled"] = _DOUBLED
         return Outcome(_with_paper_ratio(row), list(notes.values()))
+
+    def _search(
+        self,
+        K: int,
+        marker: Marker,
+        workers: Workers,
+        greedy: SearchResult | None,
+        support: float | None,
+    ) -> SearchResult:
+        from privmix_opt.search.branch.optimal import solve  # it loads Arb
+
+        found = solve(K, marker, self.kappa, self.effort, workers, greedy=greedy, support=support)
+        return unless_interrupted(found)
 
     def restore(self, row: Row, marker: Marker) -> Row:
         """A saved row, with the keys that the release which saved it did not have."""
@@ -221,7 +267,7 @@ def data_frame(rows: Sequence[Row], kappa: Fraction | None) -> "pd.DataFrame":
     import pandas as pd
 
     table = pd.DataFrame(rows)
-    floats = table.columns.difference(["K", "alpha", "status", "ploidy", "doubled"])
+    floats = table.columns.difference(["K", "alpha", "status", "stopped_by", "ploidy", "doubled"])
     if "doubled" in table:
         table["doubled"] = table["doubled"].fillna(0).astype(int)
     table = table.astype(dict.fromkeys(floats, float))
@@ -236,7 +282,8 @@ def gap_table(
     *,
     methods: str | Iterable[str] | None = None,
     kappa: Exact | None = None,
-    time_limit: float = 10,
+    time_limit: float | None = None,
+    node_limit: float | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     ploidy: int = 1,
@@ -251,6 +298,10 @@ def gap_table(
     ``attrs["notes"]`` says why. If greedy had to finish with doubling weights, the column
     ``doubled`` counts them.
 
+    If no methods are named, :func:`optimal` tightens ``lower``, ``upper`` and ``alpha`` under a
+    limit of nodes, and its ``status`` and ``stopped_by`` come last. No clock is involved, so the
+    table is the same on every run.
+
     Parameters
     ----------
     K : int or sequence of int
@@ -260,12 +311,14 @@ def gap_table(
         unless ``donor_p`` is given.
     methods : sequence of str
         From ``uniform``, ``linear``, ``binary``, ``blu``, ``greedy``, ``exhaustive`` and
-        ``optimal``. The last also tightens ``lower``, and adds its ``status``. The default is
-        ``blu`` and ``greedy``, or ``greedy`` alone outside the paper's model.
+        ``optimal``. The last also tightens ``lower``, and adds its ``status``. The columns by
+        default are ``blu`` and ``greedy``, or ``greedy`` alone outside the paper's model. Name
+        them for a quicker table, with no search.
     kappa : number, optional
         The owner's least share α₀/Σα. It adds the certified bound ``support``.
-    time_limit : float
-        In seconds, for each case of ``optimal``.
+    time_limit, node_limit : optional
+        For each case, as for :func:`optimal`. If no methods are named, ``node_limit`` is 12,000,000
+        by default. If it is given, the search runs whichever are named.
     jobs : int
         The number of processes.
     scheduler : str, optional
@@ -277,10 +330,10 @@ def gap_table(
 
     Examples
     --------
-    >>> gap_table(K=15, p=[0.1, 0.25])[["p", "geometric", "greedy", "paper_ratio"]].round(5)
-          p  geometric   greedy  paper_ratio
-    0  0.10    0.03134  0.03207      1.02317
-    1  0.25    0.00418  0.00484      1.15716
+    >>> gap_table(K=15, p=[0.1, 0.25])[["p", "paper_ratio", "upper", "ratio", "status"]].round(5)
+          p  paper_ratio    upper  ratio   status
+    0  0.10      1.02317  0.03207    1.0  optimal
+    1  0.25      1.15716  0.00479    1.0  optimal
     """
     require_few(*(len(given) if isinstance(given, range) else 1 for given in (K, p)))
     counts, values = np.array(K, dtype=object).ravel(), each_frequency(p)
@@ -289,10 +342,11 @@ def gap_table(
     require_few(len(counts), len(values))
     markers = [read_row_marker(value, ploidy, donor_p) for value in values]
     cases = grid([as_count(count, "K", most=10**9) for count in counts], markers)
-    gap = Gap.read(methods, kappa, time_limit, model_settings(ploidy, donor_p))
+    gap = Gap.read(methods, kappa, time_limit, node_limit, model_settings(ploidy, donor_p))
     with open_workers(jobs, scheduler) as workers:
-        divisible = "optimal" in gap.methods
-        outcomes = list(sweep(gap.row, cases, workers, divisible=divisible, shared=gap.shared_work))
+        outcomes = list(
+            sweep(gap.row, cases, workers, divisible=gap.is_divisible, shared=gap.shared_work)
+        )
     table = data_frame(in_order(cases, (outcome.row for outcome in outcomes)), gap.kappa)
     table.attrs["notes"] = sorted({note for outcome in outcomes for note in outcome.notes})
     return table

@@ -5,7 +5,8 @@ A line counts once its newline is there, so a kill costs at most the row being w
 """
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,51 @@ from privmix_opt.tables.formats import FORMAT_VERSION, plain
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Row
 
+_ABSENT = object()  # JSON's null may stand for infinity
+
+
+def _journal_of(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
+
+
+@contextmanager
+def _earlier_run(output: Path) -> Iterator[tuple[Path, Any, Any]]:
+    """Where a run's rows are, their head, and the rows. What the block trips over is damage."""
+    journal = _journal_of(output)
+    source = journal if journal.exists() else output
+    with naming_the_file("read", source):
+        data = source.read_bytes()
+    try:
+        if source == journal:
+            head, *rows = map(json.loads, data.split(b"\n")[:-1])
+        else:
+            head = json.loads(data)
+            rows = head["rows"]
+        yield source, head, rows
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        cause = "is damaged" if source == journal else f"has no {journal.name} beside it"
+        raise InputError(f"cannot resume: {source} {cause}; start again without --resume") from None
+
+
+def _has_run(output: Path) -> bool:
+    return _journal_of(output).exists() or output.exists()
+
+
+def saved_settings(output: Path) -> Row:
+    """Those of the run that would be resumed, if there is one."""
+    if not _has_run(output):
+        return {}
+    with _earlier_run(output) as (_, head, _):
+        return dict(head["settings"])
+
 
 class Journal:
     """The journal beside one output file."""
 
     def __init__(self, output: Path, command: str, settings: Row) -> None:
-        self.output, self.path = output, output.with_name(output.name + ".partial")
+        self.output, self.path = output, _journal_of(output)
         self._head = {"format_version": FORMAT_VERSION, "command": command, "settings": settings}
         self._started = False
 
@@ -30,28 +70,13 @@ class Journal:
 
         ``restore`` adds to a row what an older release left out. It must then have the ``columns``.
         """
-        source = self.path if self.path.exists() else self.output
-        if not source.exists():
+        if not _has_run(self.output):
             return {}
-        with naming_the_file("read", source):
-            data = source.read_bytes()
-        try:
-            if source == self.path:
-                head, *rows = map(json.loads, data.split(b"\n")[:-1])
-            else:
-                head = json.loads(data)
-                rows = head["rows"]
+        with _earlier_run(self.output) as (source, head, rows):
             self._require_same(head, source)
             finished = {label_of_row(row): restore(row) for row in rows if not was_interrupted(row)}
             if not all(row.keys() >= set(columns) for row in finished.values()):
                 raise KeyError
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-            cause = "is damaged" if source == self.path else f"has no {self.path.name} beside it"
-            raise InputError(
-                f"cannot resume: {source} {cause}; start again without --resume"
-            ) from None
         self._start(finished.values())
         return finished
 
@@ -60,8 +85,8 @@ class Journal:
         if model_of(ours) != model_of(theirs):
             model = model_title(**model_of(theirs))
             raise InputError(f"cannot resume: {source} is for another model: {model}")
-        for name, value in ours.items():
-            if theirs.get(name) != value:
+        for name in *ours, *head["settings"]:
+            if theirs.get(name, _ABSENT) != ours.get(name, _ABSENT):
                 raise InputError(f"cannot resume: {source} is from other settings ({name} differs)")
 
     def set_aside(self) -> Path | None:

@@ -8,11 +8,11 @@ from privmix_opt.model.channel import leakage
 from privmix_opt.model.inputs import brief, noise_budget
 from privmix_opt.model.marker import Marker
 from privmix_opt.model.schemes import SCHEMES, scheme_leakage, scheme_weights
-from privmix_opt.parallel.workers import Workers
 from privmix_opt.search import blu
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
-from privmix_opt.search.result import Effort, SearchResult, unless_interrupted
+from privmix_opt.search.result import SearchResult
+from privmix_opt.tables.table import Row
 
 METHODS = (*SCHEMES, "blu", "greedy", "exhaustive", "optimal")
 MAX_CONTINUED = 1_000  # the most donors of a continued BLU mixture
@@ -28,21 +28,19 @@ def as_methods(methods: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def find(
-    method: str, K: int, marker: Marker, kappa: Fraction | None, effort: Effort, workers: Workers
-) -> SearchResult:
-    """One method's mixture."""
+def default_methods(model: Row) -> list[str]:
+    """BLU is a default in the paper's model alone, which no key names."""
+    return ["greedy"] if model else ["blu", "greedy"]
+
+
+def find(method: str, K: int, marker: Marker, kappa: Fraction | None) -> SearchResult:
+    """The mixture of any method but ``optimal``, which builds on the others."""
     if method in SCHEMES:
         return _scheme(method, K, marker, kappa)
     if method == "blu":
         if not marker.is_papers:
             raise LimitError("its recursion holds only for one allele a person, of one population")
         return blu.blu(K, marker.p, kappa=kappa)
-    if method == "optimal":
-        from privmix_opt.search.branch.optimal import solve  # it loads Arb
-
-        result = solve(K, marker, kappa, effort, workers)
-        return unless_interrupted(result)
     search = greedy if method == "greedy" else exhaustive
     return search(K, marker.p, kappa=kappa, ploidy=marker.ploidy, donor_p=marker.donor_p)
 

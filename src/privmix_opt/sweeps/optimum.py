@@ -17,7 +17,7 @@ _NOTES = {
 } | {
     f"{limit}_limit": f"the search stopped at the {limit} limit, so the best mixture found is not "
     "proven optimal"
-    for limit in ("time", "memory", "precision")
+    for limit in ("time", "node", "memory", "precision")
 }
 
 
@@ -28,7 +28,6 @@ class Optimum:
     kappa: Fraction | None
     effort: Effort
     model: Row
-    certifies: bool
 
     @property
     def columns(self) -> list[str]:
@@ -44,5 +43,4 @@ class Optimum:
         if underflows(row["lower"], marker.p):
             row["ratio"] = None
             notes.append(NO_RATIO)
-        certificate = found.certificate() if self.certifies else None
-        return Outcome({**row, **self.model}, notes, certificate)
+        return Outcome({**row, **self.model}, notes)

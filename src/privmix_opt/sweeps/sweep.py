@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from privmix_opt.errors import LimitError
 from privmix_opt.model.inputs import require_few
@@ -24,11 +24,10 @@ NO_RATIO = "the bounds are below the range of a float, so they have no ratio"
 
 @dataclass(frozen=True)
 class Outcome:
-    """A case's row, what its user should be told, and its certificate if one was asked for."""
+    """A case's row, and what its user should be told."""
 
     row: Row
     notes: Sequence[str] = ()
-    certificate: Mapping[str, Any] | None = None
 
 
 Compute: TypeAlias = Callable[[int, Marker, Workers], Outcome]

@@ -1,6 +1,7 @@
 """The tables of ``gap`` and ``optimize`` as people read them: legend, footnotes and conclusion."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import Any
 
 from privmix_opt.search.scoring import TIE
 from privmix_opt.sweeps.caveats import caveats
-from privmix_opt.sweeps.gap import Gap
+from privmix_opt.sweeps.gap import DEFAULT_NODES, Gap
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Column, Marked, Row, View, columns_of
 from privmix_opt.tables.values import rounded
@@ -60,8 +61,9 @@ _COLUMNS = {
     ),
     "alpha": Column("the best mixture's weights, the owner's first"),
     "doubled": Column("the number of greedy's last donors whose weights double or triple"),
+    "proven": Column("whether no mixture at all leaks less than the best one found"),
     "status": Column(moves=True),
-    "nodes": Column("the partial mixtures that the search entered"),
+    "nodes": Column("the nodes of the search tree that were entered"),
     "seconds": Column(digits=3),
     "stopped_by": Column(moves=True),
 }
@@ -86,19 +88,32 @@ def default_gap_columns(gap: Gap, with_methods: bool) -> list[str]:
         *("K", "p"),
         *(name for name in gap.methods if with_methods and name != "optimal"),
         *("lower", "upper", "ratio"),
+        *(["proven"] if gap.searches and "optimal" not in gap.methods else []),
         *(["paper_ratio"] if has_papers_gap else []),
     ]
 
 
-def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row]) -> View:
-    """These columns of a gap table."""
+def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row], *, advises: bool = True) -> View:
+    """These columns of a gap table. One that goes into a paper has no use for advice on flags."""
+    rows = [{**row, "proven": "yes" if row.get("status") == "optimal" else "no"} for row in rows]
     sentences = [_our_gap(rows)]
     if "paper_ratio" in shown and not any("doubled" in row for row in rows):
         sentences.insert(0, _papers_gap(rows))
-    if "optimal" in gap.methods:
+    if gap.searches:
         sentences.append(_proofs(rows))
+    if gap.effort.nodes < math.inf:
+        sentences.append(f"The search had up to {gap.effort.nodes:,} nodes for each row.")
+        sentences += _advice(gap, rows) if advises else []
     view = _view("Bounds on the least leakage", rows, shown, gap.kappa, _sources(gap, rows))
     return replace(view, closing=" ".join(filter(None, sentences)))
+
+
+def _advice(gap: Gap, rows: Sequence[Row]) -> Iterator[str]:
+    if any(row["stopped_by"] == "node_limit" for row in rows):
+        exponent = math.ceil(math.log10(max(5 * gap.effort.nodes, DEFAULT_NODES)))
+        yield f"For a tighter row, give --node-limit 1e{exponent}."
+    if "optimal" not in gap.methods:
+        yield f"For a quicker table, give --methods {','.join(gap.methods)} alone."
 
 
 def _sources(gap: Gap, rows: Sequence[Row]) -> list[str]:
