@@ -273,6 +273,7 @@ def no_work(monkeypatch):
         ([1] * 1_000, THREE, "operations"),
         ([1, 1], marked(64), "operations"),
         ([10**i for i in range(100)], THREE, "outputs"),
+        ([1000**i for i in range(9)], THREE, "outputs"),  # 6⁹ of them, but long ones
     ],
 )
 def test_past_a_limit_the_refusal_comes_before_any_work(alpha, window, cause):
