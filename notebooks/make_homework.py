@@ -80,7 +80,7 @@ def homework(notebook: NotebookNode) -> NotebookNode:
 
 def write_homework(folder: Path) -> None:
     """Write each copy, but never over a file that may hold someone's answers."""
-    originals = sorted(COURSE.glob("0*.ipynb"))
+    originals = sorted(COURSE.glob("[0-9]*.ipynb"))
     texts = [nbformat.writes(homework(nbformat.read(path, as_version=4))) for path in originals]
     folder.mkdir(parents=True, exist_ok=True)
     for original, text in zip(originals, texts, strict=True):
