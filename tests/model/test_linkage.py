@@ -15,7 +15,7 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.model import linkage
-from privmix_opt.model.linkage import linkage_ceiling, linked_leakage
+from privmix_opt.model.linkage import linkage_ceiling
 from privmix_opt.model.marker import read_markers
 
 # Computed independently of the package, from every combination of haplotypes.
@@ -75,7 +75,7 @@ def by_definition(alpha, window, ploidy):
 
 
 def figures(alpha, window, ploidy=1):
-    result = linked_leakage(alpha, window, ploidy=ploidy)
+    result = pm.linked_leakage(alpha, window, ploidy=ploidy)
     return [*result.per_site, result.joint]
 
 
@@ -121,7 +121,7 @@ def test_outputs_that_differ_only_past_64_bits_stay_apart():
 @few
 @given(mixtures(4), windows(), ploidies)
 def test_a_site_leaks_between_its_value_alone_and_the_ceiling(alpha, window, ploidy):
-    result, p = linked_leakage(alpha, window, ploidy=ploidy), allele_frequencies(window)
+    result, p = pm.linked_leakage(alpha, window, ploidy=ploidy), allele_frequencies(window)
     assert all(pm.leakage(alpha, p, ploidy=ploidy) <= result.per_site + ROUNDING)
     assert all(result.per_site <= ceiling(alpha, p, ploidy) + ROUNDING)
     assert all(result.per_site <= result.joint + ROUNDING)
@@ -131,7 +131,7 @@ def test_a_site_leaks_between_its_value_alone_and_the_ceiling(alpha, window, plo
 @given(st.integers(0, 4), windows(), ploidies)
 def test_equal_proportions_lose_nothing(K, window, ploidy):
     alone = pm.leakage([1] * (K + 1), allele_frequencies(window), ploidy=ploidy)
-    assert linked_leakage([3] * (K + 1), window, ploidy=ploidy).per_site == close(alone)
+    assert pm.linked_leakage([3] * (K + 1), window, ploidy=ploidy).per_site == close(alone)
 
 
 @few
@@ -159,13 +159,13 @@ def marked(n):
 
 
 def test_sites_that_mark_each_haplotype_approach_the_ceiling():
-    bits = [linked_leakage([1, 1, 1, 2], marked(n)).per_site[0] for n in (4, 8, 16)]
+    bits = [pm.linked_leakage([1, 1, 1, 2], marked(n)).per_site[0] for n in (4, 8, 16)]
     assert np.round(bits, 3).tolist() == [0.201, 0.239, 0.265]
     assert ceiling([1, 1, 1, 2], 0.25, 1).round(3) == 0.295
 
 
 def test_with_two_alleles_too_the_shortfall_about_halves_as_the_haplotypes_double():
-    bits = [linked_leakage([1, 2], marked(n), ploidy=2).per_site[0] for n in (4, 8, 16)]
+    bits = [pm.linked_leakage([1, 2], marked(n), ploidy=2).per_site[0] for n in (4, 8, 16)]
     shortfall = ceiling([1, 2], 0.25, 2) - bits
     assert all(shortfall > 0)
     assert all(shortfall[1:] < 0.55 * shortfall[:-1])
@@ -179,7 +179,7 @@ def test_the_ceiling_falls_with_each_donor_of_the_owners_weight(m, p, ploidy):
 
 
 def test_the_ceilings_do_not_bound_the_joint_leakage():
-    assert linked_leakage([1] * 6, THREE).joint > ceiling([1] * 6, [0.25, 0.5], 1).sum() + 0.01
+    assert pm.linked_leakage([1] * 6, THREE).joint > ceiling([1] * 6, [0.25, 0.5], 1).sum() + 0.01
 
 
 def test_batches_of_any_length_give_the_same_result(monkeypatch):
@@ -197,7 +197,7 @@ def test_a_long_window_of_few_haplotypes_is_no_harder():
 def test_four_sites_eight_haplotypes_and_five_diploid_donors():
     """The last site is the parity of three independent ones, so by symmetry all leak alike."""
     window = {name + str(name.count("1") % 2): f for name, f in every_haplotype(3).items()}
-    bits = linked_leakage([1, 1, 1, 2, 3, 4], window, ploidy=2).per_site
+    bits = pm.linked_leakage([1, 1, 1, 2, 3, 4], window, ploidy=2).per_site
     assert bits == close([bits[0]] * 4)
     assert bits[0] >= pm.leakage([1, 1, 1, 2, 3, 4], 0.5, ploidy=2) - ROUNDING
 
@@ -216,7 +216,7 @@ def test_floats_and_a_series_mean_what_they_do_elsewhere():
 
 def test_weights_that_nearly_meet_get_a_warning():
     with pytest.warns(UserWarning, match="near the ratio 1:1:1:3") as caught:
-        linked_leakage(["16.67", "16.67", "16.67", "50"], THREE)
+        pm.linked_leakage(["16.67", "16.67", "16.67", "50"], THREE)
     assert caught[0].filename == __file__
 
 
@@ -240,14 +240,14 @@ def test_weights_that_nearly_meet_get_a_warning():
 )
 def test_bad_haplotypes_get_a_clear_error(window, cause):
     with pytest.raises(pm.InputError, match=cause):
-        linked_leakage([1, 1], window)
+        pm.linked_leakage([1, 1], window)
 
 
 def test_bad_weights_and_ploidy_get_the_usual_errors():
     with pytest.raises(pm.InputError, match="the owner's weight"):
-        linked_leakage([0, 1], THREE)
+        pm.linked_leakage([0, 1], THREE)
     with pytest.raises(pm.InputError, match="ploidy must be 1 or 2"):
-        linked_leakage([1, 1], THREE, ploidy=3)
+        pm.linked_leakage([1, 1], THREE, ploidy=3)
 
 
 class Started(Exception):
@@ -278,7 +278,7 @@ def no_work(monkeypatch):
 )
 def test_past_a_limit_the_refusal_comes_before_any_work(alpha, window, cause):
     with pytest.raises(pm.LimitError, match=cause):
-        linked_leakage(alpha, window, ploidy=2)
+        pm.linked_leakage(alpha, window, ploidy=2)
 
 
 @pytest.mark.usefixtures("no_work")
@@ -293,4 +293,4 @@ def test_past_a_limit_the_refusal_comes_before_any_work(alpha, window, cause):
 )
 def test_windows_within_the_limit_are_accepted(alpha, window):
     with pytest.raises(Started):
-        linked_leakage(alpha, window, ploidy=2)
+        pm.linked_leakage(alpha, window, ploidy=2)
