@@ -3,6 +3,8 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -42,3 +44,42 @@ def test_doubt_is_refused_with_the_candidates(file, candidates, privmix):
     done = privmix("panel --alpha 1,1", FOLDER / file)
     assert done.refused("usable columns")
     assert done.err.endswith(f"--column: {candidates}\n")
+
+
+INFO_LINE = '##INFO=<ID={},Number=.,Type=String,Description="{}">\n'
+CSQ = INFO_LINE.format("CSQ", "From VEP. Format: Allele|Consequence|AF|gnomAD_AF")
+NAMES = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"
+SUMMARY_STATISTICS = (
+    '##FORMAT=<ID=ES,Number=A,Type=Float,Description="Effect">\n'
+    '##FORMAT=<ID=AF,Number=A,Type=Float,Description="Frequency">\n'
+    f"{NAMES}\tFORMAT\tstudy-2\n1\t5\t.\tA\tG\t.\t.\t.\tES:AF\t0.9:0.2\n"
+)
+TRANSCRIPTS = (
+    f"{CSQ}{NAMES}\n1\t5\t.\tA\tG\t.\t.\tCSQ=G|intron|0.1|0.2,G|missense|0.1|0.2\n"
+    "1\t6\t.\tA\tG\t.\t.\t.\n1\t7\t.\tA\tG,T\t.\t.\tCSQ=G|intron|0.1|0.3,T|intron|0.1|0.4\n"
+)
+UNKNOWN_KEY = f"{INFO_LINE.format('SHARE', '')}{NAMES}\n1\t5\t.\tA\tG\t.\t.\tSHARE=0.2\n"
+
+
+@pytest.mark.skipif(not shutil.which("bcftools"), reason="bcftools is not installed")
+@pytest.mark.parametrize(
+    ("file", "before", "after", "p"),
+    [
+        ("alfa.vcf", "", "", [0.3, 0.1]),
+        ("csq_only.vcf", "", "", [0.2, 0.3]),
+        ("merged_variant_only.vcf", "", "--column GT", [0.025, 0.05, 0.125]),
+        (SUMMARY_STATISTICS, "", "", [0.2]),
+        (TRANSCRIPTS, "", "", [0.1]),
+        (TRANSCRIPTS, "--column gnomAD_AF", "", [0.2]),
+        (UNKNOWN_KEY, "", "--column SHARE", [0.2]),
+    ],
+    ids=lambda value: str(value)[-20:],
+)
+def test_an_advised_command_makes_a_file_that_is_read(file, before, after, p, privmix, tmp_path):
+    path, sites = tmp_path / "Ann's cohort.vcf", tmp_path / "sites.json"
+    header = "##fileformat=VCFv4.2\n##contig=<ID=1>\n"
+    path.write_text(header + file if "\n" in file else (FOLDER / file).read_text())
+    command = re.search("bcftools .*", privmix(f"panel --alpha 1,1 {before}", path).err)[0]
+    subprocess.run(command, shell=True, check=True, cwd=tmp_path)
+    privmix(f"panel --alpha 1,1 {after} --sites", sites, tmp_path / command.split()[-1])
+    assert [site["p"] for site in json.loads(sites.read_text())["rows"]] == p

@@ -56,12 +56,29 @@ def called(info, calls, chromosome="1"):
             [0.2],
             (0, 0),
         ),
+        (vcf("A . END=90;AF=0", "A . END=5;AF=0", "A <*>,* AF=0,0.1"), [0], (2, 0)),
+        ([NAMES, "1 5 a A G . . AF=0.1", "1 5 b A G . . AF=0.1"], [0.1, 0.1], (0, 0)),
+        ([NAMES, "1 5 . A G . . AF=0.1", "1 5 b A G . . AF=0.1"], [0.1], (0, 0)),
+        (["ID REF ALT AF", "a A <NON_REF> 0", "b A G 0.1"], [0.1], (1, 0)),
+        (["#ID ALT ALT_FREQS OBS_CT", "a G . 50", "b *,G G=0.2 50", "c G . 0"], [0, 0.2], (1, 0)),
+        (["#ID REF ALT CTS OBS_CT", "a A G G=50 50", "b A G A=40,G=10 50"], [0, 0.2], (0, 0)),
+        (["#ID FREQS OBS_CT", "a G=1 50", "b A=0.8,G=0.2 50"], [0, 0.2], (0, 0)),
         (["CHR POS OBS(HOM1/HET/HOM2) P_HWE", "1 5 49/42/9 1", "1 6 0/0/0 1"], [0.3], (1, 0)),
     ],
 )
 def test_the_specification_is_followed(lines, p, skipped):
     sites, _ = read(lines)
     assert (sites.p.tolist(), tuple(sites.skipped.values())) == (p, skipped)
+
+
+def test_a_named_allele_that_the_site_lacks_is_refused():
+    with pytest.raises(pm.InputError, match=r"line 2: .* does not match REF and ALT"):
+        read(["#ID REF ALT FREQS OBS_CT", "a A G A=0.8,T=0.2 50"])
+
+
+def test_a_refusal_blames_no_key_that_nobody_named():
+    with pytest.raises(pm.InputError, match=r"^no frequency was found: .* neither INFO values"):
+        read(vcf("A G ."))
 
 
 def test_counts_that_became_a_date_are_refused():
@@ -95,6 +112,10 @@ HAPLOID = "CHR SNP A1 A2 C(HOM_A1) C(HET) C(HOM_A2) C(HAP_A1) C(HAP_A2)"
         (["id AF AC AN", "a 0.3 10 100"], "AC/AN disagrees with AF"),
         (called("AF=0.3", TEN), "GT disagrees with AF.* --column GT reads"),
         (called("AC=3;AN=20", TEN), "GT disagrees with AC/AN"),
+        (called(".", [*TEN, "./."]), "only 10 of 11 samples are called in the records checked$"),
+        (called("AC=1;AN=2", ["0/1", "./.", "./."]), "only 1 of 3 samples.*missing2ref FILE"),
+        (["id AF AC AN", "a 0.1 10 100", "b NA 0 100"], "missing in 1 of 2 .* --column AC/AN"),
+        (vcf("A G AF=0.25;AO=26;DP=100"), "share of one sample's reads"),
         (called(".", TEN[:9]), "about 9 people"),
         (["SNP A1 A2 MAF NCHROBS", "a A G 0.25 4"], "about 2 people"),
         (["chromo position major minor knownEM nInd", "1 5 A G 0.2 3"], "about 3 people"),
@@ -115,11 +136,16 @@ def test_what_is_amiss_gets_a_note(lines, note):
         (vcf("A G AF=0.1;AC=x;AN=300"), 2),
         (called("AF=0.05;AC=1;AN=20", [*TEN, "."]), 2),
         (called("AF=0.1", ["1", *"0" * 9], "Y"), 1),
+        (vcf("A G AF=0.1;DP4=25,25,25,25"), 2),  # an annotation
+        (vcf("A G AF=0.5;AN=100;DP4=25,25,25,25"), 2),
+        (vcf("A G AF=0.1;AC=10;AN=100", "A <*> AC=0;AN=100"), 2),
         (["CHR MAF", "24 0.1", "X 0.2"], 2),
     ],
 )
 def test_a_file_that_agrees_with_itself_gets_none(lines, ploidy):
-    assert not re.search("disagrees|frequencies of|haploid", read(lines, ploidy=ploidy)[1])
+    assert not re.search(
+        "disagrees|frequencies of|haploid|reads|called", read(lines, None, ploidy)[1]
+    )
 
 
 def test_records_far_down_are_checked_too():

@@ -578,6 +578,36 @@ def test_what_follows_the_sample_is_read_alike(rows, monkeypatch, tmp_path):
     assert_counted(written_by_htslib(tmp_path, "wb", GENOTYPES))
 
 
+LATE_KEYS = [
+    f'##INFO=<ID={key},Number=.,Type=String,Description="">\n'
+    for key in ("AC_afr", "AN_afr", "FREQ")
+]
+
+
+@pytest.mark.parametrize(
+    ("column", "p"),
+    [
+        (None, 0.1),
+        ("eur_af", 0.2),
+        ("AC_afr", 0.3),
+        ("AC_afr/AN_afr", 0.3),
+        ("FREQ", 0.4),
+        ("FREQ:Big", 0.4),
+        ("GT", 0.5),
+    ],
+)
+def test_a_key_is_read_wherever_it_first_occurs(column, p, tmp_path):
+    warnings.simplefilter("ignore", ReadingNote)
+    info = "AF=0.1;EUR_AF=0.2;AC_afr=3;AN_afr=10;FREQ=Big:0.6,0.4"
+    records = [f"1 {i} . A G{',T' * (i == 1200)} . . . DP 9\n" for i in range(1, 1500)]
+    records += [f"1 {i} . A G . . {info} GT 0/1\n" for i in range(1500, 1900)]
+    meta = VCF.partition("#CHROM")[0] + "".join(LATE_KEYS + GENOTYPES.splitlines(True)[2:4])
+    text = meta + "".join([f"{VCF_NAMES} FORMAT a\n", *records]).replace(" ", "\t")
+    for sites in read(text, column), read_sites(written_by_htslib(tmp_path, "wb", text), column):
+        assert (sites.p.tolist(), sites.ids[0]) == ([p] * 400, "1:1500")
+        assert sites.skipped == {"missing": 1498, "multiallelic": 1}
+
+
 @pytest.mark.parametrize(("platform", "remedy"), [("linux", r'"\.\[vcf\]"'), ("win32", "WSL")])
 def test_only_bcf_needs_cyvcf2(platform, remedy, monkeypatch, tmp_path):
     path = written_by_htslib(tmp_path, "wb")

@@ -13,8 +13,15 @@ from privmix_opt.frequencies.read import read_sites
 from privmix_opt.frequencies.sites import ReadingNote
 
 
-def read(text):
-    return read_sites(io.BytesIO(text.replace(";", "\n").encode() + b"\n"))
+def read(text, rows=None):
+    return read_sites(io.BytesIO(text.replace(";", "\n").encode() + b"\n"), rows=rows)
+
+
+def noted(text, rows=None):
+    """The frequencies, and the notes."""
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        p = read(text, rows).p.tolist()
+    return p, "\n".join(str(note.message) for note in notes)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +128,8 @@ MARKERS = [
     "Allele,a,b,note;A,0.8,0.3,ok;G,0.2,0.7,ok",
     ",a,b;A,80,0;G,20,30;T,0,70",
     "Marker,a,b;9,0.8,NA;10,0.2,0.3;11,NA,0.7",
+    "SNP,a,b;A,0.8,0.3;G,0.2,0.7",
+    "Allele,a,b;15:10,0.8,0.3;15:11,0.2,0.7",
 ]
 SITES = [
     "SNP,gene,freq;a,G,0.8;b,G,0.2;c,H,0.3;d,H,0.7",
@@ -211,3 +220,130 @@ def tables(draw):
 def test_reordering_the_columns_never_changes_the_result(text, data):
     order = data.draw(st.permutations(range(text.split(";")[0].count(",") + 1)))
     assert outcome(reordered(text, order)) == outcome(text)
+
+
+@st.composite
+def named_tables(draw):
+    """A table and its rows' names. Pairs of rows sum to 1, and often agree in all but the name."""
+    column, prefix = draw(
+        st.sampled_from(
+            [(x, "m") for x in ("SNP", "ID", "Marker", "variant_id", "Site", "Locus", "Name")]
+            + [("SNP", ""), ("x", "rs")]
+        )
+    )
+    others = {"Gene": ["g", "h"], "CHR": ["1"], "POS": ["5", "9"], "transcript": ["t", "u"]}
+    others |= {"Allele": ["A", "G"], "REF": ["A"], "ALT": ["G"]}
+    chosen = draw(st.lists(st.sampled_from(sorted(others)), max_size=4, unique=True))
+    rows, names, are_unique = [], [], draw(st.booleans())
+    for pair in draw(st.lists(st.sampled_from([(0.2, 0.8), (0.5, 0.5)]), min_size=1, max_size=4)):
+        cells = {x: draw(st.sampled_from(others[x])) for x in chosen}
+        for allele, p in zip("AG", pair, strict=True):
+            names.append(f"{prefix}{len(rows) + 1 if are_unique else draw(st.integers(1, 5))}")
+            row = (allele if x == "Allele" else cells[x] for x in chosen)
+            rows.append(",".join([names[-1], *row, str(p)]))
+    return ";".join([",".join([column, *chosen, "freq"]), *rows]), names
+
+
+@settings(max_examples=300)
+@given(named_tables())
+def test_rows_with_different_site_names_are_never_merged(table):
+    text, names = table
+    try:
+        with warnings.catch_warnings(action="ignore", category=ReadingNote):
+            sites = read(text)
+    except pm.InputError:
+        assert len(set(names)) < len(names)  # only the rows of one site can contradict each other
+    else:
+        assert len(sites.p) + sites.skipped["multiallelic"] >= len(set(names))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SNP,Gene,Allele,freq;a,G,A,0.8;b,G,C,0.2;c,H,A,0.3;d,H,C,0.7",
+        "Locus,x,freq;a,rs1,0.8;a,rs2,0.2;b,rs3,0.3;b,rs4,0.7",
+        "ID,SNP,freq;g,a,0.8;g,b,0.2;h,c,0.3;h,d,0.7",
+        "Probe,BP,freq;a,5,0.8;b,5,0.2;c,9,0.3;d,9,0.7",
+    ],
+)
+def test_names_outweigh_sums_unless_the_user_says_otherwise(text):
+    p, notes = noted(text)
+    assert (p, "--rows allele" in notes) == ([0.2, 0.2, 0.3, 0.3], True)
+    assert noted(text, "allele")[0] == [0.2, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("text", "by_sums"),
+    [
+        ("Gene,AF;G,0.8;G,0.2;H,0.3;H,0.7", True),
+        ("SNP,AF;a,0.8;a,0.2;b,0.3;b,0.7", True),
+        ("SNP,AF;a,0.8;a,0.2;b,0.3", True),
+        ("Gene,Allele,AF;G,A,0.8;G,C,0.2;H,A,0.3;H,C,0.7", True),
+        ("Allele,a,b;9,0.8,0.3;10,0.2,0.7", True),
+        ("SNP,Allele,AF;a,A,0.8;a,C,0.2;b,A,0.3;b,C,0.7", False),
+        ("rsid,variant_id,Allele,AF;a,aA,A,0.8;a,aC,C,0.2;b,bA,A,0.3;b,bC,C,0.7", False),
+        ("BP,Variant,Allele,AF;5,A,1,0.8;5,C,2,0.2;9,G,1,0.3;9,T,2,0.7", False),
+    ],
+)
+def test_a_note_names_the_flag_where_the_sums_alone_decided(text, by_sums):
+    p, notes = noted(text)
+    assert (p, "--rows site" in notes) == ([0.2, 0.3], by_sums)
+
+
+GENES = ";".join((Path(__file__).parent / "pitfalls/variants_by_gene.csv").read_text().split())
+
+
+@pytest.mark.parametrize(
+    ("text", "rows", "p"),
+    [
+        (GENES, "site", [0.2, 0.3, 0.5, 0.4, 0.4]),
+        (DOUBTFUL[0], "site", [0.1, 0.2, 0.3, 0.1]),
+        ("Gene,AF;G,0.2;G,0.2;Total,0.4", "site", [0.2, 0.2]),
+        ("pop,AF;P,0.2;Q,0.3", "site", [0.2, 0.3]),
+        ("Gene,MAF;G,0.8;G,0.2", "allele", [0.2]),
+        ("Gene,AF;G,0.8;G,0.2;H,0.1;H,0.2;J,0.1;J,0.3", "allele", [0.2]),  # two are incomplete
+        ("SNP,REF,ALT,AF;a,A,A,0.8;a,A,G,0.2", "allele", [0.2]),
+        ("0.8;0.2;0.3;0.7", "allele", [0.2, 0.3]),
+        (MARKERS[0], "allele", [0.2, 0.3]),
+    ],
+)
+def test_the_user_says_what_a_row_is(text, rows, p):
+    found, notes = noted(text, rows)
+    assert (found, "Only their sum" in notes) == (p, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "rows", "cause"),
+    [
+        ("SNP,EUR,AFR;1,0.3,0.2;2,0.7,0.8", None, "--column: EUR, AFR"),
+        ("SNP,north,south;1,0.3,0.2;2,0.7,0.8", None, "--column: north, south"),
+        ("SNP,Allele,north,south;a,A,0.3,0.2;a,G,0.7,0.8", "allele", "--column: north, south"),
+        (",north,south;rs1,0.3,0.2;rs2,0.7,0.8", None, "--column: north, south"),
+        ("Allele,European,Han;A,0.3,0.2;G,0.7,0.8", None, "--column: European, Han"),
+        ("Allele,north,south;A,0.3,0.2;G,0.7,0.8", "site", "--column: north, south"),
+        ("SNP,x,AF;a,EUR,0.3;a,AFR,0.7;b,EUR,0.4;b,AFR,0.6", None, "differs with the column x"),
+        ("SNP,pop,AF;a,P,0.3;a,Q,0.7", "site", "differs with the column pop"),
+        ("Population,AF;P,0.3;Q,0.2", None, r"rows are populations.*\(P, Q\)"),
+        ("x,AF;EUR,0.3;AFR,0.2", None, "rows are populations"),
+        ("SNP,AF;a,0.3;b,0.2", "allele", "needs a column ID"),
+        ("#ID,ALT_FREQS;a,0.3;a,0.7", "allele", "always a site"),
+        ("SNP,AF;a,0.3", "sites", "--rows must be site or allele"),
+    ],
+)
+def test_populations_are_no_sites_and_a_wrong_flag_is_refused(text, rows, cause):
+    with pytest.raises(pm.InputError, match=cause):
+        read(text, rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "p"),
+    [
+        ("SNP,MAF;a,0.1;b,0.2;Max,0.2", [0.1, 0.2]),
+        ("x,MAF;a,0.1;b,0.2;Mean MAF:,0.15;SD,0.07;Std. Error,0.05;Count,2", [0.1, 0.2]),
+        ("Gene,MAF;a,0.1;b,0.2;MIN,0.1;MAX,0.2", [0.1, 0.2]),
+        ("Gene,MAF;MINK1,0.1;MAX,0.2", [0.1, 0.2]),
+        ("CHR,BP,Gene,MAF;1,5,a,0.1;14,9,MAX,0.2", [0.1, 0.2]),
+    ],
+)
+def test_summary_rows_are_left_out_but_the_gene_max_is_not(text, p):
+    assert noted(text)[0] == p

@@ -4,8 +4,9 @@
    Those of a VCF or a BCF become ``variants``.
 2. One of the ``sources`` of a frequency is chosen: by a program's specification in ``vcf``, ``bcf``
    and ``layouts``, or in ``saved`` by the ``names`` that a person gave the columns.
-3. Its ``values`` are read, with each row's ``identity``. ``checks`` holds them against the file.
+3. Its ``values`` are read, with each row's ``identity``. ``checks`` compares them with the file.
 4. ``rows`` settles whether a row is a site or an allele, and ``sites`` holds the result.
 
-To read another program's output, add a line to ``layouts.LAYOUTS``.
+To read another program's output, add a line to ``layouts.LAYOUTS``. Another dialect of VCF needs no
+code: ``query`` gives the user the bcftools line that makes a table of it.
 """

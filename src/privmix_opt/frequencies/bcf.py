@@ -15,10 +15,10 @@ import numpy as np
 from privmix_opt.errors import InputError
 from privmix_opt.frequencies.checks import STRIDE
 from privmix_opt.frequencies.names import counts_beside, simplified
-from privmix_opt.frequencies.sources import Plan, Request
+from privmix_opt.frequencies.sources import GENOTYPES, Plan, Request
 from privmix_opt.frequencies.table import Fields, Header, Record, Table
 from privmix_opt.frequencies.variants import COLUMNS
-from privmix_opt.frequencies.vcf import GENOTYPES, plan_vcf
+from privmix_opt.frequencies.vcf import plan_vcf
 
 _DAMAGED = "htslib cannot read it: the file is damaged or truncated"
 
@@ -30,9 +30,8 @@ def _open(file: BinaryIO) -> Any:
         install = 'run pip install ".[vcf]" in the privmix-opt source folder, or'
         if sys.platform == "win32":
             install = "it has no build for Windows, so use WSL, or"
-        raise InputError(
-            f"BCF needs cyvcf2: {install} convert the file to VCF with bcftools view"
-        ) from None
+        convert = "convert the file with: bcftools view FILE -o converted.vcf"
+        raise InputError(f"BCF needs cyvcf2: {install} {convert}") from None
     cyvcf2.cyvcf2.set_htslib_log_level(0)  # it would write to the terminal
     os.lseek(file.fileno(), 0, os.SEEK_SET)
     try:

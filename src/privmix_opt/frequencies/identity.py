@@ -4,7 +4,8 @@ A column is known by its name or by what it holds, and never by its place in the
 """
 
 import re
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from operator import itemgetter
 from typing import NamedTuple
@@ -24,7 +25,6 @@ _NAMING = re.compile(
 _SITE_WORD = re.compile(r"snp|rs_?id|polymorphism|marker|probe|assay", re.IGNORECASE)
 _RS_NUMBER = re.compile(r"rs\d+", re.IGNORECASE)
 _BASES, _STAR_ALLELE = re.compile("[ACGT]+"), re.compile(r".*\*.+")  # as HLA-A*01:01
-_STARS = {"*", "*,<NON_REF>", "*,<*>"}  # no allele, but a deletion that has a row of its own
 _MOST_LABELS = 8
 
 
@@ -67,7 +67,7 @@ class Identity:
         self.chromosome, self.position = table.find(*names.CHROMOSOME), table.find(*names.POSITION)
         self.population, self._end = table.find(*names.POPULATION), table.find("end")
         self.transcript = table.find(*names.TRANSCRIPT)
-        # The allele whose frequency is given, and the one that it is set against.
+        # The allele whose frequency is given, and the site's other allele.
         self.allele, self.lists_alleles = table.find(*names.ONE_ALLELE), table.has("allele")
         self.other_allele = None if self.lists_alleles else table.find(*names.OTHER_ALLELE)
         roles = {self.chromosome, self.position, self.allele, self.other_allele, self.population}
@@ -106,8 +106,21 @@ class Identity:
 
         self.name_columns = self._name_columns(held, variants, len(sample))
 
+        # Beside ALT, a column A1 says whose frequency is given, and that too may be a star.
+        alleles = {self.allele, self.other_allele, table.find("a1")}
+        self._may_lack_allele = set() if self.lists_alleles else alleles
+        self.without_allele = 0  # rows
+
         self.given: list[values.Frequency] = []
-        kept = {*roles, self.population, self._end, *self.ids, *self.labels, *self.name_columns}
+        kept = {
+            *roles,
+            *alleles,
+            self.population,
+            self._end,
+            *self.ids,
+            *self.labels,
+            *self.name_columns,
+        }
         self._packed = {c: list[str]() for c in kept if c is not None}  # one string for each batch
         self._texts: dict[int | None, list[str]] = {}
         self.add(sample, given)
@@ -122,17 +135,20 @@ class Identity:
         sure = headed + [c for c in variants if _all_match(_RS_NUMBER, held[c])]
         likely = table.find_all(names.ID) + variants or table.find_all(["name"])
         likely = [c for c in likely if not _all_match(_BASES, held[c])]
-        if self.lists_alleles:  # a database numbers its rows
+        if self.lists_alleles or len(set(likely)) > 1:  # a database numbers its rows
             likely = [c for c in likely if len(held[c]) < rows or not "".join(held[c]).isdecimal()]
         found = (sure or likely) + table.find_all(["locus", "site"])
         return [c for c in dict.fromkeys(found) if not _all_match(_STAR_ALLELE, held[c])]
 
     def add(self, rows: list[Fields], given: list[values.Frequency]) -> None:
+        lacking: set[int] = set()
         for column, packed in self._packed.items() if rows else ():
             packed.append("\n".join(map(itemgetter(column), rows)) + "\n")
-            if column in (self.allele, self.other_allele) and "*" in packed[-1]:
-                is_star = (not self.lists_alleles and x[column].strip() in _STARS for x in rows)
-                given = [values.MISSING if x else y for x, y in zip(is_star, given, strict=True)]
+            if column in self._may_lack_allele and ("*" in packed[-1] or "<" in packed[-1]):
+                lacking.update(i for i, x in enumerate(rows) if values.lacks_an_allele(x[column]))
+        for i in lacking:
+            given[i] = values.MISSING
+        self.without_allele += len(lacking)
         self.given += given
 
     def texts(self, column: int | None) -> list[str]:
@@ -165,10 +181,14 @@ class Identity:
         rows = zip(found, *map(_present, self.places), strict=True)
         return [name or (f"{x}:{y}" if x and y else "") for name, x, y in rows]
 
-    def site_names(self, rows: list[Row]) -> list[list[str]]:
-        """For each column in which these rows name several sites, the site of each row."""
+    def by_site(self, rows: list[Row]) -> Iterable[list[Row]]:
+        """These rows, parted by their sites' names. One with no name goes with the row above."""
         found = (_present([self.texts(c)[row.number] for row in rows]) for c in self.name_columns)
-        return [filled_down(texts) for texts in found if len(set(texts) - {""}) > 1]
+        differing = [filled_down(texts) for texts in found if len(set(texts) - {""}) > 1]
+        parts = defaultdict(list)
+        for row, *site in zip(rows, *differing, strict=True):
+            parts[tuple(site)].append(row)
+        return parts.values()
 
     def row(self, i: int) -> Row:
         allele, variant = self.texts(self.allele)[i].upper(), None

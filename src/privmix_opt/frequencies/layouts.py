@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from privmix_opt.errors import InputError
 from privmix_opt.frequencies import values
@@ -85,6 +86,28 @@ def _with_one_list(table: Table) -> Table:
     return Table(table.header, names, records(), reference_first=lists, decimal_commas=False)
 
 
+def _with_plain_lists(table: Table) -> Table:
+    """With cols=+eq or +alteq, PLINK 2 writes A=0.75,G=0.25, and leaves out unseen alleles."""
+    column = table.find_all(["alt_freqs", "freqs", "alt_cts", "cts"])[0]
+    if not any("=" in text for text in table.sampled(column)):
+        return table
+    has_reference = simplified(table.names[column]) in table.reference_first
+    ref, alt = table.field_named("ref"), table.field_named("alt")
+
+    def plain(number: int, fields: Fields) -> Record:
+        pairs = (entry.partition("=") for entry in fields[column].strip().split(","))
+        given = {allele: value for allele, _, value in pairs if allele != "."}
+        alleles = ([ref(fields)] if has_reference else []) + alt(fields).split(",")
+        alleles = [x.strip() for x in alleles] if all(alleles) else list(given)
+        if not all(given.values()) or given.keys() - set(alleles):
+            raise InputError(f"line {number}: {brief(fields[column])} does not match REF and ALT")
+        text = ",".join(given.get(allele, "0") for allele in alleles) or "0"
+        return number, [*fields[:column], text, *fields[column + 1 :]]
+
+    records = (plain(*record) for record in chain(table.sample, table.records))
+    return replace(table, records=records, decimal_commas=False)
+
+
 def _last_column(table: Table, total: int) -> Source:
     kind = simplified(table.names[-1]).rpartition("_")[2]
     source = (stated if kind == "freq" else _alleles)(table, len(table.names) - 1, total)
@@ -104,11 +127,11 @@ LAYOUTS = [
     Layout("PLINK 1.9 --freq counts", _alleles, "c1 c1 c2", "snp g0"),
     Layout("PLINK 1.9 --freqx", _genotypes, "c_hom_a1 c_het c_hom_a2 c_hap_a1 c_hap_a2"),
     Layout("PLINK 1.9 --hardy", _genotypes_in_one_field, "geno", "snp test", _one_test),
-    Layout("PLINK 2 --freq", stated, "alt_freqs obs_ct"),
-    Layout("PLINK 2 --freq", stated, "freqs obs_ct"),
-    Layout("PLINK 2 --freq", stated, "alt_freqs"),
-    Layout("PLINK 2 --freq counts", _alleles, "alt_cts obs_ct"),
-    Layout("PLINK 2 --freq counts", _alleles, "cts obs_ct"),
+    Layout("PLINK 2 --freq", stated, "alt_freqs obs_ct", "", _with_plain_lists),
+    Layout("PLINK 2 --freq", stated, "freqs obs_ct", "", _with_plain_lists),
+    Layout("PLINK 2 --freq", stated, "alt_freqs", "", _with_plain_lists),
+    Layout("PLINK 2 --freq counts", _alleles, "alt_cts obs_ct", "", _with_plain_lists),
+    Layout("PLINK 2 --freq counts", _alleles, "cts obs_ct", "", _with_plain_lists),
     Layout("PLINK 2 --geno-counts", _genotypes, _GENO_COUNTS),
     Layout("PLINK 2 --hardy", _genotypes, "hom_a1_ct het_a1_ct two_ax_ct", "a1", _one_test),
     Layout("PLINK 2 --hardy", _genotypes, _HARDY_X, "a1", _one_test),

@@ -18,7 +18,12 @@ POPULATION += ["superpopulation", "super_pop", "ancestry", "ethnicity", "cohort"
 POPULATION += ["genotype"]  # its frequencies sum to 1 too, but are not those of alleles
 TRANSCRIPT = ["transcript", "transcript_id", "feature"]
 REFERENCE_FIRST = ("caf", "topmed", "freqs", "cts")  # lists with a value for REF, and then each ALT
-SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median"}  # of rows
+# A cell that labels a summary row, such as Total or "Mean MAF:". A gene may be called MAX, too.
+SUMMARY = re.compile(
+    r"\t *(?:((?:grand |sub)?totals?|sum|mean|average|avg|median|m(?:in|ax)imum|variance"
+    r"|st(?:andar)?d?\.? ?(?:dev(?:iation)?|err(?:or)?))|(min|max|sd|sem?|std|count))"
+    r"(?: (?:[me]?af|freq(?:uency)?))?[.:]? *(?=\t|$)"
+)
 
 _POPULATION = re.compile(  # the codes of the 1000 Genomes Project and gnomAD, and common words
     r"(^|_)(afr|amr|eas|eur|sas|asn|nfe|fin|asj|ceu|yri|chb|jpt|gbr|tsi|lwk|pop(ulation)?\d*"
@@ -114,6 +119,15 @@ def names_a_population(name: str) -> bool:
     return _POPULATION.search(simplified(name)) is not None
 
 
+def names_a_summary(cell: str) -> bool:
+    """Whether a cell can be the label of a summary row.
+
+    >>> [names_a_summary(cell) for cell in ("Total", "Std. Dev.", "Mean MAF:", "MINK1")]
+    [True, True, True, False]
+    """
+    return SUMMARY.match("\t" + cell.casefold()) is not None
+
+
 def names_something_else(name: str, header: Sequence[str]) -> bool:
     """Whether the name rules out an allele's frequency, whatever the values are."""
     others = {*CHROMOSOME, *POSITION, *"acgt"}  # a column for each base has no site's frequency
@@ -131,6 +145,11 @@ def counts_beside(name: str) -> tuple[str, ...]:
         return "allele_count", "allele_number"
     word = re.compile(r"(?<![^_])(af|ac)(?![^_])")
     return (word.sub("ac", name), word.sub("an", name)) if word.search(name) else ()
+
+
+def names_a_count(name: str) -> bool:
+    """Whether the name is that of an allele's count, such as AC or AC_afr."""
+    return "ac" in simplified(name).split("_")
 
 
 def in_percent(name: str) -> bool:

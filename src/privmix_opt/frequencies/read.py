@@ -1,4 +1,4 @@
-"""Any frequency file, told apart by what it holds and never by its name."""
+"""Read any frequency file. Its kind is told from its content, never from its name."""
 
 import io
 import os
@@ -87,14 +87,17 @@ def _without_summaries(plan: Plan, batch: list[Record], found: list[str]) -> lis
     rows = [fields[:5] if plan.row == "variant" else fields for _, fields in batch]  # up to ALT
     if plan.row and all(map(all, rows)):
         return batch
-    text = "".join(map("".join, rows)).casefold()
-    if not any(word in text for word in names.SUMMARIES):
+    labels = set(names.SUMMARY.findall(("\t" + "\t".join(map("\t".join, rows))).casefold()))
+    if not labels:
         return batch
-    naming, kept = plan.table.find_all(_NAMING), []
+    naming, kept = set(plan.table.find_all(_NAMING)), []
+    # A short label such as MAX may be a gene's name, unless another summary row is near it.
+    is_sure = len(labels) > 1 or found or any(full for full, _ in labels)
+    columns = range(len(plan.table.names)) if is_sure else plan.table.find_all(names.ID)
     for number, fields in batch:
-        marked = [c for c, x in enumerate(fields) if x.strip().casefold() in names.SUMMARIES]
+        marked = [c for c in columns if c < len(fields) and names.names_a_summary(fields[c])]
         words = (x for x in fields if x.strip() and not looks_like_data(x))
-        if marked and (set(marked) & set(naming) or len(list(words)) == 1):
+        if marked and (naming.intersection(marked) or len(list(words)) == 1):
             found.append(f"line {number} ({fields[marked[0]].strip()})")
         else:
             kept.append((number, fields))
@@ -102,7 +105,7 @@ def _without_summaries(plan: Plan, batch: list[Record], found: list[str]) -> lis
 
 
 def _follow(plan: Plan, request: Request) -> Sites:
-    """Read every record as planned. Every kind of file ends here."""
+    """Read every record as planned. This is the last step for every kind of file."""
     table, source, is_vcf = plan.table, plan.source, plan.row == "variant"
     is_transposed = table.unit.endswith("column")
     where = "" if is_transposed else f", {source.where}"
@@ -113,7 +116,7 @@ def _follow(plan: Plan, request: Request) -> Sites:
         others = [label for label in plan.offers() if label != source.label]
         return f"; {advice(others, 'INFO key' if is_vcf else 'column')}" if others else ""
 
-    checks, summaries, read = Checks(plan, request.ploidy), list[str](), source.read
+    checks, summaries, read = Checks(plan, request), list[str](), source.read
 
     def rows_and_frequencies(batch: list[Record]) -> tuple[list[Fields], list[Frequency]]:
         stride, given = 1 if batch is table.sample else STRIDE, []
@@ -124,7 +127,7 @@ def _follow(plan: Plan, request: Request) -> Sites:
             except BadValue as error:
                 raise InputError(f"{table.unit} {number}{where}: {error}{way_out()}") from None
             if number % stride == 0:
-                checks.check(fields)
+                checks.check(fields, given[-1])
         return [fields for _, fields in batch], given
 
     identity = Identity(table, *rows_and_frequencies(table.sample))
@@ -140,9 +143,12 @@ def _follow(plan: Plan, request: Request) -> Sites:
         sites = collect(ids, np.fromiter(map(folded, found), float), column, reading)
     except InputError as error:
         raise InputError(f"{error}{way_out()}") from None
-    if source.note:
-        remark(source.note)
     if summaries:
         remark(f"summary rows are left out: {names.in_brief(summaries)}")
+    if identity.without_allele:
+        remark(
+            "rows with no real allele, such as reference blocks, are skipped: "
+            f"{identity.without_allele:,} of {len(identity.given):,}"
+        )
     checks.give_notes(sites, set(identity.texts(identity.chromosome)))
     return sites

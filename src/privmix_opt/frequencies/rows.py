@@ -95,7 +95,7 @@ def _as_alleles(
         sums = _Sums(identity, groups)
         if sums.confirm(is_expected):
             return grouping, groups
-        if len(groups) > len(unsplit) and _Sums(identity, unsplit).confirm(is_expected):
+        if groups != unsplit and _Sums(identity, unsplit).confirm(is_expected):
             across_names.append((grouping, unsplit))
         if sums.lists and grouping.by != _ORDER:
             unconfirmed.append((grouping, groups))
@@ -123,8 +123,10 @@ class _Sums:
     """Which groups could be ``lists`` of a site's alleles, and which of those are ``whole``."""
 
     def __init__(self, identity: Identity, groups: list[Group]) -> None:
-        parts = (rows for _, group in groups if group[1:] for rows in _by_population(group))
-        several = [said for rows in parts if (said := _statements(rows, are_alleles=True))[1:]]
+        parts = (rows for _, group in groups for rows in _by_population(group))
+        several = [
+            distinct for rows in parts if (distinct := _distinct(rows, are_alleles=True))[1:]
+        ]
         self.lists = [rows for rows in several if not _repeats_an_allele(rows)]
         self.whole = [rows for rows in self.lists if sums_to_one([row.given for row in rows])]
         self._are_all_whole, self._given = self.whole == several, identity.given
@@ -205,15 +207,8 @@ def _groups(identity: Identity, grouping: Grouping) -> list[Group]:
 
 
 def _split_by_name(identity: Identity, groups: list[Group]) -> list[Group]:
-    """The same rows, with those that name different sites in different groups."""
-    found = []
-    for name, rows in groups:
-        if columns := identity.site_names(rows):
-            sites = dict(zip(rows, zip(*columns, strict=True), strict=True))
-            found += [(name, part) for part in _parted(rows, sites.get)]
-        else:
-            found.append((name, rows))
-    return found
+    """The groups that are left once rows that name different sites are parted."""
+    return [(name, part) for name, rows in groups for part in identity.by_site(rows) if part[1:]]
 
 
 def _parted(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
@@ -227,10 +222,10 @@ def _by_population(rows: list[Row]) -> list[list[Row]]:
     return _parted((row for row in rows if not math.isnan(row.given)), lambda row: row.population)
 
 
-def _statements(rows: list[Row], are_alleles: bool) -> list[Row]:
-    """One row for each thing that is said. But alleles with no names may be equally common."""
-    said = list({(row.allele, row.given): row for row in rows}.values())
-    return rows if are_alleles and said[1:] and not rows[0].allele else said
+def _distinct(rows: list[Row], are_alleles: bool) -> list[Row]:
+    """The rows without repeats. Unnamed alleles are all kept, for two may be equally common."""
+    distinct = list({(row.allele, row.given): row for row in rows}.values())
+    return rows if are_alleles and distinct[1:] and not rows[0].allele else distinct
 
 
 def _repeats_an_allele(rows: list[Row]) -> bool:
@@ -240,17 +235,17 @@ def _repeats_an_allele(rows: list[Row]) -> bool:
 
 def _one_site(rows: list[Row], are_alleles: bool) -> Frequency | None:
     """The frequency of the site that these rows are about, or None if they disagree."""
-    populations = [_statements(each, are_alleles) for each in _by_population(rows)] or [[]]
+    populations = [_distinct(each, are_alleles) for each in _by_population(rows)] or [[]]
     if len({frozenset((row.allele, row.given) for row in each) for each in populations}) > 1:
         return None
-    said, given = populations[0], [row.given for row in populations[0]]
-    if len(said) < 2 or MULTIALLELIC in given:
+    distinct, given = populations[0], [row.given for row in populations[0]]
+    if len(distinct) < 2 or MULTIALLELIC in given:
         return of_alleles(given)
     if are_alleles or (rows[0].allele and rows[0].variant is None):
         agree = sums_to_one(given) or sum(map(float, given)) < 1
     else:  # a site may be given twice, once by each of its alleles
-        agree = sums_to_one(given) and len(said) == 2
-    if not agree or _repeats_an_allele(said):
+        agree = sums_to_one(given) and len(distinct) == 2
+    if not agree or _repeats_an_allele(distinct):
         return None
     value = of_alleles(given)  # of two that were rounded apart, the one that is further from ½
     return min((x for x in given if 0 < x < 1), key=folded) if 0 < value < 1 else value

@@ -19,7 +19,7 @@ from privmix_opt.model.inputs import brief
 
 _ALLELE = re.compile(r"[ACGT]+|[1-9]\d?([.,][1-3])?")  # bases, or a number of repeats
 # What a forensic table may list under its alleles.
-_NO_ALLELES = {*names.SUMMARIES, "n", "2n", "h", "ho", "he", "pic", "pd", "pe", "pm", "mp", "tpi"}
+_NO_ALLELES = {"n", "2n", "h", "ho", "he", "pic", "pd", "pe", "pm", "mp", "tpi"}
 
 
 def plan_table(table: Table, layout: Layout | None, request: Request) -> Plan:
@@ -37,7 +37,7 @@ def plan_table(table: Table, layout: Layout | None, request: Request) -> Plan:
         kind = "one row of numbers, with a column for each site"
 
     special = [layout.source(table, *table.find_all(layout.columns.split()))] if layout else []
-    special += sources.counts_beside(table, "ac") + sources.counts_beside(table, "allele_count")
+    special += _pairs_of_counts(table)
     found = sources.named(table, wanted, special) if wanted else _meant(table, layout, special)
     if not (found or wanted or request.rows == "site") and (plan := _column_for_each_marker(table)):
         return plan
@@ -53,8 +53,15 @@ def plan_table(table: Table, layout: Layout | None, request: Request) -> Plan:
     is_plain = wanted or source in special or names.PLAIN.search(names.simplified(source.label))
     if table.header.text and not is_plain:
         remark(f"the numbers under {brief(source.label)} are taken as allele frequencies")
-    witnesses = sources.counts_beside(table, source.label)
-    return Plan(kind, table, source, "site" if layout else None, offers, witnesses)
+    cross_checks = sources.counts_beside(table, source.label)
+    return Plan(kind, table, source, "site" if layout else None, offers, cross_checks)
+
+
+def _pairs_of_counts(table: Table) -> list[Source]:
+    """AC/AN or, failing that, every pair such as AC_afr/AN_afr."""
+    plain = sources.counts_beside(table, "ac") + sources.counts_beside(table, "allele_count")
+    others = filter(names.names_a_count, table.names)
+    return plain[:1] or [pair for name in others for pair in sources.counts_beside(table, name)]
 
 
 def _holds_numbers(table: Table, column: int) -> bool:
@@ -71,7 +78,7 @@ def _meant(table: Table, layout: Layout | None, special: list[Source]) -> list[S
     is_rate = names.names_another_rate(first) and len(first.split()) < 4  # and no title
     if not columns and width(table.names) == 1 and not is_rate:
         columns = [0]
-    return [sources.stated(table, c) for c in columns] or special[:1]
+    return [sources.stated(table, c) for c in columns] or special
 
 
 def _problem(table: Table, found: list[Source], wanted: str | None) -> str:
@@ -93,6 +100,16 @@ def _problem(table: Table, found: list[Source], wanted: str | None) -> str:
     return f"{problem} (not of an allele: {names.in_brief(rates)})" if rates else problem
 
 
+def _names_sites(table: Table, column: int, may_hold_alleles: bool) -> bool:
+    """Whether a column names each row's site. Over alleles, SNP or Marker labels the header."""
+    name, texts = names.simplified(table.names[column]), table.sampled(column)
+    if "allele" not in name and all(map(VARIANT_ID.fullmatch, texts)):
+        return True
+    if may_hold_alleles and (name in ("marker", "locus") or not "".join(texts).isdecimal()):
+        return False
+    return name in names.ID + names.LABEL + names.POSITION
+
+
 def _column_for_each_marker(table: Table) -> Plan | None:
     """A forensic table, with a row for each allele, transposed into a record for each marker."""
     columns = range(width(table.names))
@@ -102,14 +119,12 @@ def _column_for_each_marker(table: Table) -> Plan | None:
     markers = [c for c in columns if c not in alleles and _holds_numbers(table, c)]
     if not (alleles and markers and table.header.text):
         return None
-    # If the rows name their sites, the columns are populations. Marker may head the corner cell.
-    corner = {*alleles} & {*table.find_all(["marker", "locus"])}
-    has_ids = set(table.find_all(names.ID + names.LABEL + names.POSITION)) - corner
-    has_variants = any(VARIANT_ID.fullmatch(x) for c in columns for x in table.sampled(c)[:1])
-    if has_ids or has_variants or any(names.names_a_population(table.names[c]) for c in markers):
+    is_by_population = any(names.names_a_population(table.names[c]) for c in markers)
+    if is_by_population or any(_names_sites(table, c, c in alleles) for c in columns):
         return None
     table.sample.extend(table.records)  # a marker's alleles may be anywhere
     rows = [x for _, x in table.sample if x[alleles[0]].strip().casefold() not in _NO_ALLELES]
+    rows = [x for x in rows if not names.names_a_summary(x[alleles[0]])]
     note = "each column is read as a marker, because its frequencies sum to 1: if the columns are "
     note += "populations and each row is a site, use --rows site and choose one with --column"
     source = Source("", "", lambda x: values.of_alleles([*map(values.frequency, x[1:])]), note)

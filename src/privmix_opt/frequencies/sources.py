@@ -13,6 +13,9 @@ from privmix_opt.model.inputs import brief
 _LIST_OR_DECIMAL = re.compile(r"[01],([01]|\de-\d+)", re.IGNORECASE)
 
 
+GENOTYPES = "GT"  # the label of that source
+
+
 @dataclass(frozen=True)
 class Request:
     """What the user said about a file."""
@@ -45,7 +48,8 @@ class Plan:
     source: Source
     row: str | None  # what a row is, such as "site", if that is known already
     offers: Callable[[], list[str]] = list  # what else could be chosen, for a refusal
-    witnesses: Sequence[Source] = ()  # counts that should agree with the source
+    cross_checks: Sequence[Source] = ()  # counts that should agree with the source
+    samples: int = 0  # how many people have genotypes in the file
 
 
 def _meaning_of_a_comma(table: Table, column: int) -> str | None:

@@ -127,6 +127,11 @@ def of_list(text: str, alt: str, percent: bool, reference_first: bool) -> Freque
     return MULTIALLELIC if (index := alt_index(alt, len(found))) is None else found[index]
 
 
+def lacks_an_allele(alt: str) -> bool:
+    """Whether ALT holds only what stands for no allele, such as <NON_REF>."""
+    return NO_ALLELES.issuperset(alt.strip().upper().split(","))
+
+
 def alt_index(alt: str, length: int) -> int | None:
     """Where the one real ALT is in a list with a value for each. None at a multiallelic site."""
     alleles = alt.upper().split(",")
