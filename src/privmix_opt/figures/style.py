@@ -1,5 +1,6 @@
 """The one look of every figure, and the one way in which a figure is saved."""
 
+import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -81,5 +82,9 @@ def require_figure_path(path: Path) -> None:
 
 def save_figure(figure: "Figure", path: Path) -> None:
     """Write a whole figure. One made with ``matplotlib.figure.Figure`` needs no display."""
-    with style(), replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=200)
+    # It is drawn in memory first. Matplotlib's PDF writer turns a failed write into another error.
+    drawn = io.BytesIO()
+    with style():
+        figure.savefig(drawn, format=path.suffix[1:].lower(), dpi=200)
+    with replacing(path) as scratch:
+        scratch.write_bytes(drawn.getvalue())
