@@ -1,5 +1,6 @@
 """Options that several commands share, and the grammar of their values."""
 
+import re
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,13 @@ from typer import Option
 
 from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import MAX_CASES, as_count, as_fraction, brief
+from privmix_opt.model.inputs import (
+    MAX_CASES,
+    as_count,
+    as_fraction,
+    brief,
+    refuse_thousands_commas,
+)
 from privmix_opt.model.marker import Marker
 from privmix_opt.tables.models import read_row_marker
 
@@ -87,7 +94,21 @@ def _shown(value: Fraction) -> int | float | Fraction:
 
 def parse_counts(text: str, name: str, *, least: int = 0, most: int = 10**9) -> list[int]:
     """Read whole numbers, such as those of ``-K``."""
+    # 1,500 may be a list of two numbers, but no one means 1,000 or 1,050 as a list.
+    if number := re.search(r"(?<![\d.])[1-9]\d{0,2}(,0\d\d)+(?![\d.])", text):
+        refuse_thousands_commas(number[0], name)
     return [as_count(_shown(v), name, least=least, most=most) for v in parse_values(text, name)]
+
+
+def one_count(text: str | None, name: str, *, least: int = 0) -> int | None:
+    """Read an option that takes one whole number, if it was given."""
+    if text is None:
+        return None
+    refuse_thousands_commas(text, name)
+    count, *others = parse_counts(text, name, least=least)
+    if others:
+        raise InputError(f"give one value of {name}, not {brief(text)}")
+    return count
 
 
 def parse_markers(p: str, ploidy: int = 1, donor_p: str | None = None) -> list[Marker]:

@@ -1,7 +1,8 @@
-"""Validation of arguments, done once at the public edge."""
+"""Validation of arguments, done once, in the public functions."""
 
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
@@ -45,6 +46,12 @@ def _decimal_text(value: Any) -> str:
     return str(value) if has_own_digits else str(double)
 
 
+def refuse_thousands_commas(text: str, name: str) -> None:
+    """Refuse one number that is written as 1,000, and say how to write it."""
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text := text.strip()):
+        raise InputError(f"{name} takes no commas in a number: write {text.replace(',', '')}")
+
+
 def as_fraction(value: object, name: str) -> Fraction:
     """Read a number exactly. A float stands for the decimal that it prints as.
 
@@ -57,6 +64,8 @@ def as_fraction(value: object, name: str) -> Fraction:
         value = value[()]
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, str):
+        refuse_thousands_commas(value, name)
     problem = InputError(f"{name} must be a finite number such as 0.1 or 1/3, not {brief(value)}")
     if np.ma.is_masked(value):
         raise problem
@@ -72,6 +81,17 @@ def as_fraction(value: object, name: str) -> Fraction:
     return Fraction(parts[0]) / (Fraction(parts[1]) if parts[1:] else 1)
 
 
+def as_share(value: Exact, name: str) -> Fraction:
+    """Read a number that may be written as a percentage.
+
+    >>> as_share("5%", "missed") == as_share(0.05, "missed")
+    True
+    """
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return as_fraction(value.strip().removesuffix("%"), f"{name}, before its % sign,") / 100
+    return as_fraction(value, name)
+
+
 def one_by_one(values: Iterable[Any]) -> Iterable[Any]:
     """The entries, each in its own type. Iterating over a Series would widen its float32s."""
     is_column = hasattr(values, "__array__") and not isinstance(values, np.ndarray)
@@ -80,14 +100,16 @@ def one_by_one(values: Iterable[Any]) -> Iterable[Any]:
 
 def as_count(value: object, name: str, *, least: int = 0, most: int, limit_of: str = "") -> int:
     """Read a whole number. Below ``least`` it is bad input; above ``most`` it is past a limit."""
-    problem = InputError(f"{name} must be a whole number, at least {least}, not {brief(value)}")
+    problem = InputError(f"{name} must be a whole number, not {brief(value)}")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise problem
     if not isinstance(value, numbers.Rational) and not math.isfinite(value):
         raise problem
     count = int(math.floor(value))  # noqa: RUF046 - NumPy's floor keeps NumPy's type
-    if count != value or count < least:
+    if count != value:
         raise problem
+    if count < least:
+        raise InputError(f"{name} must be a whole number, at least {least}, not {brief(value)}")
     if count > most:
         whose = f" for {limit_of}" if limit_of else ""
         raise LimitError(f"{name} is limited to {most:,}{whose}, not {brief(count)}")
