@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.special import gammaln
-from scipy.stats import binom
+from scipy.stats import betabinom, binom
 
 
 def pour(alpha, pipette_error, count, rng):
@@ -18,17 +18,37 @@ def read_chance(share, error_rate):
     return share * (1 - error_rate) + (1 - share) * error_rate
 
 
-def owners_errors(alpha, p, depth, pipette_error, error_rate, ploidy, donor_p=None, count=400_000):
+def owners_errors(
+    alpha,
+    p,
+    depth,
+    pipette_error,
+    error_rate,
+    ploidy,
+    donor_p=None,
+    count=400_000,
+    depth_variation=0,
+    molecules=None,
+):
     """How often she misreads a site, and misses her allele. Each trial has a new tube and site."""
     rng = np.random.default_rng(0)
     p, alpha = rng.choice(p, (count, 1)), np.array(alpha)
     hers = rng.binomial(ploidy, p[:, 0])
     theirs = rng.binomial(ploidy, p if donor_p is None else donor_p, (count, len(alpha) - 1))
     share = (pour(alpha, pipette_error, count, rng) * np.c_[hers, theirs]).sum(axis=1) / ploidy
-    reads = rng.binomial(depth, read_chance(np.minimum(share, 1), error_rate))
+    share, depth = np.minimum(share, 1), np.full(count, depth)
+    if depth_variation:
+        depth = np.rint(rng.gamma(depth_variation**-2, depth * depth_variation**2)).astype(int)
+    if molecules:
+        share = rng.binomial(molecules, share) / molecules
+    reads = rng.binomial(depth, read_chance(share, error_rate))
     x = np.arange(ploidy + 1)
     intended = (x * alpha[0] + (theirs @ alpha[1:])[:, None]) / (ploidy * alpha.sum())
-    likelihood = binom.logpmf(reads[:, None], depth, read_chance(intended, error_rate))
+    theta, seen = read_chance(intended, error_rate), (reads[:, None], depth[:, None])
+    if molecules:  # she allows for them, by a law that has the right variance
+        likelihood = betabinom.logpmf(*seen, (molecules - 1) * theta, (molecules - 1) * (1 - theta))
+    else:
+        likelihood = binom.logpmf(*seen, theta)
     guess = (likelihood + binom.logpmf(x, ploidy, p)).argmax(axis=1)
     return np.mean(guess != hers), np.mean(guess[hers > 0] == 0)
 

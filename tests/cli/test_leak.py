@@ -30,7 +30,7 @@ REFERENCE = [
 @pytest.mark.parametrize(("alpha", "p", "bits"), REFERENCE)
 def test_reference_values(privmix, alpha, p, bits):
     (row,) = privmix(f"leak --alpha {alpha} --p {p} --format json").rows
-    assert list(row) == ["alpha", "p", "leakage"]
+    assert list(row) == ["alpha", "p", "leakage", "linked"]
     assert row["leakage"] == close(bits)
     assert ",".join(map(str, row["alpha"])) == alpha
 
@@ -64,7 +64,8 @@ def test_another_model_is_computed_and_named(privmix, weights, flags, model):
     done = privmix(f"leak {weights} --p 0.7 {flags} --format json")
     bits = oracles.leakage([1, 1, 2, 4], 0.7, **model)
     p = 0.7 if "donor_p" in model else 0.3
-    assert done.rows[0] == {"alpha": [1, 1, 2, 4], "p": p, "leakage": close(bits), **model}
+    row = {key: value for key, value in done.rows[0].items() if key != "linked"}
+    assert row == {"alpha": [1, 1, 2, 4], "p": p, "leakage": close(bits), **model}
     assert model.items() <= json.loads(done.out)["settings"].items()
     assert ("folded" in done.err) == (p == 0.3)
 
@@ -100,7 +101,7 @@ def test_the_binary_scheme_needs_no_pmf(privmix):
 def test_depths(privmix):
     line = "leak --alpha 1,1,1,2,3,4 --p 0.25 --depth 30,10000 --error-rate 0.001 --format json"
     rows = privmix(line).rows
-    assert " ".join(rows[0]) == "alpha p depth error_rate leakage recovery_error missed"
+    assert " ".join(rows[0]) == "alpha p depth error_rate leakage recovery_error missed linked"
     assert [row["leakage"] for row in rows] == close([0.0661037924212, 0.0942663435378], 1e-10)
     errors = [row["recovery_error"] for row in rows]
     assert errors == close([0.171839442159, 4.4054804411e-18], 1e-10)
@@ -118,16 +119,50 @@ def test_the_table(privmix):
     assert privmix("leak --alpha 1,1,1,2,3,4 --p 0,0.25").out.splitlines() == [
         "Leakage, alpha = 1 1 1 2 3 4",
         "",
-        "   p          leakage",
-        "               (bits)",
-        "---------------------",
-        "   0                0",
-        "0.25  0.0942663435378",
+        "   p          leakage          linked",
+        "               (bits)          (bits)",
+        "-------------------------------------",
+        "   0                0               0",
+        "0.25  0.0942663435378  0.294736717803",
         "",
         "alpha    the weights, the owner's first",
         "p        the allele's frequency",
         "leakage  what the mixture tells the lab about the owner",
+        "linked   the most that this site can leak if other sites are linked to it",
     ]
+
+
+@pytest.mark.parametrize(
+    ("mixture", "equals"),
+    [
+        ("--alpha 2,1,2,2,0,3", 3),
+        ("--alpha 2,1,1", 1),
+        ("--scheme uniform -K 4", 5),
+        ("--scheme binary -K 4", 2),
+        ("--alpha 1,1,2 --depth 20 --depth-variation 50% --molecules 30 --error-rate 0.01", 2),
+    ],
+)
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_linked_is_the_leakage_of_those_with_the_owners_weight(mixture, equals, ploidy, privmix):
+    for row in privmix(f"leak {mixture} -p 0.1,0.7 --ploidy {ploidy} --format json").rows:
+        assert list(row)[-1] == "linked"
+        assert row["linked"] == close(pm.leakage([1] * equals, row["p"], ploidy=ploidy))
+        assert row["linked"] >= row["leakage"]
+
+
+@pytest.mark.parametrize("flags", ["--depth 20 --pipette-error 1%", "--donor-p 0.2"])
+def test_linked_is_left_out_where_it_is_no_theorem(flags, privmix):
+    assert "linked" not in privmix(f"leak --alpha 1,1,2 -p 0.2 {flags} --format json").rows[0]
+
+
+def test_uneven_depth_and_few_molecules(privmix):
+    line = "leak --alpha 1,7 -p 0.45 --ploidy 2 --depth 1050 --depth-variation 90% --molecules 73"
+    (row,) = privmix(line, "--format", "json").rows
+    run = {"ploidy": 2, "depth_variation": 0.9, "molecules": 73}
+    assert {key: row[key] for key in run} == run
+    assert row["recovery_error"] == close(pm.recovery_error([1, 7], 0.45, 1050, **run))
+    assert row["leakage"] == close(pm.depth_leakage([1, 7], 0.45, 1050, **run))
+    assert "depth_variation = 0.9, molecules = 73" in " ".join(privmix(line).out.split())
 
 
 def test_a_wide_table_fits_the_terminal(privmix):
@@ -179,7 +214,13 @@ def test_a_files_format_follows_its_extension(privmix, tmp_path, name, format):
         ("--p 0.1 --alpha 1,1 --depth -3", "depth"),
         ("--p 0.1 --alpha 1,1 --depth 1,1e8", "10,000,000"),
         ("--p 0.1 --alpha 1,1 --depth 9 --error-rate 0.5", "below 0.5"),
-        ("--p 0.1 --alpha 1,1 --error-rate 0.1", "needs --depth"),
+        ("--p 0.1 --alpha 1,1 --error-rate 0.1", "needs a depth: give --depth"),
+        ("--p 0.1 --alpha 1,1 --molecules 50", "--molecules needs a depth"),
+        ("--p 0.1 --alpha 1,1 --depth 9 --molecules 0", "at least 1"),
+        ("--p 0.1 --alpha 1,1 --depth 9 --molecules 1,500", "write 1500"),
+        ("--p 0.1 --alpha 1,1 --depth 9 --depth-variation 50", "0 to 200%"),
+        ("--p 0.1 --alpha 1,1 --depth 30,1,000", "write 1000"),
+        ("--p 0.1 --alpha 1,1 --target-error 1% --molecules 4", "it is still"),
         ("--p 0.1 --alpha 1,1 --depth 9 --target-error 0.1", "either"),
         ("--p 0.1 --alpha 1,1 --target-error 0", "target error"),
         ("--p 0.1 --scheme binary -K 1:20 --depth 9", "262,144"),

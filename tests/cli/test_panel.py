@@ -18,6 +18,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.figures.panel import panel_figure
 from privmix_opt.frequencies.read import read_sites
+from privmix_opt.lab.run import Run
 from privmix_opt.panel import report
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "synthetic_panel.csv"
@@ -34,6 +35,57 @@ def folder(tmp_path, monkeypatch):
 
 def files():
     return sorted(path.name for path in Path().iterdir())
+
+
+@pytest.mark.parametrize("command", ["panel --alpha 1,1", "recipe -K 1"])
+def test_rows_overrules_the_sums(command, privmix):
+    Path("genes.csv").write_text("Gene,AF\nG,0.2\nG,0.8\nH,0.4\nH,0.6\n")
+    assert privmix(f"{command} genes.csv --format json").rows[0]["sites"] == 2
+    assert privmix(f"{command} genes.csv --format json --rows site").rows[0]["sites"] == 4
+
+
+def test_each_site_has_its_ceiling_and_there_is_no_total(privmix):
+    line = "panel small.csv --alpha 1,1,1,2 --ploidy 2 --sites s.json --format json"
+    assert "linked" not in privmix(line).out
+    for site in json.loads(Path("s.json").read_text())["rows"]:
+        assert site["linked"] == close(pm.leakage([1, 1, 1], site["p"], ploidy=2))
+    assert privmix(line, "--depth", 20, "--pipette-error", "1%").code == 0
+    assert "linked" not in Path("s.json").read_text()
+
+
+def test_uneven_depth_and_few_molecules(privmix):
+    line = "panel small.csv --alpha 1,1,2 --depth 90 --depth-variation 40% --molecules 60"
+    run = {"depth_variation": 0.4, "molecules": 60}
+    (row,) = privmix(line, "--format", "json", "--plot", "p.svg").rows
+    assert list(row.items())[-2:] == list(run.items())
+    each = pm.recovery_error([1, 1, 2], [0.25, 0.25, 0, 0.5], 90, **run)
+    assert row["recovery_error"] == close(each.mean())
+    assert "depth is the mean over the sites" in " ".join(privmix(line).out.split())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "panel example.csv -K 2 --sites late.csv",
+        "panel example.csv -K 2 --plot late.pdf",
+        "recipe small.csv -K 1 --plot late.png",
+    ],
+)
+def test_a_write_that_fails_late_does_not_cost_the_result(line, privmix):
+    import resource
+
+    whole, name = privmix(line), line.split()[-1]
+    Path(name).write_text("as it was")
+    before, limits = files(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, limits[1]))
+    try:
+        done = privmix(line)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (done.code, done.out) == (2, whole.out)
+    assert done.err.splitlines()[-1].startswith(f"error: cannot write {name}")
+    assert (files(), Path(name).read_text()) == (before, "as it was")
 
 
 def test_the_row(privmix):
@@ -180,7 +232,7 @@ def test_a_plot_is_written(privmix, name, mark):
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_the_figure_draws_the_mixture_over_every_site(depth, ploidy):
     found = pm.panel_mixture(np.linspace(0, 1, 50_000), 2, depth=depth, ploidy=ploidy)
-    figure = panel_figure(found, 2, 2, 0.0)
+    figure = panel_figure(found, 2, 2, Run())
     curves, histogram = figure.axes
     p, bits = curves.lines[0].get_data()
     leakage = partial(pm.depth_leakage, depth=depth) if depth else pm.leakage
@@ -194,7 +246,7 @@ def test_the_figure_draws_the_mixture_over_every_site(depth, ploidy):
 
 def test_under_kappa_the_figure_draws_the_bound_that_was_summed():
     found = pm.panel_mixture([0.5], 8, kappa="1/5")
-    _, bound = panel_figure(found, 8, 4, 0.0, Fraction(1, 5)).axes[0].lines[2].get_data()
+    _, bound = panel_figure(found, 8, 4, Run(), Fraction(1, 5)).axes[0].lines[2].get_data()
     assert bound[-1] == close(found.lower)
     assert found.lower > 10 * pm.two_sided_bound(8, 0.5)
 
@@ -266,14 +318,14 @@ def test_each_site_has_its_own_missed_after_the_older_keys(privmix):
         "panel two --alpha 1,1,1,2,3,4 --depth 4540 --error-rate 0.001 --ploidy 2 --sites s.csv"
     )
     sites = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
-    assert " ".join(sites[0]) == "id p leakage recovery_error ploidy missed"
+    assert " ".join(sites[0]) == "id p leakage recovery_error ploidy missed linked"
     assert [float(site["missed"]) for site in sites] == close([0.0008803002561, 0], 1e-9)
 
 
 def test_the_figure_draws_the_leakage_with_the_pipette_error():
     real = {"depth": 300, "pipette_error": 0.2}
-    axes = panel_figure(pm.panel_mixture([0.2], alpha=[1, 1, 2], **real), 2, 2, 0, None, 0.2).axes[
-        0
-    ]
+    axes = panel_figure(
+        pm.panel_mixture([0.2], alpha=[1, 1, 2], **real), 2, 2, Run(pipette_error=0.2)
+    ).axes[0]
     p, bits = axes.lines[0].get_xydata()[10::30].T
     assert bits == close(pm.depth_leakage([1, 1, 2], p, **real), 0.01)

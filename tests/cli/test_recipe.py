@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import shlex
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.figures.recipe import recipe_figure
 from privmix_opt.lab.menu import Menu
+from privmix_opt.lab.run import Run
 from privmix_opt.panel.recipe import read_request
 
 SITES = "id,maf\na,0.05\nb,0.3\nc,0\nd,NA\n"
@@ -53,8 +55,8 @@ def test_csv_from_standard_input(privmix, monkeypatch):
 
 
 def test_the_table_answers_the_question_and_says_what_it_assumed(privmix):
-    done = privmix("recipe sites.csv -K 3 --depth 200 --dna 90 --error-rate 0.002")
-    found = pm.recipe("sites.csv", 3, depth=200, error_rate=0.002)
+    done = privmix("recipe sites.csv -K 3 --depth 160 --dna 90 --error-rate 0.002")
+    found = pm.recipe("sites.csv", 3, depth=160, error_rate=0.002)
     for said in (
         f"read as {found.reading}",
         f"1 1 1 {found.depth} {found.leakage:#.2g} {found.leakage_95:#.2g} ",
@@ -68,7 +70,39 @@ def test_the_table_answers_the_question_and_says_what_it_assumed(privmix):
     ):
         assert said in words(done)
     assert done.out.isascii()
-    assert max(map(len, done.out.splitlines())) <= 80
+    assert max(map(len, done.out.splitlines()[:-1])) <= 80  # the command is one line
+
+
+def test_the_table_says_what_another_run_would_change(privmix):
+    found, said = pm.recipe("sites.csv", 1), words(privmix("recipe sites.csv -K 1"))
+    assert f"would then miss about {100 * found.missed_uneven:.2g}%" in said
+    assert f"ten times the reads it could learn about {found.leakage_tenfold:#.2g} bits" in said
+    assert "Linked sites can leak more" in said
+
+
+@pytest.mark.parametrize(("flags", "little"), [("-K 1 --depth 25", True), ("-K 2", False)])
+def test_a_mixture_that_hides_little_is_called_so(flags, little, privmix):
+    assert ("hides little" in words(privmix(f"recipe sites.csv {flags}"))) == little
+
+
+def test_too_little_dna_is_a_note(privmix):
+    done = privmix("recipe sites.csv -K 1 --dna 1e-9 --format json")
+    assert done.code == 0
+    assert done.err.endswith("--molecules 1\n")
+
+
+@pytest.mark.parametrize(
+    "flags", ["", "--column maf --rows site --ploidy 1 --depth-variation 30% --molecules 200"]
+)
+def test_the_printed_command_gives_the_chosen_rows_figures(flags, privmix):
+    Path("my sites.csv").write_text(SITES)
+    rows = privmix(f"recipe -K 1 {flags} --format json", "my sites.csv").rows
+    (chosen,) = (row for row in rows if row["chosen"])
+    printed = privmix(f"recipe -K 1 {flags}", "my sites.csv").out.splitlines()[-1]
+    assert printed == chosen["command"]
+    assert all(flag in printed for flag in flags.split()[::2])
+    (again,) = privmix("", *shlex.split(printed)[1:], "--format", "json").rows
+    assert [again[key] for key in KEYS[:-1]] == [chosen[key] for key in KEYS[:-1]]
 
 
 def test_an_error_too_small_to_sample_is_shown_as_a_bound(privmix):
@@ -92,7 +126,7 @@ def test_a_plot_is_written(privmix):
 
 def test_the_figure_draws_each_row_and_rings_the_chosen_one():
     found = pm.recipe("sites.csv", 3, depth=200)
-    (axes,) = recipe_figure(found, read_request(3, 2, 0.05, 0.001, 0.01, 200, None)).axes
+    (axes,) = recipe_figure(found, read_request(3, 2, Run(0.001, 0.05), 0.01, 200, None)).axes
     mean, worst, unmixed, budget = axes.lines
     assert mean.get_xydata().tolist() == [[row.depth, row.leakage] for row in found.menu]
     assert list(worst.get_ydata()) == [row.leakage_95 for row in found.menu]
@@ -115,7 +149,12 @@ def test_ctrl_c_writes_nothing(privmix, monkeypatch):
     [
         ("sites.csv", "-K"),
         ("sites.csv -K 2,3", "one value of K"),
-        ("sites.csv -K 2 --depth 10", "raise depth to"),
+        ("sites.csv -K 1.5", "K must be a whole number, not 1.5"),
+        ("sites.csv -K -1", "at least 1"),
+        ("sites.csv -K 2 --depth 1,000", "write 1000"),
+        ("sites.csv -K 2 --depth 2,500", "write 2500"),
+        ("sites.csv -K 2 --dna 1,000", "write 1000"),
+        ("sites.csv -K 2 --depth 10", "try --depth"),
         ("sites.csv -K 2 -o sites.csv", "the same file"),
         ("absent.csv -K 2", "absent.csv"),
         # These are refused before the file is looked for.

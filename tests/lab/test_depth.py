@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from oracles import close
 
 import privmix_opt as pm
+from privmix_opt.lab.run import Run
 from privmix_opt.lab.sequencer import Sequencer
 from privmix_opt.lab.spectrum import Spectrum
 from privmix_opt.model.channel import Channel
@@ -99,7 +100,7 @@ def test_three_genotypes_where_one_is_never_guessed_or_one_read_rules_one_out(al
 )
 def test_missed_agrees_with_the_definition(alpha, p, depth, rate, ploidy):
     *_, missed = definition(alpha, p, depth, rate, ploidy)
-    sequencer = Sequencer(Channel(alpha, ploidy), rate)
+    sequencer = Sequencer(Channel(alpha, ploidy), Run(rate))
     assert sequencer.missed(Markers.at(np.array([p]), ploidy), depth) == close([missed], 1e-11)
 
 
@@ -161,7 +162,7 @@ def test_required_depth_of_an_array_is_for_each_frequency():
 def test_required_depth_of_many_sites_is_exact_after_its_guess_from_a_sample():
     rng = np.random.default_rng(1)
     p, mass = np.sort(rng.random(3000) / 2), rng.integers(1, 5, 3000).astype(float)
-    depth = Spectrum(Markers.at(p), mass).required_depth(Sequencer(Channel(BEST), 0), 1e-6)
+    depth = Spectrum(Markers.at(p), mass).required_depth(Sequencer(Channel(BEST), Run()), 1e-6)
     before, at = (
         np.average(pm.recovery_error(BEST, p, n), weights=mass) for n in (depth - 1, depth)
     )

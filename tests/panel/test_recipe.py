@@ -1,7 +1,9 @@
 import itertools
 import math
+import re
 from bisect import bisect_left
 from functools import cache, partial
+from pathlib import Path
 
 import bench
 import numpy as np
@@ -11,6 +13,7 @@ from oracles import close
 
 import privmix_opt as pm
 
+EXAMPLE = Path(__file__).parents[2] / "examples" / "synthetic_panel.csv"
 SITES = (0, 0.004, 0.03, 0.11, 0.11, 0.26, 0.42)
 
 
@@ -112,23 +115,64 @@ def test_every_run_and_every_order_of_the_sites_gives_the_same():
     assert pm.recipe(SITES[::-1], 2).menu == recipe(K=2).menu
 
 
-def test_the_depth_that_a_refusal_advises_works():
-    least = recipe(K=2).menu[0].depth
-    with pytest.raises(pm.InputError, match=f"closest is 1:1.*raise depth to {least}, or raise"):
-        recipe(K=2, depth=least // 2)
-    assert recipe(K=2, depth=least).alpha == (1, 1)
+def test_the_advice_of_a_refusal_works():
+    with pytest.raises(pm.InputError, match="that were tried, none") as refusal:
+        recipe(K=2, depth=10)
+    depth, missed = re.search(r"try --depth (\d+), or --missed (\S+)$", str(refusal.value)).groups()
+    assert recipe(K=2, depth=int(depth)).alpha == (1, 1)
+    assert recipe(K=2, depth=10, missed=missed).depth <= 10
+
+
+@pytest.mark.parametrize(("depth", "alpha"), [(30, (5, 2)), (100, (2, 1, 2))])
+def test_a_heavier_owner_fits_a_budget_that_falls_between_two_mixtures(depth, alpha):
+    found = recipe(EXAMPLE, 2, depth=depth)
+    assert (found.alpha, found.depth <= depth, found.missed <= 0.01) == (alpha, True, True)
+    assert all(row.alpha[0] == 1 for row in found.menu if not row.chosen)
+
+
+def test_a_heavier_owner_is_tried_where_the_pipettes_rule_out_equal_proportions():
+    assert scored([1, 1], 10**6, [0.2], 0.45).missed > 0.001
+    found = recipe((0.2,), 1, pipette_error=0.45, missed=0.001)
+    assert found.alpha[0] > found.alpha[1]
+    assert found.missed <= 0.001
+
+
+def test_a_recipe_for_an_uneven_run_with_few_molecules_keeps_its_missed_in_a_simulation():
+    run = {"depth_variation": 0.5, "molecules": 600}
+    found = recipe(K=2, depth=1000, **run)
+    model = SITES, found.depth, 0.05, 0.001, 2
+    wrong, overlooked = bench.owners_errors(found.alpha, *model, count=10**6, **run)
+    assert (wrong, overlooked) == close((found.recovery_error, found.missed), 0.05)
+    assert found.missed <= 0.01
+    assert found.missed_uneven is None
+
+
+def test_what_an_uneven_run_would_miss_and_what_a_deeper_one_would_leak():
+    found = recipe(K=2)
+    _, overlooked = bench.owners_errors(
+        found.alpha, SITES, found.depth, 0.05, 0.001, 2, count=10**6, depth_variation=0.5
+    )
+    assert found.missed_uneven == close(overlooked, 0.05)
+    gains = bench.labs_gain(found.alpha, SITES[1:], 10 * found.depth, 0.05, 0.001, 2, count=200)
+    assert found.leakage_tenfold == close(gains.mean(), 0.04)
+
+
+def test_too_little_dna_is_warned_of_until_the_molecules_are_given():
+    with pytest.warns(UserWarning, match="2 ng of DNA is too little.*--molecules 150$"):
+        hopeful = pm.recipe(SITES, 1, dna=2)
+    assert pm.recipe(SITES, 1, dna=2, molecules=150).depth > 1.3 * hopeful.depth
 
 
 @pytest.mark.parametrize(
     ("arguments", "error", "cause"),
     [
         (
-            {"pipette_error": 0.5, "missed": 0.001},
+            {"pipette_error": 0.5, "missed": 0.0001, "molecules": 9},
             pm.InputError,
-            "misses about .*lower the pipette error",
+            "misses about .*a lower --pipette-error, or more --molecules",
         ),
-        ({"error_rate": 0.4999}, pm.InputError, "blind guess: lower .* the error rate"),
-        ({"sites": (0.45,), "depth": 1}, pm.InputError, "blind guess: raise depth to [0-9]+$"),
+        ({"error_rate": 0.4999}, pm.InputError, "blind guess: try a lower --error-rate"),
+        ({"sites": (0.45,), "depth": 1}, pm.InputError, "blind guess: try --depth [0-9]+$"),
         ({"sites": (0, 1)}, pm.InputError, "nothing to hide"),
         ({"K": 0}, pm.InputError, "K"),
         ({"K": 101}, pm.LimitError, "100"),

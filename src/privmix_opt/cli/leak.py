@@ -11,6 +11,7 @@ from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Destination, note
 from privmix_opt.errors import InputError
 from privmix_opt.lab import report
+from privmix_opt.lab.run import Run, require_one_depth
 from privmix_opt.model.inputs import require_few
 from privmix_opt.model.marker import Marker
 from privmix_opt.model.weights import as_weights
@@ -49,24 +50,21 @@ def _at_depth(
     largest: Weights,
     markers: list[Marker],
     depths: list[int],
-    error_rate: str | None,
     target_error: str | None,
-    pipette_error: float,
+    run: Run,
     model: Row,
 ) -> Iterator[Row]:
     """Rows for a lab that sees a count of reads."""
-    from privmix_opt.lab.depth import as_depth, as_error_rate, as_target, require_one_depth
+    from privmix_opt.lab.depth import as_depth, as_target
     from privmix_opt.lab.sequencer import Sequencer
     from privmix_opt.lab.spectrum import Spectrum
     from privmix_opt.model.channel import Channel
 
-    rate = 0.0 if error_rate is None else as_error_rate(error_rate)
     target = None if target_error is None else as_target(target_error)
-    require_one_depth(depths or None, target, rate, pipette_error)
     deepest, ploidy = as_depth(max(depths, default=0)), markers[0].ploidy
-    Sequencer(Channel(largest, ploidy), rate, pipette_error).require_affordable(1, deepest)
+    Sequencer(Channel(largest, ploidy), run).require_affordable(1, deepest)
     for weights in mixtures:
-        sequencer = Sequencer(Channel(weights, ploidy), rate, pipette_error)
+        sequencer = Sequencer(Channel(weights, ploidy), run)
         for marker in markers:
             site = Spectrum(marker.folded().as_batch(), np.ones(1))
             for depth in depths if target is None else [site.required_depth(sequencer, target)]:
@@ -75,20 +73,30 @@ def _at_depth(
                     "alpha": weights,
                     "p": float(marker.p),
                     "depth": depth,
-                    "error_rate": rate,
+                    "error_rate": run.error_rate,
                     "leakage": read.leakage,
                     "recovery_error": read.recovery_error,
                     **model,
                     **report.added_keys(
-                        read.missed, pipette_error, read.leakage_95, read.upper_bounds
+                        read.missed, run.pipette_error, read.leakage_95, read.upper_bounds
                     ),
+                    **run.coverage,
                 }
 
 
-def _read_pipette_error(text: str) -> float:
-    from privmix_opt.lab.depth import as_pipette_error
+def _with_linked(rows: Iterable[Row], markers: list[Marker], by_the_lemmas: bool) -> Iterator[Row]:
+    """The rows, each with its ceiling over all linkage."""
+    from privmix_opt.model.linkage import linkage_ceiling
+    from privmix_opt.model.schemes import scheme_leakage
 
-    return as_pipette_error(text)
+    marker_at = {float(marker.p): marker for marker in markers}
+    for row in rows:
+        weights, marker = row["alpha"], marker_at[row["p"]]
+        if by_the_lemmas:  # the same figure, without a pmf for each of 10,000 mixtures
+            linked = scheme_leakage("uniform", weights.count(1) - 1, marker.p)
+        else:
+            linked = linkage_ceiling(weights, marker.as_batch()).item()
+        yield {**row, "linked": linked}
 
 
 def _note_an_unreadable_result(rows: Sequence[Row]) -> None:
@@ -105,7 +113,7 @@ def _note_a_near_miss(weights: Weights, markers: list[Marker]) -> None:
         note(remark)
 
 
-def _view(title: str, rows: Sequence[Row]) -> View:
+def _view(title: str, rows: Sequence[Row], run: Run) -> View:
     """The rows for people. The title names the model, so its keys are left out."""
     seen, symbol = ("the reads tell", "C") if "depth" in rows[0] else ("the mixture tells", "Y")
     columns = {
@@ -114,23 +122,26 @@ def _view(title: str, rows: Sequence[Row]) -> View:
         "depth": Column("the number of reads", "$N$"),
         "error_rate": Column("the chance that a read is wrong", "$e$"),
         "pipette_error": report.COLUMNS["pipette_error"],
+        "depth_variation": report.COLUMNS["depth_variation"],
+        "molecules": report.COLUMNS["molecules"],
         "leakage": Column(f"what {seen} the lab about the owner", f"$I(X;{symbol})$", "bits"),
         "leakage_95": report.COLUMNS["leakage_95"],
         "recovery_error": Column(
             "the chance that the owner misreads her genotype", r"$P_\mathrm{err}$"
         ),
         "missed": report.COLUMNS["missed"],
+        "linked": report.COLUMNS["linked"],
     }
     shown = [{key: row[key] for key in columns if key in row} for row in rows]
-    digits, pipette_error = 12, rows[0].get("pipette_error", 0)
-    if pipette_error:
+    digits = 12
+    if not run.is_exact:
         bounds = (row.get("upper_bounds", ()) for row in rows)
         digits, shown = report.ESTIMATE_DIGITS, list(map(report.as_estimates, shown, bounds))
     if len({len(row["alpha"]) for row in rows}) > 1:
         shown = [{"K": len(row["alpha"]) - 1, **row} for row in shown]
         columns["K"] = Column("the number of donors")
-    keys = ("K", "alpha", "p", "depth", "error_rate", "pipette_error")
-    closing = report.on_pipettes(pipette_error) if "depth" in rows[0] else ""
+    keys = ("K", "alpha", "p", "depth", "error_rate", "pipette_error", *run.coverage)
+    closing = report.assumptions(run) if "depth" in rows[0] else ""
     return View(title, shown, keys, digits, columns, closing)
 
 
@@ -151,6 +162,8 @@ def leak(
     error_rate: reads.ErrorRate = None,
     target_error: reads.TargetError = None,
     pipette_error: reads.PipetteError = None,
+    depth_variation: reads.DepthVariation = None,
+    molecules: reads.Molecules = None,
     ploidy: options.Ploidy = 1,
     donor_p: options.DonorP = None,
     format: options.Format = None,
@@ -176,27 +189,33 @@ def leak(
         mixtures = (largest[: count + 1] for count in counts)
     settings: dict[str, object] = {"alpha": alpha, "scheme": scheme, "K": K, "p": p}
     settings |= {"depth": depth, "error_rate": error_rate, "target_error": target_error, **model}
-    pipette = 0.0 if pipette_error is None else _read_pipette_error(pipette_error)
+    run = reads.parse_run(
+        molecules,
+        error_rate=error_rate,
+        pipette_error=pipette_error,
+        depth_variation=depth_variation,
+    )
+    require_one_depth(depth, target_error, run)
     at_depth = bool(depths) or target_error is not None
+    by_the_lemmas = scheme is not None and not at_depth and all(m.is_papers for m in markers)
     if at_depth:
         settings["pipette_error"] = pipette_error
-        rows = _at_depth(
-            mixtures, largest, markers, depths, error_rate, target_error, pipette, model
-        )
-    elif error_rate is not None:
-        raise InputError("--error-rate needs --depth or --target-error")
-    elif pipette:
-        raise InputError("--pipette-error needs --depth or --target-error")
-    elif scheme is not None and all(marker.is_papers for marker in markers):
-        rows = _by_the_lemmas(scheme, counts, markers)
+        settings |= run.coverage
+        rows = _at_depth(mixtures, largest, markers, depths, target_error, run, model)
+    elif by_the_lemmas:
+        rows = _by_the_lemmas(str(scheme), counts, markers)
     else:
         rows = _exactly(mixtures, largest, markers)
 
     title = f"Leakage, {model_title(ploidy, donor_p)}" if model else "Leakage"
     if target_error is not None:
         title += f", at the least depth that brings the owner's error to {target_error}"
-    named = ({**row, **model} for row in rows)
-    done = destination.collect("leak", settings, named, total, lambda done: [_view(title, done)])
+    rows = ({**row, **model} for row in rows)
+    if donor_p is None and not run.pipette_error:  # otherwise the ceiling is no theorem
+        rows = _with_linked(rows, markers, by_the_lemmas)
+    done = destination.collect(
+        "leak", settings, rows, total, lambda done: [_view(title, done, run)]
+    )
     if alpha is not None:
         _note_a_near_miss(largest, markers)
     if at_depth:

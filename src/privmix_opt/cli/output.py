@@ -72,8 +72,8 @@ class Destination:
                 "give --format latex or -o FILE.tex"
             )
 
-    def write(self, report: Report) -> None:
-        """Write a finished report."""
+    def write(self, report: Report, postscript: str = "") -> None:
+        """Write a finished report. In plain text the postscript follows, and is never wrapped."""
         if self.bare:
             text, left_out = render_bare(report)
             note("\n".join([_BARE, *left_out]))
@@ -81,6 +81,8 @@ class Destination:
             text = render(report, self.format, max(shutil.get_terminal_size().columns, 60))
         else:
             text = render(report, self.format)
+        if self.format == "table":
+            text += postscript
         if self.path is not None:
             write_text(self.path, text)
             return

@@ -1,5 +1,6 @@
 """``privmix panel``"""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ from privmix_opt.cli.output import Destination, note, progress
 from privmix_opt.cli.panel_file import (
     ColumnName,
     File,
-    one_count,
+    RowKind,
     require_distinct,
     source_of,
     warnings_as_notes,
@@ -27,6 +28,7 @@ def panel(
     file: File,
     K: Annotated[str | None, Option("-K", metavar="K", help="Number of donors.")] = None,
     column: ColumnName = None,
+    rows: RowKind = None,
     alpha: Annotated[
         str | None,
         Option("--alpha", metavar="A", help="Score these weights, the owner's first: 1,1,2."),
@@ -36,6 +38,8 @@ def panel(
     error_rate: reads.ErrorRate = None,
     target_error: reads.TargetError = None,
     pipette_error: reads.PipetteError = None,
+    depth_variation: reads.DepthVariation = None,
+    molecules: reads.Molecules = None,
     sites: Annotated[
         Path | None,
         Option(
@@ -70,21 +74,24 @@ def panel(
         sites_format = format_of(sites, default="csv")
     if plot is not None:
         require_figure_path(plot)
-    donors, count = one_count(K, "K"), one_count(depth, "depth")
+    donors, count = options.one_count(K, "K"), options.one_count(depth, "depth")
     weights = None if alpha is None else alpha.split(",")
     if donors is None:
         if weights is None:
             raise InputError("give -K, the number of donors, or --alpha, the weights to score")
         donors = len(weights) - 1
 
-    from privmix_opt.lab.depth import as_error_rate, as_pipette_error
     from privmix_opt.lab.report import warning
     from privmix_opt.panel.mixture import panel_mixture
     from privmix_opt.panel.report import panel_report, sites_report
     from privmix_opt.search.result import donors_and_budget
 
-    rate = 0.0 if error_rate is None else as_error_rate(error_rate)
-    pipette = 0.0 if pipette_error is None else as_pipette_error(pipette_error)
+    run = reads.parse_run(
+        molecules,
+        error_rate=error_rate,
+        pipette_error=pipette_error,
+        depth_variation=depth_variation,
+    )
     settings: dict[str, object] = {
         "file": file,
         "K": donors,
@@ -92,34 +99,40 @@ def panel(
         "alpha": alpha,
         "kappa": kappa,
     }
-    settings |= {"depth": count, "error_rate": rate, "target_error": target_error}
+    settings |= {"depth": count, "error_rate": run.error_rate, "target_error": target_error}
     assumed, ploidy = ploidy is None, 1 if ploidy is None else ploidy
     settings |= model_settings(ploidy)
     if count is not None or target_error is not None:
-        settings["pipette_error"] = pipette
+        settings |= {"pipette_error": run.pipette_error, **run.coverage}
+    if rows is not None:
+        settings["rows"] = rows
     with warnings_as_notes(), progress("panel"):
         result = panel_mixture(
             source_of(file),
             donors,
             column=column,
+            rows=rows,
             alpha=weights,
             kappa=kappa,
             depth=count,
-            error_rate=rate,
             target_error=target_error,
             ploidy=ploidy,
-            pipette_error=pipette,
+            **asdict(run),
         )
-        equal, _ = donors_and_budget(donors, kappa, donors, "panel")
-        if plot is not None:
-            from privmix_opt.figures.panel import panel_figure
-
-            share = None if kappa is None else as_kappa(kappa)
-            save_figure(panel_figure(result, donors, equal, rate, share, pipette), plot)
-        if sites is not None:
-            save(sites_report(result, settings), sites_format, sites)
-    destination.write(panel_report(result, donors, equal, settings, ploidy_assumed=assumed))
-    if sites_to_stdout:
-        Destination("csv", None).write(sites_report(result, settings))
+    equal, _ = donors_and_budget(donors, kappa, donors, "panel")
+    destination.write(panel_report(result, donors, equal, run, settings, ploidy_assumed=assumed))
     if remark := warning(result.missed or 0, result.recovery_error or 0):
         note(remark)
+
+    # These come after the result, so that a failed write does not cost it.
+    if sites_to_stdout:
+        Destination("csv", None).write(sites_report(result, run, settings))
+    if sites is not None:
+        with progress("sites"):
+            save(sites_report(result, run, settings), sites_format, sites)
+    if plot is not None:
+        from privmix_opt.figures.panel import panel_figure
+
+        share = None if kappa is None else as_kappa(kappa)
+        with progress("plot"):
+            save_figure(panel_figure(result, donors, equal, run, share), plot)

@@ -1,8 +1,11 @@
-"""The options about reads and pipettes, which ``leak`` and ``panel`` share."""
+"""The options about reads and pipettes, which ``leak``, ``panel`` and ``recipe`` share."""
 
 from typing import Annotated
 
 from typer import Option
+
+from privmix_opt.cli.options import one_count
+from privmix_opt.lab.run import Run, read_run
 
 ErrorRate = Annotated[
     str | None,
@@ -25,3 +28,26 @@ PipetteError = Annotated[
         "[default: 0]",
     ),
 ]
+DepthVariation = Annotated[
+    str | None,
+    Option(
+        "--depth-variation",
+        metavar="V",
+        help="The coefficient of variation of the sites' depths, as 0.5 or 50%. --depth is then "
+        "their mean.  [default: 0]",
+    ),
+]
+Molecules = Annotated[
+    str | None,
+    Option(
+        "--molecules",
+        metavar="M",
+        help="The distinct molecules that are read at a site.  [default: no limit]",
+    ),
+]
+
+
+def parse_run(molecules: str | None, **shares: str | float | None) -> Run:
+    """Read these options. One that was not given is that of a perfect run."""
+    given = {name: share for name, share in shares.items() if share is not None}
+    return read_run(**given, molecules=one_count(molecules, "molecules", least=1))

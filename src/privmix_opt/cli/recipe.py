@@ -4,12 +4,12 @@ from typing import Annotated
 
 from typer import Option
 
-from privmix_opt.cli import options
+from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Destination, progress
 from privmix_opt.cli.panel_file import (
     ColumnName,
     File,
-    one_count,
+    RowKind,
     require_distinct,
     source_of,
     warnings_as_notes,
@@ -21,6 +21,7 @@ def recipe(
     file: File,
     K: Annotated[str, Option("-K", metavar="K", help="The most donors to use, up to 100.")],
     column: ColumnName = None,
+    rows: RowKind = None,
     depth: Annotated[
         str | None,
         Option("--depth", metavar="N", help="The most reads at each site.  [default: no limit]"),
@@ -45,6 +46,8 @@ def recipe(
             "--error-rate", metavar="E", help="The chance that a read is wrong.  [default: 0.001]"
         ),
     ] = None,
+    depth_variation: reads.DepthVariation = None,
+    molecules: reads.Molecules = None,
     dna: Annotated[
         str | None, Option("--dna", metavar="NG", help="Nanograms in the tube, to get amounts.")
     ] = None,
@@ -61,23 +64,28 @@ def recipe(
         require_figure_path(plot)
 
     from privmix_opt.panel import recipe as model
-    from privmix_opt.panel.recipe_report import recipe_report
+    from privmix_opt.panel.recipe_report import recipe_report, scoring_command
 
-    request = model.read_request(
-        one_count(K, "K"),
-        ploidy,
-        model.PIPETTE_ERROR if pipette_error is None else pipette_error,
-        model.ERROR_RATE if error_rate is None else error_rate,
-        missed,
-        one_count(depth, "depth"),
-        dna,
+    given = {"pipette_error": pipette_error, "error_rate": error_rate}
+    given |= {"depth_variation": depth_variation, "molecules": molecules}
+    run = reads.parse_run(
+        molecules,
+        pipette_error=model.PIPETTE_ERROR if pipette_error is None else pipette_error,
+        error_rate=model.ERROR_RATE if error_rate is None else error_rate,
+        depth_variation=depth_variation,
     )
-    with warnings_as_notes(), progress("recipe", model.STEPS) as advance:
-        found = model.find_recipe(source_of(file), column, request, advance)
-        if plot is not None:
-            from privmix_opt.figures.recipe import recipe_figure
+    donors, budget = options.one_count(K, "K", least=1), options.one_count(depth, "depth", least=1)
+    request = model.read_request(donors, ploidy, run, missed, budget, dna)
+    source = {"file": file, "column": column} | ({} if rows is None else {"rows": rows})
+    with warnings_as_notes():  # they follow the report, where they will be seen
+        with progress("recipe", model.STEPS) as advance:
+            found = model.find_recipe(source_of(file), column, rows, request, advance)
+        defaults = [name for name, value in given.items() if value is None]
+        destination.write(
+            recipe_report(found, request, source, defaults),
+            f"\nTo score this mixture again:\n{scoring_command(found, request, source)}\n",
+        )
+    if plot is not None:  # last, so that a failed write costs only the plot
+        from privmix_opt.figures.recipe import recipe_figure
 
-            save_figure(recipe_figure(found, request), plot)
-    errors = {"pipette_error": pipette_error, "error_rate": error_rate}
-    defaults = [name for name, given in errors.items() if given is None]
-    destination.write(recipe_report(found, request, {"file": file, "column": column}, defaults))
+        save_figure(recipe_figure(found, request), plot)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from privmix_opt.figures.style import BLACK, BLUE, COLUMN_WIDTH, VERMILION, style
 from privmix_opt.lab.report import estimate
+from privmix_opt.lab.run import Run
 from privmix_opt.lab.sequencer import Sequencer
 from privmix_opt.lab.spectrum import Spectrum
 from privmix_opt.model.channel import Channel
@@ -20,12 +21,7 @@ from privmix_opt.tables.models import model_title
 
 
 def panel_figure(
-    result: PanelResult,
-    K: int,
-    equal: int,
-    error_rate: float,
-    kappa: Fraction | None = None,
-    pipette_error: float = 0,
+    result: PanelResult, K: int, equal: int, run: Run, kappa: Fraction | None = None
 ) -> Figure:
     """The mixture beside equal proportions of ``equal`` donors, and the bound for K if it holds."""
     # Closest where the curves bend most, and few enough for the bound to be solved at each.
@@ -37,10 +33,8 @@ def panel_figure(
         channel = Channel(alpha, result.ploidy)
         if result.depth is None:
             return channel.leakage(markers)
-        spectrum = Spectrum(markers, np.ones(len(p)), approximate=pipette_error > 0)
-        return spectrum.leakage_by_marker(
-            Sequencer(channel, error_rate, pipette_error), result.depth
-        )
+        spectrum = Spectrum(markers, np.ones(len(p)), approximate=run.is_averaged)
+        return spectrum.leakage_by_marker(Sequencer(channel, run), result.depth)
 
     with style():
         figure = Figure(figsize=(1.5 * COLUMN_WIDTH, 3.2))
@@ -56,7 +50,7 @@ def panel_figure(
         axes.grid(False)
 
         def draw(values: Floats, name: str, total: float, colour: str, dashes: str) -> None:
-            total = estimate(total) if pipette_error else total
+            total = total if run.is_exact else estimate(total)
             bits = f"{total:,.0f}" if total > 1000 else f"{total:.4g}"
             axes.plot(p, values, color=colour, linestyle=dashes, label=f"{name}: {bits} bits")
 
@@ -67,8 +61,10 @@ def panel_figure(
             draw(bound, "lower bound", result.lower, BLACK, ":")
         share = "" if kappa is None else rf", $\kappa$ = {float(kappa):.4g}"
         depth = "" if result.depth is None else f", depth {result.depth:,}"
-        if pipette_error:
-            depth += f", pipette error {100 * pipette_error:.6g}%"
+        if run.depth_variation:
+            depth += f" ± {100 * run.depth_variation:.6g}%"
+        if run.pipette_error:
+            depth += f", pipette error {100 * run.pipette_error:.6g}%"
         axes.set(
             title=f"{result.sites:,} sites, K = {K}{share}{depth}\n{model_title(result.ploidy)}",
             xlabel="minor allele frequency",

@@ -18,7 +18,7 @@ def recipe_figure(found: Recipe, request: Request) -> Figure:
         axes.plot(
             depths, [row.leakage for row in found.menu], "o-", color=BLUE, label="mean leakage"
         )
-        if bench.pipette_error:
+        if bench.run.pipette_error:
             worst = [row.leakage_95 for row in found.menu]
             axes.plot(depths, worst, "--", color=SKY, label="95% of tubes stay below")
         axes.scatter(found.depth, found.leakage, 80, "none", edgecolors=VERMILION, label="chosen")
@@ -41,7 +41,7 @@ def recipe_figure(found: Recipe, request: Request) -> Figure:
             )
         axes.set(
             title=f"{found.sites:,} sites, K = {request.K}, pipette error "
-            f"{100 * bench.pipette_error:.6g}%, at most {100 * bench.missed:.6g}% missed\n"
+            f"{100 * bench.run.pipette_error:.6g}%, at most {100 * bench.missed:.6g}% missed\n"
             f"{model_title(found.ploidy)}",
             xlabel="reads at each site",
             ylabel="leakage over all sites (bits)",

@@ -1,4 +1,4 @@
-"""Read depth, at the public edge: the leakage, the owner's error, and the reads that she needs.
+"""The public functions on read depth: the leakage, the owner's error, and the reads that she needs.
 
 The model is in :mod:`privmix_opt.lab.sequencer`.
 """
@@ -10,7 +10,8 @@ import numpy as np
 
 from privmix_opt.errors import InputError
 from privmix_opt.lab.guess import blind_error
-from privmix_opt.lab.sequencer import MAX_DEPTH, Sequencer
+from privmix_opt.lab.run import MAX_DEPTH, read_run
+from privmix_opt.lab.sequencer import Sequencer
 from privmix_opt.lab.spectrum import Spectrum, least_error
 from privmix_opt.model.channel import read_channel
 from privmix_opt.model.inputs import (
@@ -18,13 +19,13 @@ from privmix_opt.model.inputs import (
     PerFrequency,
     Several,
     as_count,
-    as_fraction,
+    as_share,
     brief,
     shaped_like,
 )
 from privmix_opt.model.marker import read_markers
 
-MIN_TARGET = 1e-250
+MIN_TARGET = "1e-250"
 
 
 def as_depth(depth: object) -> int:
@@ -32,55 +33,14 @@ def as_depth(depth: object) -> int:
     return as_count(depth, "depth", most=MAX_DEPTH)
 
 
-def as_share(value: Exact, name: str) -> Fraction:
-    """Read a number that may be written as a percentage.
-
-    >>> as_share("5%", "missed") == as_share(0.05, "missed")
-    True
-    """
-    if isinstance(value, str) and value.strip().endswith("%"):
-        return as_fraction(value.strip().removesuffix("%"), f"{name}, before its % sign,") / 100
-    return as_fraction(value, name)
-
-
-def as_pipette_error(pipette_error: Exact) -> float:
-    """Read the coefficient of variation of each person's amount."""
-    error = as_share(pipette_error, "pipette_error")
-    if not 0 <= 2 * error <= 1:
-        raise InputError(
-            f"pipette_error must be from 0 to 50%, as 0.05 or 5%, not {brief(pipette_error)}"
-        )
-    return float(error)
-
-
-def as_error_rate(error_rate: Exact) -> float:
-    """Read the chance that one read shows the wrong allele."""
-    rate = as_share(error_rate, "error_rate")
-    if not 0 <= 2 * rate < 1:
-        raise InputError(f"error_rate must be at least 0 and below 0.5, not {brief(error_rate)}")
-    return float(rate)
-
-
 def as_target(target: Exact) -> float:
     """Read the recovery error that is to be reached."""
     value = as_share(target, "the target error")
-    if not MIN_TARGET <= value < 1:
+    if not Fraction(MIN_TARGET) <= value < 1:
         raise InputError(
             f"the target error must be at least {MIN_TARGET} and below 1, not {brief(target)}"
         )
     return float(value)
-
-
-def require_one_depth(
-    depth: object, target: float | None, error_rate: float, pipette_error: float
-) -> None:
-    """Refuse settings of which one would have to be ignored."""
-    if depth is not None and target is not None:
-        raise InputError("give either a depth or a target error, which sets the depth")
-    if depth is None and target is None and error_rate:
-        raise InputError("an error rate needs a depth or a target error")
-    if depth is None and target is None and pipette_error:
-        raise InputError("a pipette error needs a depth or a target error")
 
 
 def depth_leakage(
@@ -92,6 +52,8 @@ def depth_leakage(
     ploidy: int = 1,
     donor_p: Exact | None = None,
     pipette_error: Exact = 0,
+    depth_variation: Exact = 0,
+    molecules: int | None = None,
 ) -> PerFrequency:
     """The leakage in bits when the lab sees a count of reads, and not Y itself.
 
@@ -114,6 +76,12 @@ def depth_leakage(
         The coefficient of variation of each person's amount, from 0 to 0.5. The lab is taken to
         know the true amounts. The result is then a mean over sampled tubes, good to about 1%, and
         the same on every run.
+    depth_variation : number or text such as ``"50%"``, optional
+        The coefficient of variation of the sites' depths, from 0 to 2. They then follow a gamma
+        law whose mean is ``depth``, and the result is a mean over them.
+    molecules : int, optional
+        The distinct molecules that the reads are drawn from. By default there is no limit. Few
+        molecules raise :func:`recovery_error`. To be safe, they do not lower the leakage.
 
     Examples
     --------
@@ -123,8 +91,8 @@ def depth_leakage(
     0.18
     """
     markers, depth = read_markers(p, ploidy, donor_p), as_depth(depth)
-    errors = as_error_rate(error_rate), as_pipette_error(pipette_error)
-    sequencer = Sequencer(read_channel(alpha, markers), *errors)
+    run = read_run(error_rate, pipette_error, depth_variation, molecules)
+    sequencer = Sequencer(read_channel(alpha, markers), run)
     return shaped_like(p, sequencer.leakage(markers, depth))
 
 
@@ -137,6 +105,8 @@ def recovery_error(
     ploidy: int = 1,
     donor_p: Exact | None = None,
     pipette_error: Exact = 0,
+    depth_variation: Exact = 0,
+    molecules: int | None = None,
 ) -> PerFrequency:
     """The probability that the owner's best guess at her own genotype is wrong.
 
@@ -148,6 +118,9 @@ def recovery_error(
     sampled tubes. Where it is too small to sample, an upper bound is returned in its place: 0.0001
     for a common allele, and a lower power of ten for a rare one.
 
+    With ``molecules`` the result is an approximation. It is too high where read errors matter
+    most, at a rare allele with very few molecules.
+
     Examples
     --------
     >>> for depth in 30, 1000, 10_000:
@@ -157,10 +130,10 @@ def recovery_error(
     3.807e-18
     """
     markers, depth = read_markers(p, ploidy, donor_p), as_depth(depth)
-    errors = as_error_rate(error_rate), as_pipette_error(pipette_error)
-    sequencer = Sequencer(read_channel(alpha, markers), *errors)
+    run = read_run(error_rate, pipette_error, depth_variation, molecules)
+    sequencer = Sequencer(read_channel(alpha, markers), run)
     wrong = sequencer.recovery_error(markers, depth)
-    if sequencer.pipette_error:
+    if run.pipette_error:
         wrong = np.maximum(wrong, least_error(blind_error(markers.owner)))
     return shaped_like(p, wrong)
 
@@ -177,8 +150,8 @@ def required_depth(
     """The least number of reads at which :func:`recovery_error` is at most ``target``, for each p.
 
     Every greater depth reaches the target too. The answer is 0 where the owner reaches it by
-    guessing the commonest genotype unseen. This assumes perfect pipettes, and :func:`recipe` does
-    not.
+    guessing the commonest genotype unseen. This assumes perfect pipettes, even depth and plenty
+    of molecules. For a real run, give :func:`panel_mixture` a ``target_error``.
 
     Raises
     ------
@@ -193,7 +166,7 @@ def required_depth(
     4586
     """
     markers, target = read_markers(p, ploidy, donor_p), as_target(target)
-    sequencer = Sequencer(read_channel(alpha, markers), as_error_rate(error_rate))
+    sequencer = Sequencer(read_channel(alpha, markers), read_run(error_rate))
     sites = (Spectrum(markers[[i]], np.ones(1)) for i in range(len(markers)))
     depths = [site.required_depth(sequencer, target) for site in sites]
     return shaped_like(p, np.array(depths, dtype=np.int64))

@@ -5,10 +5,14 @@
 2. One that needs more reads than another and leaks hardly less is dropped.
 3. Of the rest, a few are estimated finely: the most private, the most private within the budget,
    the shallowest, equal proportions, and others that fill the widest gaps in depth.
+
+The budget seldom ends just where a candidate does. So the first one that is out of reach is also
+tried with less of one donor, which leaves the owner heavier than that donor: 2:1:2 lies between
+1:1 and 1:1:1, and 5:2 between no mixing and 1:1.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING
 from functools import partial
@@ -16,6 +20,7 @@ from typing import TypeAlias, TypeVar
 
 from privmix_opt.errors import InputError
 from privmix_opt.lab.pipette import FINE, ROUGH, Sampling
+from privmix_opt.lab.run import Run
 from privmix_opt.lab.sequencer import Sequencer
 from privmix_opt.lab.spectrum import Spectrum, least_depth
 from privmix_opt.model.channel import Channel
@@ -28,8 +33,10 @@ MAX_MENU_DEPTH = 10**6
 MAX_ROWS = 7
 _WORTHWHILE = 0.99  # a deeper candidate must leak less than this share of the one before it
 _ROUGH_MARGIN = 1.3  # a rough depth may be too high by this factor
-_MOST_TEETH = 10  # near the floor of her error, the sawtooth straddles the target for long
+_MAX_RETRY_ROUNDS = 10  # near her least error, ``missed`` can straddle the target for long
 _PATIENCE = 3  # a series of candidates ends after this many in a row that do not work
+# The weights of the owner and of a lighter donor, in the order in which they are tried.
+_LIGHTER = ((4, 3), (3, 2), (2, 1), (5, 2), (3, 1), (4, 1), (5, 1), (10, 1))
 
 
 @dataclass(frozen=True)
@@ -75,10 +82,9 @@ class _Candidate:
 
 @dataclass(frozen=True)
 class Bench:
-    """The errors of a lab, and what the owner asks of it. ``budget`` is the most reads a site."""
+    """A lab's run, and what the owner asks of it. ``budget`` is the most reads a site."""
 
-    pipette_error: float
-    error_rate: float
+    run: Run
     missed: float
     budget: int | None
 
@@ -101,12 +107,12 @@ class Menu:
             if failures == _PATIENCE:
                 return
 
-    def rows(self, equal: Mixture, advance: Callable[[], None]) -> tuple[MenuRow, ...]:
-        """The menu in order of depth. It has ``equal`` unless that is beaten or does not work.
+    def rows(self, K: int, advance: Callable[[], None]) -> tuple[MenuRow, ...]:
+        """The menu in order of depth. It has equal proportions, if they work and are not beaten.
 
         ``advance`` is called after each fine estimate.
         """
-        self.consider([equal])
+        self.consider([equal := (1,) * (K + 1)])
         frontier = _unbeaten(filter(None, self._candidates.values()), _WORTHWHILE)
         rows: dict[_Candidate, MenuRow | None] = {}
 
@@ -116,13 +122,22 @@ class Menu:
                 advance()
             return rows[candidate]
 
-        def gap_around(candidate: _Candidate) -> float:
-            return min(abs(math.log(candidate.depth / other.depth)) for other in rows)
-
-        for limit in MAX_MENU_DEPTH, self._budget:
+        def most_private(limit: int) -> _Candidate | None:
             for candidate in reversed(frontier):
                 may_fit = candidate.depth <= _ROUGH_MARGIN * limit
                 if may_fit and (row := add(candidate)) and row.depth <= limit:
+                    return candidate
+            return None
+
+        def gap_around(candidate: _Candidate) -> float:
+            return min(abs(math.log(candidate.depth / other.depth)) for other in rows)
+
+        most_private(MAX_MENU_DEPTH)
+        best = most_private(self._budget)
+        for alpha in _out_of_reach(best, frontier, K):
+            for candidate in self._with_a_lighter_donor(alpha, best):
+                if (row := self._finely(candidate)) and row.depth <= self._budget:
+                    best, rows[candidate] = candidate, row
                     break
         for candidate in filter(None, [*frontier[:1], self._candidates[equal]]):
             add(candidate)
@@ -135,13 +150,24 @@ class Menu:
             raise InputError(self._why_there_is_none(menu))
         return tuple(replace(row, chosen=row is affordable[-1]) for row in menu)
 
+    def _with_a_lighter_donor(
+        self, alpha: Mixture, best: _Candidate | None
+    ) -> Iterator[_Candidate]:
+        """This mixture with ever less of its first donor, while that leaks less than ``best``."""
+        for owner, donor in _LIGHTER:
+            weights = owner, donor * alpha[1], *(owner * weight for weight in alpha[2:])
+            if candidate := self._roughly(tuple(w // math.gcd(*weights) for w in weights)):
+                if best and candidate.leakage >= _WORTHWHILE * best.leakage:
+                    return
+                if candidate.depth <= _ROUGH_MARGIN * self._budget:
+                    yield candidate
+
     def _sequencer(self, alpha: Mixture, sampling: Sampling) -> Sequencer:
-        channel = Channel(alpha, self._spectrum.markers.ploidy)
-        return Sequencer(channel, self._bench.error_rate, self._bench.pipette_error, sampling)
+        return Sequencer(Channel(alpha, self._spectrum.markers.ploidy), self._bench.run, sampling)
 
     def _roughly(self, alpha: Mixture) -> _Candidate | None:
         sequencer = self._sequencer(alpha, ROUGH)
-        guess = 4 * (sequencer.channel.ploidy * sum(alpha)) ** 2
+        guess = 4 * (sequencer.channel.ploidy * sum(alpha)) ** 2 // alpha[0] ** 2
         depth = self._least_depth(sequencer, guess, retries=0)
         if depth is None:
             return None
@@ -149,7 +175,7 @@ class Menu:
 
     def _finely(self, candidate: _Candidate) -> MenuRow | None:
         sequencer = self._sequencer(candidate.alpha, FINE)
-        # The teeth are deep only with few frequencies and outputs, and then a retry costs little.
+        # Retries matter only with few frequencies and outputs, and then they cost little.
         frequencies = min(len(self._spectrum.markers), FINE.error_frequencies)
         retries = min(60_000 // (frequencies * len(sequencer.channel.outputs)), 300)
         depth = self._least_depth(sequencer, candidate.depth, retries)
@@ -162,8 +188,9 @@ class Menu:
     def _least_depth(self, sequencer: Sequencer, guess: int, retries: int) -> int | None:
         """The least informative depth that meets the target, or None.
 
-        Her thresholds are whole counts, so ``missed`` falls with the depth in a sawtooth. The
-        search therefore goes on down until ``retries`` depths in a row have failed.
+        Her thresholds are whole counts, so ``missed`` does not fall steadily with the depth. A few
+        more reads can miss a little more: 1.2% in place of 1% near 50 reads, and 1.03% near 2,000.
+        The search therefore goes on down until ``retries`` depths in a row have failed.
         """
         least, target = self._informative_depth(sequencer.channel), self._bench.missed
         if least is None:
@@ -172,7 +199,7 @@ class Menu:
         depth = least_depth(missed, target, guess, least, MAX_MENU_DEPTH)
         if depth is None:
             return None
-        for fewer in range(depth - 1, max(depth - _MOST_TEETH * retries, least) - 1, -1):
+        for fewer in range(depth - 1, max(depth - _MAX_RETRY_ROUNDS * retries, least) - 1, -1):
             if missed(fewer) <= target:
                 depth = fewer
             elif depth - fewer >= retries:
@@ -185,30 +212,41 @@ class Menu:
         With two alleles and p above ⅓, a blind guess is that she carries one, and misses nothing.
         So the target alone could be met with no reads at all.
         """
-        perfect = Sequencer(channel, self._bench.error_rate, 0, ROUGH)
+        perfect = Sequencer(channel, replace(self._bench.run, pipette_error=0), ROUGH)
         error = partial(self._spectrum.recovery_error, perfect)
-        guess = int(sum(channel.alpha)) ** 2
+        guess = int(sum(channel.alpha) // channel.alpha[0]) ** 2
         return least_depth(error, self._spectrum.blind_error / 2, guess, most=MAX_MENU_DEPTH)
 
     def _why_there_is_none(self, menu: Sequence[MenuRow]) -> str:
-        """What comes closest, and what to change."""
+        """How far the shallowest mixture is from the target, and what to change."""
         alpha, target = menu[0].alpha if menu else (1, 1), self._bench.missed
         sequencer = self._sequencer(alpha, FINE)
         missed = self._spectrum.missed(sequencer, self._budget)
         informative = self._informative_depth(sequencer.channel)
-        changes = [f"raise depth to {menu[0].depth:,}"] if menu else []
+        changes = [f"--depth {menu[0].depth}"] if menu else []
         if informative is None or informative > self._budget:
             trouble = "tells her little more than a blind guess"
         else:
-            trouble = f"misses about {rounded(100 * missed, 2, ROUND_CEILING):g}%"
-            changes.append("raise missed")
+            enough = f"{rounded(100 * missed, 2, ROUND_CEILING):g}%"
+            trouble = f"misses about {enough}"
+            changes.append(f"--missed {enough}")
         if not menu:
-            changes.append("lower the pipette error or the error rate")
+            flags = self._bench.run.flags
+            changes += (f"{'more' if f == '--molecules' else 'a lower'} {f}" for f in flags)
         return (
-            f"within a depth of {self._budget:,}, no mixture lets the owner read her result and "
-            f"miss at most {100 * target:.6g}% of her minor alleles. The closest is "
-            f"{':'.join(map(str, alpha))}, which at that depth {trouble}: {', or '.join(changes)}"
+            f"of the mixtures that were tried, none lets the owner read her result within a depth "
+            f"of {self._budget:,} and miss at most {100 * target:.6g}% of her minor alleles. At "
+            f"that depth {':'.join(map(str, alpha))} {trouble}: try {', or '.join(changes)}"
         )
+
+
+def _out_of_reach(best: _Candidate | None, frontier: Sequence[_Candidate], K: int) -> list[Mixture]:
+    """The next mixtures after the best within the budget: one more donor, and the next deeper."""
+    if best is None:
+        return [(1, 1)]
+    one_more = [(1, *best.alpha)] if len(best.alpha) <= K else []
+    deeper = [each.alpha for each in frontier if each.depth > best.depth]
+    return list(dict.fromkeys(one_more + deeper[:1]))
 
 
 def _unbeaten(rows: Iterable[_Scored], share: float = 1) -> list[_Scored]:

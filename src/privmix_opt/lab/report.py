@@ -3,11 +3,13 @@
 from decimal import ROUND_HALF_EVEN
 from typing import Any
 
+from privmix_opt.lab.run import Run
 from privmix_opt.tables.table import Column, Marked, Row
 from privmix_opt.tables.values import rounded
 
 ESTIMATE_DIGITS = 2
-PERFECT_PIPETTES = "This assumes perfect pipettes: for real ones, give --pipette-error."
+_SAMPLED = "The figures are estimates: means over sampled tubes, whose true amounts the lab knows."
+_PERFECT_PIPETTES = "This assumes perfect pipettes: for real ones, give --pipette-error."
 _ESTIMATED = ("leakage", "leakage_95", "recovery_error", "missed")
 _TOO_SMALL = "An upper bound: the error is too small to sample."
 _MOST_MISSED = 0.05
@@ -15,10 +17,17 @@ _MOST_MISREAD = 0.2
 
 COLUMNS = {
     "pipette_error": Column("the coefficient of variation of each person's amount", "$c$"),
+    "depth_variation": Column("the coefficient of variation of the sites' depths", "$v$"),
+    "molecules": Column("the distinct molecules that are read at a site", "$M$"),
     "leakage_95": Column("the leakage that 95% of tubes stay below", "$I_{95}$", "bits"),
     "missed": Column(
         "the chance that the owner finds no minor allele where she carries one",
         r"$P_\mathrm{miss}$",
+    ),
+    "linked": Column(
+        "the most that this site can leak if other sites are linked to it",
+        r"$I_\mathrm{linked}$",
+        "bits",
     ),
 }
 
@@ -58,11 +67,14 @@ def percent(share: float) -> str:
     return f"{estimate(100 * share):g}%"
 
 
-def on_pipettes(pipette_error: float) -> str:
-    """The sentence that says which pipettes the figures are for."""
-    if not pipette_error:
-        return PERFECT_PIPETTES
-    return "The figures are estimates: means over sampled tubes, whose true amounts the lab knows."
+def assumptions(run: Run) -> str:
+    """The sentences that say which run the figures are for."""
+    words = [_SAMPLED if run.pipette_error else _PERFECT_PIPETTES]
+    if run.depth_variation:
+        words.append("{depth} is the mean over the sites.")
+    if run.molecules:
+        words.append("Few molecules count against the owner only: the lab is given every read.")
+    return " ".join(words)
 
 
 def warning(missed: float, recovery_error: float) -> str | None:

@@ -5,15 +5,16 @@ lab observes a count C ~ Binomial(N, θ) in place of Y, where θ = e + (1−2e)�
 
 With a pipette error, θ has the true amounts in place of α. The lab is taken to know them, and the
 owner is not. The figures are then means over sampled tubes. With none there is one tube, the
-intended one, and they are exact.
+intended one, and they are exact. With uneven depth or few molecules, :mod:`privmix_opt.lab.run`
+says at which depths they are taken.
 
 Dropping one of N + 1 reads at random leaves N reads. So more depth never lowers the leakage, and
 with perfect pipettes never raises the owner's error, although that can stand still for a while.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,12 @@ from numpy.typing import NDArray
 from privmix_opt.errors import LimitError
 from privmix_opt.lab import counts, guess
 from privmix_opt.lab.pipette import FINE, Sampling, TrueShares, tubes
+from privmix_opt.lab.run import Run
 from privmix_opt.model.cell import information
 from privmix_opt.model.channel import Channel
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Markers
 
-MAX_DEPTH = 10**7
 MAX_OUTPUTS = 2**18
 MAX_DILUTION = 10**9  # Σα/α₀
 MAX_WORK = 4 * 10**9  # in units of the time that one cell takes
@@ -39,6 +40,7 @@ _BLOCK = 2**19  # probabilities of C in hand at once
 _TAILS = 2**12  # values of the noise whose tails are taken between two chances for Ctrl-C
 _COSTLY_TUBE = 2 * 10**6  # a tube that takes more steps than this is sampled a quarter as often
 _MOST_BINS = 256
+_FEW_MARKERS = 16
 _UNLIKELY = 1e-8  # a sampled value of the noise with less probability adds nothing to an error
 
 
@@ -50,15 +52,10 @@ def _reach(depth: int) -> float:
 class Sequencer:
     """A channel followed by reads. The markers are folded, and have the channel's ploidy."""
 
-    def __init__(
-        self,
-        channel: Channel,
-        error_rate: float,
-        pipette_error: float = 0,
-        sampling: Sampling = FINE,
-    ) -> None:
-        self.channel, self.error_rate, self.sampling = channel, error_rate, sampling
-        self.pipette_error = pipette_error
+    def __init__(self, channel: Channel, run: Run, sampling: Sampling = FINE) -> None:
+        self.channel, self.run, self.sampling = channel, run, sampling
+        self._known: dict[tuple[str, Markers, int], Floats] = {}
+        pipette_error = run.pipette_error
         people = channel.owner + sum(channel.donors)
         if pipette_error and len(channel.outputs) > MAX_PIPETTED_OUTPUTS:
             raise LimitError(
@@ -73,7 +70,7 @@ class Sequencer:
         if pipette_error and people > MAX_PIPETTED_DILUTION * channel.owner:
             raise LimitError(
                 f"with a pipette error, the owner's share must be 1/{MAX_PIPETTED_DILUTION:,} "
-                "or more: use fewer donors or more even weights"
+                "or more: give a lower -K, or more even weights in --alpha"
             )
         self._total = channel.ploidy * people
         self._rows = _LAWS // len(channel.outputs)
@@ -84,11 +81,12 @@ class Sequencer:
         self._complement_given = np.array(
             [self._chance((self._total - weight) / self._total) for weight in weights]
         )
-        self._step = (1 - 2 * error_rate) * (channel.owner / self._total)
+        self._step = (1 - 2 * run.error_rate) * (channel.owner / self._total)
 
     def _chance(self, share: NDArray[Any]) -> Floats:
         """The chance that a read shows an allele which has this share of the tube."""
-        theta = self.error_rate + (1 - 2 * self.error_rate) * np.asarray(share, dtype=float)
+        rate = self.run.error_rate
+        theta = rate + (1 - 2 * rate) * np.asarray(share, dtype=float)
         return np.where(theta < 1e-290, 0, np.minimum(theta, 1))  # SciPy overflows near 1e-308
 
     def _grid_size(self, depth: int) -> int:
@@ -104,7 +102,7 @@ class Sequencer:
     def require_affordable(self, count: int, depth: int) -> None:
         """Refuse the figures at ``count`` frequencies if they would take many minutes."""
         outputs = len(self._theta)
-        if self.pipette_error:
+        if self.run.pipette_error:
             tails = 100 * outputs * self.sampling.share_bins
             work = count * (tails + (math.prod(self._leakage_tubes(depth)) / 100 if depth else 0))
         else:
@@ -120,15 +118,20 @@ class Sequencer:
     def leakage_by_tube(self, markers: Markers, depth: int) -> Floats:
         """I(X;C) in bits, with a row for each tube and a column for each marker."""
         self.require_affordable(len(markers), depth)
-        if not (self.pipette_error and depth):
-            return self._exact_leakage(markers, depth)[np.newaxis]
-        shares = tubes(self.channel, self.pipette_error, self._leakage_tubes(depth)[0])
-        grid = self._grid_size(depth), self.sampling.points_per_deviation
-        return counts.leakage_by_tube(shares, markers, depth, self.error_rate, *grid)
+        if not (self.run.pipette_error and depth):
+            return self.run.mean_leakage(partial(self._exact_leakage, markers), depth)[np.newaxis]
+        shares = tubes(self.channel, self.run.pipette_error, self._leakage_tubes(depth)[0])
+        return self.run.mean_leakage(partial(self._sampled_leakage, markers, shares), depth)
 
     def leakage(self, markers: Markers, depth: int) -> Floats:
         """I(X;C) in bits for each marker."""
         return np.asarray(self.leakage_by_tube(markers, depth).mean(axis=0))
+
+    def _sampled_leakage(self, markers: Markers, shares: Floats, depth: int) -> Floats:
+        if not depth:
+            return np.zeros((len(shares), len(markers)))
+        grid = self._grid_size(depth), self.sampling.points_per_deviation
+        return counts.leakage_by_tube(shares, markers, depth, self.run.error_rate, *grid)
 
     def _exact_leakage(self, markers: Markers, depth: int) -> Floats:
         from scipy.stats import binom  # slow to import, and needed only here
@@ -150,6 +153,31 @@ class Sequencer:
 
     def recovery_error(self, markers: Markers, depth: int) -> Floats:
         """The chance that the owner's guess is wrong, for each marker."""
+        return self._mean_error(self._recovery_error, markers, depth)
+
+    def missed(self, markers: Markers, depth: int) -> Floats:
+        """The chance that she guesses no copy of the minor allele, given that she carries one.
+
+        It is 0 at a marker that has no carriers.
+        """
+        return self._mean_error(self._missed, markers, depth)
+
+    def _mean_error(
+        self, error: Callable[[Markers, int], Floats], markers: Markers, depth: int
+    ) -> Floats:
+        """An error over the run's depths. Short results are kept, since a search asks again."""
+        known = self._known if len(markers) <= self.sampling.error_frequencies else {}
+
+        def at(reads: int) -> Floats:
+            if (key := (error.__name__, markers, reads)) not in known:
+                known[key] = error(markers, reads)
+            return known[key]
+
+        # ``missed`` is jagged in the depth. Many markers smooth it, and a few need more depths.
+        close = len(markers) <= _FEW_MARKERS and self.sampling is FINE
+        return self.run.mean_error(at, depth, spacing=0.07 if close else 0.4)
+
+    def _recovery_error(self, markers: Markers, depth: int) -> Floats:
         blind = guess.blind_error(markers.owner)
         if not depth:
             return blind
@@ -162,13 +190,9 @@ class Sequencer:
                 too_low = self._tail(laws[k], k, z, T[k - 1], depth, upper=False)
                 error[these] += some.owner[k - 1] * too_high + some.owner[k] * too_low
         # A guess by the true amounts is never worse than a blind one, though rounding may say so.
-        return error if self.pipette_error else np.minimum(error, blind)
+        return error if self.run.pipette_error else np.minimum(error, blind)
 
-    def missed(self, markers: Markers, depth: int) -> Floats:
-        """The chance that she guesses no copy of the minor allele, given that she carries one.
-
-        It is 0 at a marker that has no carriers.
-        """
+    def _missed(self, markers: Markers, depth: int) -> Floats:
         carriers = markers.owner[1:].sum(axis=0)
         if not depth:
             return np.where((markers.owner.argmax(axis=0) == 0) & (carriers > 0), 1.0, 0.0)
@@ -198,11 +222,11 @@ class Sequencer:
 
     @cached_property
     def _true_shares(self) -> TrueShares:
-        return TrueShares(self.channel, self.pipette_error, self.sampling.error_tubes)
+        return TrueShares(self.channel, self.run.pipette_error, self.sampling.error_tubes)
 
     def _bins(self, depth: int) -> int:
         """The bins of the true share: enough that none is wider than the reads' deviation."""
-        if not self.pipette_error:
+        if not self.run.pipette_error:
             return 1
         bins, deviations = self.sampling.share_bins, 2 * math.sqrt(depth)
         while bins < min(deviations * self._true_shares.widest_angle, _MOST_BINS):
@@ -211,7 +235,7 @@ class Sequencer:
 
     def _laws(self, markers: Markers, z: slice, depth: int, xs: Sequence[int]) -> list[Floats]:
         """For each genotype, ``law[i, z, j]`` of the noise and the bin of the true share."""
-        if not self.pipette_error:
+        if not self.run.pipette_error:
             return [self.channel.noise(markers)[:, z, np.newaxis]] * len(xs)
         return [self._true_shares.law(x, self._bins(depth), markers, z) for x in xs]
 
@@ -221,7 +245,7 @@ class Sequencer:
         """P(C ≥ T | X = x) if ``upper``, or else P(C < T | X = x), for each marker."""
         # Fewer than T reads of one allele are more than N − T of the other.
         count = threshold if upper else depth + 1 - threshold
-        if self.pipette_error:
+        if self.run.pipette_error:
             share = self._true_shares.midpoints(x, law.shape[2], z)
             theta = self._chance(share if upper else 1 - share)
             count = np.where(law.sum(axis=2) < _UNLIKELY, depth + 1, count)

@@ -2,6 +2,13 @@
 
 One tube serves every site. So the sites' leakages are summed within each tube, before the mean and
 the quantile over the tubes are taken.
+
+Where the figures are estimates anyway, a long panel is not evaluated at every frequency. The
+owner's errors are taken in 256 bins, and a site has its bin's. The leakage is taken at 10
+frequencies, or at 256 with perfect pipettes, and a spline joins them.
+
+Sampled errors grow less certain as they shrink, to about 10% at 0.0001. Below that, 0.0001 is given
+as an upper bound. For a rare allele the bound on the recovery error is lower: see ``least_error``.
 """
 
 import math
@@ -16,7 +23,8 @@ from privmix_opt.errors import LimitError
 from privmix_opt.lab.bins import binned, fourth_root, groups
 from privmix_opt.lab.guess import blind_error
 from privmix_opt.lab.pipette import allele_frequency
-from privmix_opt.lab.sequencer import MAX_DEPTH, Sequencer
+from privmix_opt.lab.run import MAX_DEPTH
+from privmix_opt.lab.sequencer import Sequencer
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Markers
 
@@ -110,7 +118,7 @@ class Spectrum:
         if self._is_binned(sequencer):
             wrong, missed = self._from_bins(sequencer.sampling.error_frequencies, wrong, missed)
         bounds = {}
-        if sequencer.pipette_error and depth:
+        if sequencer.run.pipette_error and depth:
             blind = blind_error(self.markers.owner)
             least = float(least_error(self.blind_error))
             floors = {"recovery_error": least, "missed": RESOLUTION if least else 0}
@@ -146,7 +154,7 @@ class Spectrum:
         """The mean over the tubes at each marker, and the total over the sites in each tube."""
         sampling = sequencer.sampling
         knots = sampling.leakage_frequencies
-        if not sequencer.pipette_error:  # one tube, so more frequencies are affordable
+        if not sequencer.run.pipette_error:  # one tube, so more frequencies are affordable
             knots = sampling.error_frequencies
         if not (self._approximate and depth and self._exceeds(knots)):
             bits = sequencer.leakage_by_tube(self.markers, depth)
@@ -173,9 +181,10 @@ class Spectrum:
 
     def required_depth(self, sequencer: Sequencer, target: float) -> int:
         """The least depth at which :meth:`recovery_error` is at most ``target``."""
-        if sequencer.pipette_error and target < (least := least_error(self.blind_error)):
+        if sequencer.run.pipette_error and target < (least := least_error(self.blind_error)):
             raise LimitError(
-                f"with a pipette error, a target error below {least:g} is too small to sample"
+                f"with a pipette error, a target error below {least:g} is too small to sample: "
+                f"give --target-error {least:g} or more"
             )
         guess = 1
         if not self._approximate and self._exceeds(2_000):
@@ -184,15 +193,16 @@ class Spectrum:
         depth = least_depth(lambda n: self.recovery_error(sequencer, n), target, guess)
         if depth is not None:
             return depth
-        if sequencer.pipette_error:
+        if not sequencer.run.is_exact:
             floor = self.recovery_error(sequencer, MAX_DEPTH)
             raise LimitError(
-                f"no depth reaches a recovery error of {target}: with this pipette error it is "
-                f"still {floor:.2g} at the limit of {MAX_DEPTH:,} reads. For a mixture that "
-                "can be read, see `privmix recipe`"
+                f"no depth reaches a recovery error of {target}: it is still {floor:.2g} at the "
+                f"limit of {MAX_DEPTH:,} reads. Give a --target-error above that, or see "
+                "`privmix recipe` for a mixture that can be read"
             )
         raise LimitError(
-            f"depth is limited to {MAX_DEPTH:,}, and a recovery error of {target} needs more"
+            f"depth is limited to {MAX_DEPTH:,}, and a recovery error of {target} needs more: "
+            "give a higher --target-error"
         )
 
 

@@ -17,13 +17,8 @@ from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.frequencies.read import read_sites
-from privmix_opt.lab.depth import (
-    as_depth,
-    as_error_rate,
-    as_pipette_error,
-    as_target,
-    require_one_depth,
-)
+from privmix_opt.lab.depth import as_depth, as_target
+from privmix_opt.lab.run import read_run, require_one_depth
 from privmix_opt.lab.sequencer import Sequencer
 from privmix_opt.lab.spectrum import Spectrum
 from privmix_opt.model.channel import Channel, NearMiss, near_miss
@@ -133,7 +128,7 @@ def _channel(alpha: Sequence[int | Fraction], frequencies: int, ploidy: int) -> 
         raise LimitError(
             f"a panel is limited to {MAX_STEPS:.0e} steps, and {frequencies:,} distinct "
             f"frequencies with {len(channel.outputs):,} values of Y need {cells:.1e}: "
-            "round the frequencies, or use fewer donors or a larger kappa"
+            "round the frequencies, or give a lower -K or a higher --kappa"
         )
     return channel
 
@@ -150,6 +145,9 @@ def panel_mixture(
     target_error: Exact | None = None,
     ploidy: int = 1,
     pipette_error: Exact = 0,
+    depth_variation: Exact = 0,
+    molecules: int | None = None,
+    rows: str | None = None,
 ) -> PanelResult:
     """Find the one mixture that leaks least over a panel of sites, or score a given one.
 
@@ -162,6 +160,8 @@ def panel_mixture(
         The number of donors, at most 1,000. It may be left out with ``alpha``.
     column : str, optional
         The column or INFO key to read. It is needed where the file has several candidates.
+    rows : {"site", "allele"}, optional
+        What a row of a table is. By default the header decides, or else the frequencies' sums.
     alpha : sequence of numbers, optional
         Weights to score, the owner's first, in place of a search.
     kappa : number, optional
@@ -174,9 +174,9 @@ def panel_mixture(
         In place of ``depth``: use the least depth at which the mean recovery error is this low.
     ploidy : {1, 2}
         The number of alleles that a person carries. The paper has 1, and human autosomes 2.
-    pipette_error : number or text such as ``"5%"``, optional
-        As for :func:`depth_leakage`. It needs a depth or a target error. The search takes no
-        account of it, and :func:`recipe` does.
+    pipette_error, depth_variation, molecules : optional
+        As for :func:`depth_leakage`. Each needs a depth or a target error. The search takes no
+        account of them, and :func:`recipe` does.
 
     Warns
     -----
@@ -198,18 +198,17 @@ def panel_mixture(
     elif K is None:
         raise InputError("give K, the number of donors, or alpha, the weights to score")
     donors, budget = donors_and_budget(K, kappa, MAX_K if weights is None else K, "a panel search")
-    rate, ploidy = as_error_rate(error_rate), as_ploidy(ploidy)
+    run, ploidy = read_run(error_rate, pipette_error, depth_variation, molecules), as_ploidy(ploidy)
     depth = None if depth is None else as_depth(depth)
     target = None if target_error is None else as_target(target_error)
-    pipette = as_pipette_error(pipette_error)
-    require_one_depth(depth, target, rate, pipette)
+    require_one_depth(depth, target, run)
     # Past a limit, refuse before the file is read.
     if weights is not None:
         _channel(weights, 1, ploidy)
-    if pipette:
-        Sequencer(Channel(weights or [1] * (donors + 1), ploidy), rate, pipette)
+    if run.pipette_error:
+        Sequencer(Channel(weights or [1] * (donors + 1), ploidy), run)
 
-    sites = read_sites(frequencies, column, ploidy)
+    sites = read_sites(frequencies, column, ploidy, rows)
     p, place, counts = np.unique(sites.p, return_inverse=True, return_counts=True)
     mass = counts.astype(float)
     mixture: Sequence[int | Fraction]
@@ -250,8 +249,8 @@ def panel_mixture(
             site_recovery_error=None,
         )
 
-    spectrum = Spectrum(markers, mass, approximate=pipette > 0)
-    sequencer, of_equal = (Sequencer(channel, rate, pipette) for channel in channels)
+    spectrum = Spectrum(markers, mass, approximate=run.is_averaged)
+    sequencer, of_equal = (Sequencer(channel, run) for channel in channels)
     reads = (depth or 0) if target is None else spectrum.required_depth(sequencer, target)
     readout = spectrum.readout(sequencer, reads)
     return described(
@@ -264,6 +263,6 @@ def panel_mixture(
         site_recovery_error=readout.by_marker["recovery_error"][place],
         missed=readout.missed,
         site_missed=readout.by_marker["missed"][place],
-        leakage_95=readout.leakage_95 if pipette else None,
+        leakage_95=readout.leakage_95 if run.pipette_error else None,
         upper_bounds=readout.upper_bounds,
     )

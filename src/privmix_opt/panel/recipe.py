@@ -1,9 +1,18 @@
-"""What to pipette for a panel, and how deep to read it: the public edge, and the candidates."""
+"""What to pipette for a panel, and how deep to read it.
 
+The candidates give the owner the weight 1, and the donors whole weights. For each sum of those, one
+candidate is what the panel's search finds under exact observation. Equal proportions are candidates
+too, and so are weights of 1 and 2 alone. :mod:`privmix_opt.lab.menu` chooses among them, and tries
+a heavier owner where the budget of reads falls between two.
+"""
+
+import math
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import BinaryIO
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +20,21 @@ from numpy.typing import ArrayLike
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.frequencies.read import read_sites
 from privmix_opt.lab.bins import binned
-from privmix_opt.lab.depth import as_error_rate, as_pipette_error, as_share
 from privmix_opt.lab.menu import MAX_ROWS, Bench, Menu, MenuRow, Mixture
-from privmix_opt.lab.sequencer import MAX_DEPTH, MAX_PIPETTED_DONORS
+from privmix_opt.lab.pipette import ROUGH
+from privmix_opt.lab.report import percent
+from privmix_opt.lab.run import MAX_DEPTH, Run, read_run
+from privmix_opt.lab.sequencer import MAX_PIPETTED_DONORS, Sequencer
 from privmix_opt.lab.spectrum import RESOLUTION, Spectrum
 from privmix_opt.model.channel import Channel
-from privmix_opt.model.inputs import Exact, Floats, as_count, as_fraction, brief
+from privmix_opt.model.inputs import Exact, Floats, as_count, as_fraction, as_share, brief
 from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.panel.search import best_mixture
 
 PIPETTE_ERROR, ERROR_RATE = 0.05, 0.001  # our assumptions, for a user who has measured neither
+TYPICAL_VARIATION = 0.5  # of the depth between sites
+_COPIES_PER_NANOGRAM = 300  # of one site, in human DNA. We assume that a quarter of them are read.
+_TOO_FEW = 20  # molecules for each read. With fewer, the reads lose over 5% of their worth.
 
 # The sums of the donors' weights that are tried, with the owner's at 1: each up to 20, then in
 # steps of 10%, and on past what a million reads can resolve.
@@ -53,6 +67,10 @@ class Recipe:
         As in :class:`PanelResult`.
     monomorphic : int
         The number of sites at which only one allele occurs.
+    leakage_tenfold : float
+        The chosen mixture's leakage if the lab reads ten times as deep as it was asked to.
+    missed_uneven : float or None
+        If no ``depth_variation`` was given: what the owner would miss with one of 50%.
     """
 
     alpha: Mixture
@@ -71,6 +89,8 @@ class Recipe:
     reading: str | None
     ploidy: int
     monomorphic: int
+    leakage_tenfold: float = math.nan
+    missed_uneven: float | None = None
 
 
 @dataclass(frozen=True)
@@ -84,13 +104,7 @@ class Request:
 
 
 def read_request(
-    K: object,
-    ploidy: int,
-    pipette_error: Exact,
-    error_rate: Exact,
-    missed: Exact,
-    depth: int | None,
-    dna: Exact | None,
+    K: object, ploidy: int, run: Run, missed: Exact, depth: int | None, dna: Exact | None
 ) -> Request:
     """Check the arguments, so that a bad one is refused before a long file is read."""
     donors = as_count(K, "K", least=1, most=MAX_PIPETTED_DONORS, limit_of="a recipe")
@@ -100,9 +114,9 @@ def read_request(
     if float(target) < RESOLUTION:
         raise LimitError(f"missed is limited to {RESOLUTION:.2%} or more, not {brief(missed)}")
     budget = None if depth is None else as_count(depth, "depth", least=1, most=MAX_DEPTH)
-    bench = Bench(as_pipette_error(pipette_error), as_error_rate(error_rate), float(target), budget)
+    bench = Bench(run, float(target), budget)
     nanograms = None if dna is None else as_fraction(dna, "dna")
-    if nanograms is not None and not 1e-9 <= nanograms <= 1e9:
+    if nanograms is not None and not Fraction("1e-9") <= nanograms <= 10**9:
         raise InputError(f"dna must be in nanograms, from 1e-9 to 1e9, not {brief(dna)}")
     return Request(
         donors, as_ploidy(ploidy), bench, None if nanograms is None else float(nanograms)
@@ -133,11 +147,37 @@ def _with_progress(sums: list[int], advance: Callable[[], None]) -> Iterator[int
         advance()
 
 
+def _what_if(row: MenuRow, request: Request, **changes: Any) -> Sequencer:
+    """This row's tube in another run. Rough figures are good to 3%, at a tenth of the cost."""
+    run = replace(request.bench.run, **changes)
+    return Sequencer(Channel(row.alpha, request.ploidy), run, ROUGH)
+
+
+def _too_little_dna(spectrum: Spectrum, row: MenuRow, request: Request) -> str | None:
+    """A warning, if the tube holds too few molecules for the depth and the plan ignored that."""
+    if request.dna is None or request.bench.run.molecules is not None:
+        return None
+    molecules = max(1, round(request.dna * _COPIES_PER_NANOGRAM / 4))
+    if molecules >= _TOO_FEW * row.depth:
+        return None
+    missed = spectrum.missed(_what_if(row, request, molecules=molecules), row.depth)
+    return (
+        f"{request.dna:g} ng of DNA is too little for {row.depth:,} reads a site: the owner would "
+        f"miss about {percent(missed)} of her minor alleles. A nanogram holds about "
+        f"{_COPIES_PER_NANOGRAM} copies of a site, and we assume that a quarter are read. Use "
+        f"more DNA, or plan for this much with --molecules {molecules}"
+    )
+
+
 def find_recipe(
-    source: object, column: str | None, request: Request, advance: Callable[[], None]
+    source: object,
+    column: str | None,
+    rows: str | None,
+    request: Request,
+    advance: Callable[[], None],
 ) -> Recipe:
     """:func:`recipe`, which calls ``advance`` about ``STEPS`` times."""
-    sites = read_sites(source, column, request.ploidy)
+    sites = read_sites(source, column, request.ploidy, rows)
     p, counts = np.unique(sites.p, return_counts=True)
     if p[-1] < _RAREST:
         raise InputError(
@@ -145,16 +185,23 @@ def find_recipe(
             "hide and nothing to read"
         )
     markers, mass, K = Markers.at(p, request.ploidy), counts.astype(float), request.K
-    menu = Menu(Spectrum(markers, mass, approximate=True), request.bench)
+    spectrum = Spectrum(markers, mass, approximate=True)
+    menu = Menu(spectrum, request.bench)
     sums = _with_progress(_SUMS, advance)
     menu.consider(_most_private(p, mass, request, sums))
     for _ in sums:  # those that were not needed count as done
         pass
     # A heavy donor's error swamps the owner's signal, so even weights work where those do not.
     menu.consider(_evenest(K, total) for total in _SUMS if total < 2 * K)
-    rows = menu.rows(_evenest(K, K), advance)
-    (chosen,) = (row for row in rows if row.chosen)
+    table = menu.rows(K, advance)
+    (chosen,) = (row for row in table if row.chosen)
     shares = [weight / sum(chosen.alpha) for weight in chosen.alpha]
+    missed_uneven = None
+    if not request.bench.run.depth_variation:
+        uneven = _what_if(chosen, request, depth_variation=TYPICAL_VARIATION)
+        missed_uneven = spectrum.missed(uneven, chosen.depth)
+    if remark := _too_little_dna(spectrum, chosen, request):
+        warnings.warn(remark, stacklevel=3)
     return Recipe(
         alpha=chosen.alpha,
         depth=chosen.depth,
@@ -165,13 +212,15 @@ def find_recipe(
         percent=tuple(100 * share for share in shares),
         nanograms=None if request.dna is None else tuple(request.dna * each for each in shares),
         unmixed=float(mass @ Channel([1], request.ploidy).leakage(markers)),
-        menu=rows,
+        menu=table,
         sites=len(sites.p),
         skipped=sites.skipped,
         column=sites.column,
         reading=sites.reading,
         ploidy=request.ploidy,
         monomorphic=int(np.count_nonzero(sites.p == 0)),
+        leakage_tenfold=spectrum.leakage(_what_if(chosen, request), 10 * chosen.depth),
+        missed_uneven=missed_uneven,
     )
 
 
@@ -186,6 +235,9 @@ def recipe(
     missed: Exact = 0.01,
     depth: int | None = None,
     dna: Exact | None = None,
+    depth_variation: Exact = 0,
+    molecules: int | None = None,
+    rows: str | None = None,
 ) -> Recipe:
     """What to pipette and how deep to read, so that the lab learns little and the owner enough.
 
@@ -194,7 +246,7 @@ def recipe(
 
     Parameters
     ----------
-    source, column
+    source, column, rows
         The allele frequencies, as for :func:`panel_mixture`.
     K : int
         The most donors to use, from 1 to 100.
@@ -211,11 +263,18 @@ def recipe(
         The most reads a site. It decides which row of the menu is chosen.
     dna : number, optional
         The nanograms of DNA in the tube.
+    depth_variation, molecules : optional
+        As for :func:`depth_leakage`. :func:`decode` measures both on an earlier tube.
+
+    Warns
+    -----
+    UserWarning
+        If ``dna`` is too little for the depth, and ``molecules`` was not given.
 
     Raises
     ------
     InputError
-        If no mixture meets ``missed`` within ``depth``. The message says what comes closest.
+        If no mixture that was tried meets ``missed`` within ``depth``. It says what to change.
 
     Examples
     --------
@@ -225,5 +284,6 @@ def recipe(
     >>> print(f"{found.leakage:.2f} bits in place of {found.unmixed:.2f}")
     0.34 bits in place of 2.25
     """
-    request = read_request(K, ploidy, pipette_error, error_rate, missed, depth, dna)
-    return find_recipe(source, column, request, lambda: None)
+    run = read_run(error_rate, pipette_error, depth_variation, molecules)
+    request = read_request(K, ploidy, run, missed, depth, dna)
+    return find_recipe(source, column, rows, request, lambda: None)

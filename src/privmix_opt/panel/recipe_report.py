@@ -1,27 +1,37 @@
 """The tables of ``privmix recipe``."""
 
+import shlex
 from collections.abc import Collection
 from dataclasses import asdict
 
 from privmix_opt.lab.menu import MenuRow
 from privmix_opt.lab.report import COLUMNS, ESTIMATE_DIGITS, as_estimates, estimate, percent
-from privmix_opt.panel.recipe import Recipe, Request
+from privmix_opt.panel.recipe import TYPICAL_VARIATION, Recipe, Request
 from privmix_opt.panel.report import PEOPLE_COLUMNS, file_view, people, percentages
 from privmix_opt.tables.table import Column, Report, Row, View
 
 _CAVEAT = (
     "The mixtures are the best found, and the figures are estimates. They assume that the owner "
     "knows her donors' genotypes, that the lab knows the true amounts but not those genotypes, "
-    "that all are unrelated people of one population, and that the sites are independent and read "
-    "equally deep. So this is no guarantee for a real genome."
+    "that all are unrelated people of one population, and that the sites are independent. Linked "
+    "sites can leak more, and most with unequal weights. So this is no guarantee for a real genome."
 )
+
+
+def scoring_command(found: Recipe, request: Request, source: Row) -> str:
+    """The command that gives the chosen row's figures again."""
+    flags = {f"--{key}": value for key, value in source.items() if key != "file" and value}
+    flags |= {"--alpha": ",".join(map(str, found.alpha)), "--ploidy": found.ploidy}
+    flags |= {"--depth": found.depth, **request.bench.run.flags}
+    words = (str(word) for pair in flags.items() for word in pair)
+    return shlex.join(["privmix", "panel", source["file"], *words])
 
 
 def _figures(row: MenuRow) -> dict[str, object]:
     return {key: value for key, value in asdict(row).items() if key != "upper_bounds"}
 
 
-def _row(row: MenuRow, found: Recipe, dna: float | None) -> Row:
+def _row(row: MenuRow, found: Recipe, dna: float | None, if_chosen: Row) -> Row:
     """A row for programs. Each stands alone, for the sake of CSV."""
     shares = percentages(row.alpha)
     return {
@@ -34,8 +44,12 @@ def _row(row: MenuRow, found: Recipe, dna: float | None) -> Row:
         "column": found.column,
         "reading": found.reading,
         **({"upper_bounds": row.upper_bounds} if row.upper_bounds else {}),
-        **({"note": _CAVEAT} if row.chosen else {}),
+        **(if_chosen if row.chosen else {}),
     }
+
+
+def _on_average(request: Request) -> str:
+    return " on average" if request.bench.run.depth_variation else ""
 
 
 def _menu_view(found: Recipe, request: Request) -> View:
@@ -47,7 +61,7 @@ def _menu_view(found: Recipe, request: Request) -> View:
     within = "" if budget is None else f" within {budget:,} reads a site"
     columns = {
         "alpha": Column("the weights, the owner's first"),
-        "depth": Column("the reads at each site", "$N$"),
+        "depth": Column(f"the reads at each site{_on_average(request)}", "$N$"),
         "leakage": Column(
             "what the lab learns from all sites, as a mean over tubes", "$I$", "bits"
         ),
@@ -63,6 +77,7 @@ def _menu_view(found: Recipe, request: Request) -> View:
 
 
 def _bits(value: float) -> str:
+    value = estimate(value)
     return f"{value:,}" if isinstance(value, int) else f"{value:#.{ESTIMATE_DIGITS}g}"
 
 
@@ -77,50 +92,77 @@ def _tube_view(found: Recipe, request: Request) -> View:
     )
     unmixed = f"{found.unmixed:,.0f}" if found.unmixed >= 100 else f"{found.unmixed:#.3g}"
     closing = [
-        f"The lab learns about {_bits(estimate(found.leakage))} bits, where the unmixed sample "
+        f"The lab learns about {_bits(found.leakage)} bits, where the unmixed sample "
         f"would tell it {unmixed}. The owner misses {misses} of her minor alleles, and misreads "
         f"{misreads} of all sites."
     ]
+    if 2 * found.leakage > found.unmixed:
+        more = "" if chosen is found.menu[-1] else " A higher --depth would hide more."
+        closing.append(f"So this mixture hides little.{more}")
+    closing.append(
+        "The lab picks the depth, and with ten times the reads it could learn about "
+        f"{_bits(found.leakage_tenfold)} bits."
+    )
     if len(rows) < len(found.alpha):
         closing.append("Each amount is that of one person.")
     if (used := len(found.alpha) - 1) < request.K:
         closing.append(f"This uses {used} of the {request.K} donors.")
-    title = f"Pipette this, and read each site {found.depth:,} times"
+    title = f"Pipette this, and read each site {found.depth:,} times{_on_average(request)}"
     return View(title, rows, columns=PEOPLE_COLUMNS, closing=" ".join(closing))
 
 
-def _assumptions_view(request: Request, defaults: Collection[str]) -> View:
-    errors = {"pipette_error": request.bench.pipette_error, "error_rate": request.bench.error_rate}
+def _assumptions_view(found: Recipe, request: Request, defaults: Collection[str]) -> View:
+    run = request.bench.run
+    values = {
+        name: f"{100 * getattr(run, name):.6g}%"
+        for name in ("pipette_error", "error_rate", "depth_variation")
+    }
+    values["molecules"] = str(run.molecules or "no limit")
     rows = [
         {
             "assumed": "--" + name.replace("_", "-"),
-            "value": f"{100 * value:.6g}%",
+            "value": value,
             "source": "our default: measure your own" if name in defaults else "as given",
         }
-        for name, value in errors.items()
+        for name, value in values.items()
     ]
-    return View("Assumptions", rows, closing=_CAVEAT)
+    closing = _CAVEAT
+    if found.missed_uneven is not None:
+        closing = (
+            f"In a typical run the depth varies by {TYPICAL_VARIATION:.0%} between sites. The "
+            f"owner would then miss about {percent(found.missed_uneven)}: to plan for that, give "
+            f"--depth-variation {TYPICAL_VARIATION:.0%}. {_CAVEAT}"
+        )
+    return View("Assumptions", rows, closing=closing)
 
 
 def recipe_report(
     found: Recipe, request: Request, source: Row, defaults: Collection[str]
 ) -> Report:
-    """The menu's rows, and the views. ``defaults`` names the errors that the user did not give."""
+    """The menu's rows, and the views. ``defaults`` names the run's settings that were not given."""
     bench = request.bench
     settings = {
         **source,
         "K": request.K,
         "depth": bench.budget,
         "missed": bench.missed,
-        "pipette_error": bench.pipette_error,
-        "error_rate": bench.error_rate,
+        "pipette_error": bench.run.pipette_error,
+        "error_rate": bench.run.error_rate,
         "dna": request.dna,
         "ploidy": request.ploidy,
+        **bench.run.coverage,
+    }
+    if_chosen = {
+        "note": _CAVEAT,
+        "leakage_tenfold": found.leakage_tenfold,
+        **({} if found.missed_uneven is None else {"missed_uneven": found.missed_uneven}),
+        "command": scoring_command(found, request, source),
     }
     views = [
         file_view(found, found.monomorphic),
         _menu_view(found, request),
         _tube_view(found, request),
-        _assumptions_view(request, defaults),
+        _assumptions_view(found, request, defaults),
     ]
-    return Report("recipe", settings, [_row(row, found, request.dna) for row in found.menu], views)
+    rows = [_row(row, found, request.dna, if_chosen) for row in found.menu]
+    return Report("recipe", settings, rows, views)

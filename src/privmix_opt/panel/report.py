@@ -8,7 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from privmix_opt.lab.report import COLUMNS, ESTIMATE_DIGITS, added_keys, as_estimates, on_pipettes
+from privmix_opt.lab.report import COLUMNS, ESTIMATE_DIGITS, added_keys, as_estimates, assumptions
+from privmix_opt.lab.run import Run
+from privmix_opt.model.inputs import Floats
+from privmix_opt.model.linkage import linkage_ceiling
+from privmix_opt.model.marker import Markers
 from privmix_opt.panel.mixture import PanelResult
 from privmix_opt.panel.recipe import Recipe
 from privmix_opt.tables.models import model_settings, model_title
@@ -39,13 +43,14 @@ PEOPLE_COLUMNS = {
 class _SiteRows(Sequence[Row]):
     """A row for each site, made when it is asked for: a million of them would take 400 MB."""
 
-    def __init__(self, result: PanelResult, model: Row) -> None:
+    def __init__(self, result: PanelResult, model: Row, linked: Floats | None = None) -> None:
         arrays = {
             "p": result.p,
             "leakage": result.site_leakage,
             "recovery_error": result.site_recovery_error,
             **{key: np.broadcast_to(value, len(result.p)) for key, value in model.items()},
             "missed": result.site_missed,
+            "linked": linked,
         }
         # A memoryview gives Python's numbers, where an array would give NumPy's.
         self._columns: dict[str, Sequence[Any]] = {"id": result.ids}
@@ -77,12 +82,8 @@ def _seen(result: PanelResult) -> str:
     return "Y" if result.depth is None else "C"
 
 
-def _is_sampled(result: PanelResult) -> bool:
-    return result.leakage_95 is not None
-
-
-def _digits(result: PanelResult, exact: int) -> int:
-    return ESTIMATE_DIGITS if _is_sampled(result) else exact
+def _digits(run: Run, exact: int) -> int:
+    return exact if run.is_exact else ESTIMATE_DIGITS
 
 
 def file_view(result: PanelResult | Recipe, monomorphic: int) -> View:
@@ -129,7 +130,9 @@ def _mixture_view(result: PanelResult, settings: Row) -> View:
     return View(title, rows, keys=("kappa",), columns=PEOPLE_COLUMNS, closing=" ".join(closing))
 
 
-def _totals_view(result: PanelResult, K: int, equal: int, settings: Row, assumed: bool) -> View:
+def _totals_view(
+    result: PanelResult, K: int, equal: int, run: Run, settings: Row, assumed: bool
+) -> View:
     totals = {"this mixture": result.leakage, "equal proportions": result.uniform}
     closing = []
     if equal < K:
@@ -149,8 +152,9 @@ def _totals_view(result: PanelResult, K: int, equal: int, settings: Row, assumed
             row["ratio"] = row["leakage"] / result.lower
     if result.lower:
         rows[-1]["leakage"] = rounded(result.lower, 6)  # down, so that what is printed is a bound
-    if _is_sampled(result):
+    if run.pipette_error:
         rows[0]["leakage_95"] = result.leakage_95
+    if not run.is_exact:
         rows = [as_estimates(row) for row in rows]
     columns = {
         "leakage": Column(header=rf"$\sum_s I(X_s;{_seen(result)}_s)$", unit="bits"),
@@ -158,45 +162,54 @@ def _totals_view(result: PanelResult, K: int, equal: int, settings: Row, assumed
         "ratio": Column("{leakage} over the lower bound", digits=4),
     }
     title = f"Leakage{_at_depth(result)}, summed over the sites as if they were independent"
-    return View(title, rows, ("K", "kappa"), _digits(result, 6), columns, " ".join(closing))
+    return View(title, rows, ("K", "kappa"), _digits(run, 6), columns, " ".join(closing))
 
 
-def _depth_view(result: PanelResult, settings: Row) -> View:
+def _depth_view(result: PanelResult, run: Run, settings: Row) -> View:
     title = "The owner's chance of misreading her genotype, as a mean over the sites"
     if settings["target_error"] is not None:
         title += f", at the least depth that brings it to {settings['target_error']}"
-    row = {"depth": result.depth, "error_rate": settings["error_rate"]}
+    row = {"depth": result.depth, "error_rate": run.error_rate}
     errors = {"recovery_error": result.recovery_error, "missed": result.missed}
-    if _is_sampled(result):
-        row["pipette_error"] = settings["pipette_error"]
+    if run.pipette_error:
+        row["pipette_error"] = run.pipette_error
+    if not run.is_exact:
         errors = as_estimates(errors, result.upper_bounds)
     columns = {
         "depth": Column(header="reads $N$"),
         "error_rate": Column(header="read error $e$"),
         "pipette_error": replace(COLUMNS["pipette_error"], digits=3),
-        "recovery_error": Column(
-            header=r"owner's error $P_\mathrm{err}$", digits=_digits(result, 4)
-        ),
-        "missed": replace(COLUMNS["missed"], digits=_digits(result, 4)),
+        "depth_variation": replace(COLUMNS["depth_variation"], digits=3),
+        "molecules": COLUMNS["molecules"],
+        "recovery_error": Column(header=r"owner's error $P_\mathrm{err}$", digits=_digits(run, 4)),
+        "missed": replace(COLUMNS["missed"], digits=_digits(run, 4)),
     }
-    closing = on_pipettes(settings["pipette_error"])
-    return View(title, [row | errors], columns=columns, closing=closing)
+    return View(title, [row | run.coverage | errors], columns=columns, closing=assumptions(run))
 
 
-def _sites_view(title: str, result: PanelResult, rows: Sequence[Row], digits: int) -> View:
+def _sites_view(
+    title: str, result: PanelResult, run: Run, rows: Sequence[Row], digits: int
+) -> View:
     columns = {
         "id": Column(header="site"),
         "p": Column("the minor allele's frequency", digits=digits),
         "leakage": Column(header=f"$I(X;{_seen(result)})$", unit="bits"),
         "recovery_error": Column("the owner's chance of a wrong guess", r"$P_\mathrm{err}$"),
         "missed": COLUMNS["missed"],
+        "linked": COLUMNS["linked"],
     }
-    closing = _SMALL_ERRORS if _is_sampled(result) else ""
-    return View(title, rows, digits=_digits(result, digits), columns=columns, closing=closing)
+    closing = _SMALL_ERRORS if run.pipette_error else ""
+    return View(title, rows, digits=_digits(run, digits), columns=columns, closing=closing)
 
 
 def panel_report(
-    result: PanelResult, K: int, equal: int, settings: Row, *, ploidy_assumed: bool = False
+    result: PanelResult,
+    K: int,
+    equal: int,
+    run: Run,
+    settings: Row,
+    *,
+    ploidy_assumed: bool = False,
 ) -> Report:
     """The one row, and its views. Equal proportions were among ``equal`` of the K donors."""
     sites = _SiteRows(result, {})
@@ -217,33 +230,36 @@ def panel_report(
     views = [
         file_view(result, int(np.count_nonzero(result.p == 0))),
         _mixture_view(result, settings),
-        _totals_view(result, K, equal, settings, ploidy_assumed),
+        _totals_view(result, K, equal, run, settings, ploidy_assumed),
     ]
     if result.depth is not None:
         row |= {
             "depth": result.depth,
-            "error_rate": settings["error_rate"],
+            "error_rate": run.error_rate,
             "recovery_error": result.recovery_error,
         }
-        views.append(_depth_view(result, settings))
-    views.append(_sites_view(f"The sites that leak most{_at_depth(result)}", result, worst, 4))
+        views.append(_depth_view(result, run, settings))
+    views.append(_sites_view(f"The sites that leak most{_at_depth(result)}", result, run, worst, 4))
     # CSV spreads these over columns, which would move if a site had more keys.
     worst = [{key: value for key, value in site.items() if key != "missed"} for site in worst]
     row |= {"worst": worst, **model_settings(result.ploidy)}
     if ploidy_assumed:
         row["note"] = _ASSUMED
     if result.depth is not None:
-        row |= added_keys(
-            result.missed, settings["pipette_error"], result.leakage_95, result.upper_bounds
-        )
+        row |= added_keys(result.missed, run.pipette_error, result.leakage_95, result.upper_bounds)
     row["reading"] = result.reading
-    return Report("panel", settings, [row], views)
+    return Report("panel", settings, [row | run.coverage], views)
 
 
-def sites_report(result: PanelResult, settings: Row) -> Report:
+def sites_report(result: PanelResult, run: Run, settings: Row) -> Report:
     """A row for each site, in the file's order."""
     title = f"Leakage of each site{_at_depth(result)}, {model_title(result.ploidy)}"
     title += _how_it_was_read(result)
-    view = _sites_view(title, result, _SiteRows(result, {}), 6)
+    linked = None
+    if not run.pipette_error:  # with one, the ceiling is no theorem
+        p, place = np.unique(result.p, return_inverse=True)
+        linked = linkage_ceiling(result.alpha, Markers.at(p, result.ploidy))[place]
+    view = _sites_view(title, result, run, _SiteRows(result, {}, linked), 6)
     settings = {**settings, "alpha": result.alpha, "depth": result.depth, "reading": result.reading}
-    return Report("panel", settings, _SiteRows(result, model_settings(result.ploidy)), [view])
+    rows = _SiteRows(result, model_settings(result.ploidy), linked)
+    return Report("panel", settings, rows, [view])
