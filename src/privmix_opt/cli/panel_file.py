@@ -10,7 +10,6 @@ from typing import Annotated, BinaryIO
 
 from typer import Argument, Option
 
-from privmix_opt.cli import options
 from privmix_opt.cli.output import note
 from privmix_opt.errors import InputError
 
@@ -32,16 +31,6 @@ RowKind = Annotated[
         help="What a row of a table is.  [default: told from the file]",
     ),
 ]
-
-
-def one_count(text: str | None, name: str) -> int | None:
-    """Read an option that takes a list or a range in other commands."""
-    if text is None:
-        return None
-    count, *others = options.parse_counts(text, name)
-    if others:
-        raise InputError(f"a panel takes one value of {name}")
-    return count
 
 
 def source_of(file: str) -> str | BinaryIO:
