@@ -22,7 +22,7 @@ def models(draw):
 
 @st.composite
 def tree_weights(draw, least, most, d=1):
-    """Sorted integers with no stray."""
+    """Sorted integers with no irregular weight."""
     weights = []
     for _ in range(draw(st.integers(least, most))):
         weights.append(draw(st.integers(max(weights, default=1), d * (sum(weights) + 1))))

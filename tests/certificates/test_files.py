@@ -87,7 +87,7 @@ def test_a_file_may_hold_a_list(tmp_path):
     ("data", "cause"),
     [
         (b" ", "the file is empty"),
-        (b"[]", "not a certificate"),
+        (b"[]", "the list is empty"),
         (b'{"K": 1,', "truncated or malformed JSON: Expecting .* at line 1, column 9"),
         (b"\x89PNG\r\n\x1a\n", "truncated or malformed JSON: it is not Unicode text"),
         (b"[" * 10**5, "truncated or malformed JSON: a number is too long, or the nesting"),

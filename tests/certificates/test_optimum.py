@@ -170,10 +170,10 @@ def test_the_precision_follows_the_claim_and_the_rarest_genotype(K, p):
         ({"alpha": [*UNDER_KAPPA["alpha"], 1], "kappa": "1/9"}, "has 6 donors"),
         ({"kappa": "1001/8000"}, "share below kappa"),
         # The relaxation's bound is then for another problem.
-        ({"kappa": "1/9"}, "stray weight did not close"),
-        ({"K": 6}, "stray weight did not close"),
-        ({"relaxation": None}, "stray weight did not close"),
-        ({"bound": UNDER_KAPPA["bound"] * (1 + 1e-6)}, "stray weight did not close"),
+        ({"kappa": "1/9"}, "irregular weight did not close"),
+        ({"K": 6}, "irregular weight did not close"),
+        ({"relaxation": None}, "irregular weight did not close"),
+        ({"bound": UNDER_KAPPA["bound"] * (1 + 1e-6)}, "irregular weight did not close"),
     ],
 )
 def test_false_claims_under_kappa(change, cause):
@@ -199,7 +199,7 @@ def test_under_kappa_fewer_donors_may_be_best():
     """The budget of 4 fits four donors, but three leak less."""
     fewer = certificate(4, [1, 1, 1, 2], 0.5, kappa="1/5")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(optimum, "stray_bound", lambda K, balls: arb(9))
+        patch.setattr(optimum, "irregular_bound", lambda K, balls: arb(9))
         assert check(fewer).passed
         assert "[1, 1, 1, 2] did not" in check(claiming(fewer, fewer["upper"])).statement
 
@@ -227,11 +227,11 @@ def test_step_5_is_replayed(plain, quick, monkeypatch):
     assert "over 2, ...] did not close" in check(fields, plain).statement
 
 
-def trees(K, kappa=None, stray=0, classes=(0, 0, 0, 0), **model):
+def trees(K, kappa=None, irregular=0, classes=(0, 0, 0, 0), **model):
     """The trees for a claim of 1, if the closed forms had these values."""
     marker = read_unfolded_marker(**{"p": 0.3} | model)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(optimum, "stray_bound", lambda K, balls: arb(stray))
+        patch.setattr(optimum, "irregular_bound", lambda K, balls: arb(irregular))
         patch.setattr(optimum, "classes_bound", lambda K, c, balls: arb(classes[c - 1]))
         return optimum.trees_to_walk(K, marker, kappa and Fraction(kappa), arb(1), None)
 
@@ -242,27 +242,27 @@ UNDECIDED = arb(1, 0.5)
 def test_case_a_no_noise_that_could_hide():
     assert trees(0) == trees(5, donor_p=0) == trees(5, donor_p=1) == [Tree(0)]
     assert trees(5, "0.51") == trees(5, "0.67", ploidy=2) == [Tree(0)]
-    assert trees(5, "1/2", stray=2) == [Tree(0, budget=1), Tree(1, budget=1)]
-    assert trees(5, "2/3", stray=2, ploidy=2) == [Tree(0, budget=0)]
+    assert trees(5, "1/2", irregular=2) == [Tree(0, budget=1), Tree(1, budget=1)]
+    assert trees(5, "2/3", irregular=2, ploidy=2) == [Tree(0, budget=0)]
 
 
 def test_case_b_the_ladder_bound():
     assert trees(5, classes=[2] * 4) == trees(5, "1/9", classes=[1] * 4) == []
 
 
-def test_case_c_the_stray_bound():
-    assert trees(5, stray=1, classes=[UNDECIDED] * 4) == [Tree(5)]
+def test_case_c_the_irregular_bound():
+    assert trees(5, irregular=1, classes=[UNDECIDED] * 4) == [Tree(5)]
     assert trees(1) == [Tree(1)]
-    assert trees(2, "2/9", stray=2) == [Tree(K, budget=3) for K in range(3)]
-    assert trees(9, "2/9", stray=2) == [Tree(K, budget=3) for K in range(4)]
-    with pytest.raises(UnprovenError, match="stray weight"):
-        trees(5, "1/9", stray=UNDECIDED, classes=[0, 2, 2, 2])
+    assert trees(2, "2/9", irregular=2) == [Tree(K, budget=3) for K in range(3)]
+    assert trees(9, "2/9", irregular=2) == [Tree(K, budget=3) for K in range(4)]
+    with pytest.raises(UnprovenError, match="irregular weight"):
+        trees(5, "1/9", irregular=UNDECIDED, classes=[0, 2, 2, 2])
 
 
 def test_case_d_classes():
     for c in 2, 3, 4:
         expected = [Tree(5, m, math.inf, True) for m in range(1, c)]
-        assert trees(5, stray=UNDECIDED, classes=[UNDECIDED] * (c - 1) + [1] * 3) == expected
+        assert trees(5, irregular=UNDECIDED, classes=[UNDECIDED] * (c - 1) + [1] * 3) == expected
     for case in {"K": 5}, {"K": 2}, {"K": 1, "ploidy": 2}, {"K": 2, "ploidy": 2}:
         with pytest.raises(UnprovenError, match="four fractional parts"):
             trees(**case, classes=[0, 0, 0, UNDECIDED])
@@ -275,10 +275,10 @@ def closed_form(function, *arguments, **model):
 
 @settings(max_examples=30)
 @given(st.integers(2, 5), models())
-def test_the_stray_bound_is_what_four_revealing_outputs_leak(K, model):
+def test_the_irregular_bound_is_what_four_revealing_outputs_leak(K, model):
     weights = [Fraction(1, 3), *[1] * (K - 1)]
     expected = oracles.merged_leakage(weights, [0, weights[0]], **model)
-    assert closed_form(optimum.stray_bound, K, **model) == close(expected)
+    assert closed_form(optimum.irregular_bound, K, **model) == close(expected)
 
 
 @settings(max_examples=40)

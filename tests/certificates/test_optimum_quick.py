@@ -79,12 +79,12 @@ def test_the_merged_rest_is_not_too_high(mass, model):
 
 @settings(max_examples=60)
 @given(outputs(), outputs(), models(), st.booleans())
-def test_no_spike_is_too_high(output, more, model, is_low):
+def test_no_next_weight_bound_is_too_high(output, more, model, is_low):
     owner, balls = laws(model)
     x, walk = 0 if is_low else balls.d, Walk(Tree(1), arb(1), balls)
     for true in true_values(output, len(owner), UNDERFLOW):
-        exact = walk.spike(true, x, arb(more[0]) * (1 - RELATIVE))
-        assert is_below(quick.spike_below(output, x, more[0], owner), exact)
+        exact = walk.next_weight_bound(true, x, arb(more[0]) * (1 - RELATIVE))
+        assert is_below(quick.next_weight_below(output, x, more[0], owner), exact)
 
 
 @pytest.mark.parametrize("output", [(0.3, 0.2, 0.1), (1e-9, 0.2, 0.5), (0.0, 1e-200, 0.0)])

@@ -60,7 +60,7 @@ class Reference:
         return self.cell(output) if cheap > self.claim / 10 else cheap
 
     def visit(self, prefix):
-        (K, m, budget, with_gaps), claim = self.tree, self.claim
+        (K, m, budget, with_oversized), claim = self.tree, self.claim
         to_come, top = K - len(prefix), self.d * (sum(prefix) + m)
         if not to_come:
             *before, a = prefix
@@ -76,12 +76,12 @@ class Reference:
             if sum(prefix) + to_come * a > budget or ends + beside >= claim:
                 return
             if a > top:
-                if with_gaps and to_come > 1 and ends + self.ladder < claim:
+                if with_oversized and to_come > 1 and ends + self.ladder < claim:
                     self.unclosed.append((*prefix, a))
                 return
             outputs = self.outputs([*prefix, a, *[a + 1] * (to_come - 1)])
-            spikes = (outputs[a], 0), (outputs[-1 - a], self.d)
-            if ends + sum(self.cheap_cell(y) for y, x in spikes if y[x] > self.P @ y) < claim:
+            next_two = (outputs[a], 0), (outputs[-1 - a], self.d)
+            if ends + sum(self.cheap_cell(y) for y, x in next_two if y[x] > self.P @ y) < claim:
                 self.nodes.append((*prefix, a))
                 self.visit((*prefix, a))
 
@@ -98,15 +98,15 @@ CASES = [
     case(Tree(4), [1, 1, 2, 2], p=0.37, donor_p=0.62),
     case(Tree(4, budget=6), [1, 1, 1, 1], p=0.45),
     case(Tree(2), [1, 3], p=0.7, ploidy=2, donor_p=0.4),
-    case(Tree(3, with_gaps=True), [1, 2, 4], p=0.45, ploidy=2),
-    case(Tree(3, with_gaps=True), [1, 3, 4], p=0.35),
-    case(Tree(3, with_gaps=True), [2, 2, 5], p=0.2, donor_p=0.45),
+    case(Tree(3, with_oversized=True), [1, 2, 4], p=0.45, ploidy=2),
+    case(Tree(3, with_oversized=True), [1, 3, 4], p=0.35),
+    case(Tree(3, with_oversized=True), [2, 2, 5], p=0.2, donor_p=0.45),
     case(Tree(3), [2, 2, 5], p=0.2, donor_p=0.45),
-    case(Tree(3, 2, with_gaps=True), [1, 2, 3], p=0.4),
-    case(Tree(3, 2, with_gaps=True), [2, 5, 7], p=0.4, donor_p=0.55),
-    case(Tree(3, 3, with_gaps=True), [1, 2, 3], p=0.3),
-    case(Tree(2, 2, with_gaps=True), [1, 2], p=0.4, ploidy=2),
-    case(Tree(2, 3, with_gaps=True), [3, 4], p=0.3, ploidy=2, donor_p=0.6),
+    case(Tree(3, 2, with_oversized=True), [1, 2, 3], p=0.4),
+    case(Tree(3, 2, with_oversized=True), [2, 5, 7], p=0.4, donor_p=0.55),
+    case(Tree(3, 3, with_oversized=True), [1, 2, 3], p=0.3),
+    case(Tree(2, 2, with_oversized=True), [1, 2], p=0.4, ploidy=2),
+    case(Tree(2, 3, with_oversized=True), [3, 4], p=0.3, ploidy=2, donor_p=0.6),
     case(Tree(5), [1, 1, 2, 4, 8], p=0.42),
     case(Tree(6), [1, 2, 4, 8, 16, 32], p=0.49),
 ]
@@ -127,8 +127,8 @@ def in_balls(walk, prefix, nodes, unclosed):
             nodes.append(child.weights)
             in_balls(walk, child, nodes, unclosed)
     except UnprovenError:
-        gap = walk.balls.d * (sum(prefix.weights) + walk.tree.m) + 1
-        unclosed.append((*prefix.weights, gap)[: walk.tree.K])
+        oversized = walk.balls.d * (sum(prefix.weights) + walk.tree.m) + 1
+        unclosed.append((*prefix.weights, oversized)[: walk.tree.K])
     return nodes, unclosed
 
 
@@ -196,7 +196,7 @@ def test_the_quick_walk_against_balls_bound_by_bound(drawn):
                 if len(child.weights) < tree.K:
                     compare(child)
 
-    everything = plain_walk(tree._replace(with_gaps=False), marker, 9.0)
+    everything = plain_walk(tree._replace(with_oversized=False), marker, 9.0)
     compare(everything.root)
 
 
@@ -213,7 +213,7 @@ def test_a_branch_is_walked_apart_from_its_neighbours():
             assert walk.close(node)
 
 
-def test_a_branch_that_ends_in_a_gap():
+def test_a_branch_that_ends_in_an_oversized_weight():
     walk = plain_walk(*CASES[10])
     with pytest.raises(UnprovenError, match=r"branch \[1, 1, over 2, \.\.\.\] did not") as error:
         walk.close((2, 5))
@@ -250,9 +250,9 @@ def test_a_bound_that_overlaps_the_claim_closes_nothing():
     assert in_balls(wide, wide.root, [], []) == in_balls(high, high.root, [], [])
 
 
-def test_a_spike_that_may_be_below_the_mean_does_not_count():
+def test_a_raised_entry_that_may_be_below_the_mean_does_not_count():
     walk = plain_walk(*CASES[0])
-    assert walk.spike([arb(0.5), arb(0.5)], 0, arb(0.1, 0.2)).is_zero()
+    assert walk.next_weight_bound([arb(0.5), arb(0.5)], 0, arb(0.1, 0.2)).is_zero()
 
 
 def test_a_claim_near_underflow_is_left_to_balls():

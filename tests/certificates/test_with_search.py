@@ -17,7 +17,7 @@ from privmix_opt.certificates import optimum
 from privmix_opt.certificates.balls import bits, working_precision
 from privmix_opt.certificates.optimum_balls import Balls, Clock
 from privmix_opt.model.marker import read_marker
-from privmix_opt.search.branch import strays
+from privmix_opt.search.branch import irregular
 
 PROOFS = Path(__file__).parents[2] / "proofs"
 
@@ -62,10 +62,12 @@ def test_the_closed_forms_of_the_two_are_one(K, model):
     marker = read_marker(**model)
     with working_precision(300):
         balls = Balls(marker, Clock())
-        assert strays.stray_bound(K, marker) == close(bits(optimum.stray_bound(K, balls)))
+        assert irregular.irregular_bound(K, marker) == close(
+            bits(optimum.irregular_bound(K, balls))
+        )
         for c in range(1, 5):
             exact = bits(optimum.classes_bound(K, c, balls))
-            assert strays.classes_bound(K, marker, c) == close(exact)
+            assert irregular.classes_bound(K, marker, c) == close(exact)
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_optimize_says_what_it_did_not_prove(privmix):
     assert "time limit" in outcome.err
     outcome = privmix("optimize -K 8 --p 0.5 --kappa 1/20 --time-limit inf --format json")
     assert outcome.rows[0]["status"] == "integer_optimal"
-    assert "stray branch" in outcome.err
+    assert "fractional or oversized weights" in outcome.err
     (row,) = privmix("optimize -K 15 --p 0.49 --ratio 1.5 --time-limit inf --format json").rows
     assert (row["stopped_by"], row["ratio"]) == ("ratio", close(1.5, rel=1e-8))
 

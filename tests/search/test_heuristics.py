@@ -8,8 +8,8 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.model.cell import cell
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
-from privmix_opt.search import blu, greedy, step
-from privmix_opt.search.screen import screen
+from privmix_opt.search import blu, greedy, next_weight
+from privmix_opt.search.rational_bound import rational_bound
 
 # From the definitions at 120 digits.
 REFERENCE = [
@@ -98,20 +98,20 @@ def test_greedy_gives_ties_to_the_smallest_weight():
 
 def test_greedy_does_not_depend_on_how_its_work_is_cut(monkeypatch):
     whole = pm.greedy(10, 0.4)
-    monkeypatch.setattr(step, "_WORK_PER_CALL", 100)
+    monkeypatch.setattr(next_weight, "_WORK_PER_CALL", 100)
     assert pm.greedy(10, 0.4) == whole
 
 
 def test_local_improvement_beats_greedy_where_it_can():
     start = pm.greedy(15, 0.38)
-    better = greedy.improve(start.alpha[1:], read_marker(0.38), 10**6, step.Allowance())
+    better = greedy.improve(start.alpha[1:], read_marker(0.38), 10**6, next_weight.Allowance())
     assert pm.leakage([1, *better], 0.38) < start.leakage
 
 
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=3), frequencies | st.floats(0.5, 1))
-def test_screen_is_below_the_cell(a, p):
+def test_the_rational_bound_is_below_the_cell(a, p):
     a, owner = tuple(a), read_unfolded_marker(p, len(a) - 1).owner
-    assert 0 <= screen(a, owner) <= cell(a, owner) * (1 + 1e-13) + 1e-300
+    assert 0 <= rational_bound(a, owner) <= cell(a, owner) * (1 + 1e-13) + 1e-300
 
 
 @given(st.integers(0, 5), st.integers(0, 5), st.integers(0, 11), frequencies)

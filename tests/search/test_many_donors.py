@@ -14,8 +14,8 @@ import privmix_opt as pm
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
 from privmix_opt.search import greedy
 from privmix_opt.search.doubling import doubling_weights, with_doubling
+from privmix_opt.search.next_weight import Allowance
 from privmix_opt.search.scoring import padded_pmf
-from privmix_opt.search.step import Allowance
 
 frequencies = st.floats(0.005, 0.995) | st.sampled_from([0, 1e-12, 1e-4, 0.5, 1])
 ploidies = st.sampled_from([1, 2])

@@ -233,7 +233,7 @@ def test_many_donors_and_no_time_still_give_a_mixture_and_a_bound(K, model, limi
     assert close(closed_form) == found.lower < found.upper
 
 
-def test_step_5_closes_a_stray_that_step_4_leaves_open(monkeypatch):
+def test_step_5_closes_an_irregular_weight_that_step_4_leaves_open(monkeypatch):
     found = pm.optimal(14, 0.46, time_limit=math.inf)
     assert (found.status, found.ratio) == ("optimal", 1)
     monkeypatch.setattr(passes, "classes_bound", lambda *arguments: 0.0)
@@ -244,13 +244,13 @@ def test_step_5_closes_a_stray_that_step_4_leaves_open(monkeypatch):
 
 @pytest.mark.parametrize("change", [{}, {"donor_p": 0.4}, {"ploidy": 2}, {"kappa": 0.01}])
 def test_step_5_is_for_any_marker_but_not_under_kappa(change, monkeypatch):
-    monkeypatch.setattr(optimal, "stray_bound", lambda K, marker: 0.0)
+    monkeypatch.setattr(optimal, "irregular_bound", lambda K, marker: 0.0)
     status = pm.optimal(5, 0.3, **change, time_limit=math.inf).status
     assert status == ("integer_optimal" if "kappa" in change else "optimal")
 
 
 @pytest.mark.parametrize("m", [2, 3])
-@pytest.mark.parametrize("field", ["leakage", "gap_bound"])
+@pytest.mark.parametrize("field", ["leakage", "oversized_bound"])
 def test_halves_or_thirds_that_beat_the_integers_lower_the_bound(m, field, monkeypatch):
     """No such case is known, so one is planted in the walk's report."""
     case = {"K": 5, "p": 0.5, "ploidy": 2, "time_limit": math.inf}
@@ -268,15 +268,15 @@ def test_halves_or_thirds_that_beat_the_integers_lower_the_bound(m, field, monke
     assert planted * (1 - 1e-8) < found.lower <= planted
 
 
-def test_a_gap_among_the_integers_lowers_the_bound(monkeypatch):
+def test_an_oversized_weight_among_the_integers_lowers_the_bound(monkeypatch):
     case = {"K": 5, "p": 0.5, "ploidy": 2, "time_limit": math.inf}
     planted, visit = 0.999 * pm.optimal(**case).leakage, Subtree.visit
 
-    def with_gap(self, *arguments):
+    def with_oversized(self, *arguments):
         report = visit(self, *arguments)
-        return replace(report, gap_bound=planted) if self.m == 1 else report
+        return replace(report, oversized_bound=planted) if self.m == 1 else report
 
-    monkeypatch.setattr(Subtree, "visit", with_gap)
+    monkeypatch.setattr(Subtree, "visit", with_oversized)
     assert planted * (1 - 1e-8) < pm.optimal(**case).lower <= planted
 
 
@@ -298,7 +298,7 @@ def test_two_alleles_may_need_weights_that_sum_to_more_than_2_to_the_K(monkeypat
     pm.optimal(2, 0.5, ploidy=2)  # compiling visits a tree of its own
     monkeypatch.setattr(Subtree, "visit", watched)
     pm.optimal(4, 0.5, ploidy=2)
-    assert min(budgets) >= 2 + 6 + 18 + 54  # each weight as large as it can be with no gap
+    assert min(budgets) >= 2 + 6 + 18 + 54  # each weight as large as it can be
 
 
 @pytest.mark.parametrize("steps", [1, 10**6], ids=["later passes", "first short walk"])
@@ -381,7 +381,7 @@ def test_stops_at_the_ratio(ratio):
     assert found.lower < KNOWN[15][3]
 
 
-def test_a_ratio_that_a_stray_forbids_still_settles_the_integers():
+def test_a_ratio_that_an_irregular_weight_forbids_still_settles_the_integers():
     found = pm.optimal(12, 0.4, kappa=0.05, ratio=1.01)
     assert (found.status, found.stopped_by) == ("integer_optimal", None)
     assert found.lower == pm.support_bound(12, 0.4, 0.05)

@@ -17,9 +17,9 @@ import privmix_opt as pm
 from privmix_opt.bounds.closed_forms import ladder
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
 from privmix_opt.search.branch import tree
-from privmix_opt.search.branch.strays import classes_bound, stray_bound
+from privmix_opt.search.branch.irregular import classes_bound, irregular_bound
 from privmix_opt.search.branch.tree import Subtree, above
-from privmix_opt.search.screen import MARGIN
+from privmix_opt.search.rational_bound import MARGIN
 
 frequencies = st.floats(0.01, 0.5) | st.sampled_from([1e-12, 1e-5, 0.49, 0.5])
 ROUNDING = 1 + 1e-12
@@ -35,27 +35,27 @@ def real_weights(draw):
     return sorted(prefix + rest)
 
 
-def first_stray(weights, d=1):
-    """The position of the first sorted weight that is no integer or leaves a gap."""
-    strays = (k for k, w in enumerate(weights) if w % 1 or w > d * (sum(weights[:k]) + 1))
-    return next(strays, len(weights))
+def first_irregular(weights, d=1):
+    """The position of the first sorted weight that is no integer or is oversized."""
+    irregular = (k for k, w in enumerate(weights) if w % 1 or w > d * (sum(weights[:k]) + 1))
+    return next(irregular, len(weights))
 
 
 @settings(max_examples=300)
 @given(real_weights(), models())
-def test_no_mixture_with_a_stray_is_below_the_stray_bound(weights, model):
+def test_no_mixture_with_an_irregular_weight_is_below_the_irregular_bound(weights, model):
     K, d, leakage = len(weights), model["ploidy"], oracles.leakage([1, *weights], **model)
-    if d == 1 and first_stray(weights) == K - 1:
+    if d == 1 and first_irregular(weights) == K - 1:
         assert leakage == close(oracles.leakage([1, *weights[:-1]], **model))
-    elif first_stray(weights, d) < K:
-        assert stray_bound(K, read_marker(**model)) <= leakage * ROUNDING
+    elif first_irregular(weights, d) < K:
+        assert irregular_bound(K, read_marker(**model)) <= leakage * ROUNDING
 
 
 @given(st.integers(2, 6), models())
-def test_the_stray_bound_is_what_four_revealing_outputs_leak(K, model):
+def test_the_irregular_bound_is_what_four_revealing_outputs_leak(K, model):
     weights = [Fraction(1, 3), *[1] * (K - 1)]
     expected = oracles.merged_leakage(weights, [0, weights[0]], **model)
-    assert stray_bound(K, read_marker(**model)) == close(expected)
+    assert irregular_bound(K, read_marker(**model)) == close(expected)
 
 
 def one_step(K, marker, budget, cursor, leakage):
@@ -160,12 +160,12 @@ def test_a_mixture_with_few_classes_is_of_halves_or_thirds_or_no_use(weights, mo
 
 
 def multiples(K, m, d, most):
-    """The mixtures that the tree for m stands for, in units of 1/m, and whether each has a gap."""
+    """The mixtures that the tree for m stands for, in units of 1/m, and if each is oversized."""
     for weights in itertools.combinations_with_replacement(range(1, most + 1), K):
-        gaps = [w > d * (sum(weights[:k]) + m) for k, w in enumerate(weights)]
+        too_large = [w > d * (sum(weights[:k]) + m) for k, w in enumerate(weights)]
         fractional = d * sum(weight % m > 0 for weight in weights)
-        if (m == 1 or fractional > 1) and (any(gaps[:-1]) or not gaps[-1]):
-            yield weights, any(gaps)
+        if (m == 1 or fractional > 1) and (any(too_large[:-1]) or not too_large[-1]):
+            yield weights, any(too_large)
 
 
 @pytest.mark.parametrize("m", [1, 2, 3])
@@ -174,25 +174,27 @@ def test_the_tree_of_multiples_is_below_every_one_of_them(K, d, most, m):
     """Just above the best, a branch that is cut too early shows."""
     p = np.array([0.02, 0.1, 0.3, 0.47, 0.5])
     leakages = {True: [], False: []}
-    for weights, has_gap in multiples(K, m, d, most):
-        leakages[has_gap].append(pm.leakage([m, *weights], p, ploidy=d))
-    for x, gapless, with_gap in zip(
+    for weights, is_oversized in multiples(K, m, d, most):
+        leakages[is_oversized].append(pm.leakage([m, *weights], p, ploidy=d))
+    for x, regular, with_oversized in zip(
         p, np.min(leakages[False], axis=0), np.min(leakages[True], axis=0), strict=True
     ):
         root = Subtree(K, read_marker(x, d), 2**40, m=m)
-        visit = root.visit(gapless * above(MARGIN), 2**60)
-        assert visit.leakage <= gapless * ROUNDING
+        visit = root.visit(regular * above(MARGIN), 2**60)
+        assert visit.leakage <= regular * ROUNDING
         assert visit.leakage == close(oracles.leakage([m, *visit.donors], x, d))
-        visit = root.visit(with_gap * above(MARGIN), 2**60)
-        assert min(visit.leakage, visit.gap_bound) <= with_gap * ROUNDING
+        visit = root.visit(with_oversized * above(MARGIN), 2**60)
+        assert min(visit.leakage, visit.oversized_bound) <= with_oversized * ROUNDING
 
 
 @given(models(), st.integers(1, 3), st.integers(2, 3), st.data())
-def test_the_gap_bound_is_below_a_mixture_with_that_gap(model, m, to_come, data):
+def test_the_oversized_bound_is_below_a_mixture_with_that_weight(model, m, to_come, data):
     d, marker = model["ploidy"], read_marker(**model)
     prefix = [m * weight for weight in data.draw(tree_weights(0, 2, d))]
-    gap = d * (sum(prefix) + m) + 1
-    later = data.draw(st.lists(st.integers(gap, 2 * gap), min_size=to_come, max_size=to_come))
-    node = Subtree(len(prefix) + to_come, marker, 2**40, m=m, cursor=(*prefix, gap))
-    bound = replace(node, fixed=len(prefix)).visit(10.0, 2**60).gap_bound
+    oversized = d * (sum(prefix) + m) + 1
+    later = data.draw(
+        st.lists(st.integers(oversized, 2 * oversized), min_size=to_come, max_size=to_come)
+    )
+    node = Subtree(len(prefix) + to_come, marker, 2**40, m=m, cursor=(*prefix, oversized))
+    bound = replace(node, fixed=len(prefix)).visit(10.0, 2**60).oversized_bound
     assert 0 < bound <= oracles.leakage([m, *prefix, *later], **model) * ROUNDING

@@ -8,7 +8,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.bounds.closed_forms import ladder
 from privmix_opt.model.marker import read_marker
-from privmix_opt.search.branch.strays import classes_bound
+from privmix_opt.search.branch.irregular import classes_bound
 
 # K, p, donor_p, the ladder bound, the bound for four classes, the best integer mixture's leakage,
 # and that mixture.

@@ -13,7 +13,7 @@ from markers import models
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.search import step
+from privmix_opt.search import next_weight
 from privmix_opt.search.branch import starts
 
 limits = st.floats(0, 5.7).map(lambda exponent: int(10**exponent) - 1)
@@ -51,7 +51,7 @@ def test_the_limit_holds_and_is_named(limit):
 
 
 def test_the_limit_counts_the_work_on_the_starting_mixtures(monkeypatch):
-    work, spend = [], step.Allowance.spend
+    work, spend = [], next_weight.Allowance.spend
 
     def counted(self, amount):
         if self.within is None:
@@ -59,7 +59,7 @@ def test_the_limit_counts_the_work_on_the_starting_mixtures(monkeypatch):
         spend(self, amount)
 
     pm.optimal(3, 0.3)  # compiling does work of its own
-    monkeypatch.setattr(step.Allowance, "spend", counted)
+    monkeypatch.setattr(next_weight.Allowance, "spend", counted)
     found = pm.optimal(40, 0.45, node_limit=10**4)
     assert (found.nodes, found.stopped_by) == (0, "node_limit")
     assert 10**6 < sum(work) < 10**7  # greedy alone would do 10^10

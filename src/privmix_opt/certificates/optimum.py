@@ -4,8 +4,8 @@ The owner's genotype X and each donor's count from 0 to d alleles, where d is th
 sees X plus the *noise*, the donors' weighted sum. The leakage is a sum of non-negative *cells*, one
 for each output, and merging outputs never raises it. κ, if given, is the owner's least share.
 
-Sort the weights. One leaves a *gap* if it exceeds d·S + d for the sum S before it. It is a *stray*
-if it leaves a gap or is no integer. The values of the noise fall into *classes* by their fractional
+Sort the weights. One is *oversized* if it exceeds d·S + d for the sum S before it, and *irregular*
+if it is oversized or no integer. The values of the noise fall into *classes* by their fractional
 parts. A further donor never raises the leakage, so without κ all K may be taken to be used.
 
 **Theorem.** Every mixture of at most K donors, with non-negative real weights that meet κ, leaks at
@@ -13,10 +13,10 @@ least the claim in each of these cases. :func:`trees_to_walk` goes through them 
 
 A. The noise is constant, or stays below α₀, and the mixture with no donor leaks that much.
 B. The bound for one class or more (the manual's ladder bound) reaches the claim.
-C. The stray bound reaches the claim, and the tree of the mixtures with no stray closes. Under κ
+C. The irregular-weight bound reaches the claim, and the tree of all other mixtures closes. Under κ
    there is a tree for each number of donors.
 D. There is no κ. For some c of 2, 3 and 4 the bound for c classes or more reaches the claim, and
-   for each m below c the tree of the multiples of 1/m closes, gaps included.
+   for each m below c the tree of the multiples of 1/m closes, oversized weights included.
 
 docs/optimal-proof.md proves the bounds, and the steps named here are its steps. A tree is too large
 to store, so the claim is the certificate, and the tree is walked again. A comparison of balls that
@@ -100,15 +100,15 @@ class Tree(NamedTuple):
 
     They are counted in that unit, so the owner weighs m, and all weights are integers. If m > 1,
     at least two of the donors' alleles have a weight that is no multiple of m; a single such allele
-    shows in the output's fractional part, and so hides nothing. No weight leaves a gap, except that
-    ``with_gaps`` any but the last may. After a gap in the last place the lab sees that donor's
-    genotype, so the same mixture with no gap there leaks no more.
+    shows in the output's fractional part, and so hides nothing. No weight is oversized, except that
+    ``with_oversized`` any but the last may be. If the last one is, the lab sees that donor's
+    genotype, so the same mixture with a regular weight there leaks no more.
     """
 
     K: int
     m: int = 1
     budget: float = math.inf
-    with_gaps: bool = False
+    with_oversized: bool = False
 
 
 def trees_to_walk(
@@ -122,27 +122,27 @@ def trees_to_walk(
     if classes_bound(K, 1, balls) >= claim:  # case B
         return []
 
-    # Case C. For one allele, a stray in the last place hides nothing: the mixture leaks as the
-    # other donors alone do, and the trees cover those. So one such donor needs no stray bound.
-    if marker.ploidy * K == 1 or stray_bound(K, balls) >= claim:
+    # Case C. For one allele, an irregular last weight hides nothing: the mixture leaks as the
+    # other donors alone do, and the trees cover those. So one such donor needs no bound.
+    if marker.ploidy * K == 1 or irregular_bound(K, balls) >= claim:
         if kappa is None:
             return [Tree(K)]
         budget = math.floor(room)
         return [Tree(count, budget=budget) for count in range(min(K, budget) + 1)]
     if kappa is not None:
-        raise UnprovenError("the branch of the mixtures with a stray weight did not close")
+        raise UnprovenError("the branch of the mixtures with an irregular weight did not close")
 
     # Case D. Each allele of a fractional weight adds a class, unless the classes are already closed
     # under adding it. So m ≤ 3 classes are the multiples of 1/m, or else come from at most two such
     # alleles, which the lab reads off and subtracts. Either way a tree for m < c covers it.
     for c in 2, 3, 4:
         if classes_bound(K, c, balls) >= claim:
-            return [Tree(K, m, with_gaps=True) for m in range(1, c)]
+            return [Tree(K, m, with_oversized=True) for m in range(1, c)]
     raise UnprovenError("the branch of the mixtures with four fractional parts did not close")
 
 
-def stray_bound(K: int, balls: Balls) -> arb:
-    """Step 4. The lowest output and the first stray's reveal X = 0; their mirror images, X = d."""
+def irregular_bound(K: int, balls: Balls) -> arb:
+    """Step 4. The outputs 0 and the first irregular weight reveal X = 0; their mirrors, X = d."""
     d, D = balls.d, balls.donor
     low = [(D[0] + D[1]) * D[0] ** (K - 1)] + [arb(0)] * d
     high = [arb(0)] * d + [(D[d] + D[d - 1]) * D[d] ** (K - 1)]
@@ -207,8 +207,8 @@ class Walk:
         self.root = Prefix((), arb_poly([1]), arb(0), [arb(1)] * (d + 1), 1)
         # The chance that a given donor has one copy and all others none, and its mirror image.
         others = max(tree.K - 1, 0)
-        self.low_spike, self.high_spike = D[1] * D[0] ** others, D[d - 1] * D[d] ** others
-        self.ladder = ladder_cost(self.low_spike, self.high_spike, balls)
+        self.low_one_donor, self.high_one_donor = D[1] * D[0] ** others, D[d - 1] * D[d] ** others
+        self.ladder = ladder_cost(self.low_one_donor, self.high_one_donor, balls)
 
     def close(self, branch: Sequence[int] = (), most_nodes: float = math.inf) -> bool:
         """Close the mixtures that start with ``branch``. False if that needs more nodes."""
@@ -232,14 +232,14 @@ class Walk:
 
     def open_children(self, prefix: Prefix, branch: Sequence[int] = ()) -> Iterator[Prefix]:
         """The prefixes with one more weight that no bound closes, and that keep to ``branch``."""
-        (K, m, budget, with_gaps), balls, claim = self.tree, self.balls, self.claim
+        (K, m, budget, with_oversized), balls, claim = self.tree, self.balls, self.claim
         weights, q, ends, rest, in_memory = prefix
         d, S, to_come = balls.d, sum(weights), K - len(weights)
         if to_come == 0:
             self._close_mixture(prefix)
             return
         all_lowest, all_highest = balls.donor[0] ** to_come, balls.donor[d] ** to_come
-        top = d * (S + m)  # the prefix's highest output; any larger weight leaves a gap
+        top = d * (S + m)  # the prefix's highest output; any larger weight is oversized
         ladder_is_due = m > 1 and all(weight % m == 0 for weight in weights)
         wanted = branch[len(weights)] if len(weights) < len(branch) else None
 
@@ -259,20 +259,21 @@ class Walk:
             low = [all_lowest * chance for chance in balls.output(q, a, m)]
             high = [all_highest * chance for chance in balls.output(q, top - a, m)]
             if a > 0 and wanted in (None, a):
-                # Should `low` and `high` be one output, at most one of its two spikes counts.
-                spikes = self.spike(low, 0, self.low_spike) + self.spike(high, d, self.high_spike)
-                if not ends + spikes >= claim:  # step 2 closes the weight a alone
+                # Should `low` and `high` be one output, at most one of these two bounds counts.
+                next_two = self.next_weight_bound(low, 0, self.low_one_donor)
+                next_two += self.next_weight_bound(high, d, self.high_one_donor)
+                if not ends + next_two >= claim:  # step 2 closes the weight a alone
                     grown = balls.add_donor(q, a, in_memory)
                     yield Prefix((*weights, a), grown, ends, rest, in_memory + len(grown))
             ends, rest = ends + balls.cell(low) + balls.cell(high), _without(rest, low, high)
 
-        # Only the weights that leave a gap remain. Each starts a ladder (step 5), which the next
-        # weight keeps apart from its mirror image and the ends. `Tree` leaves out a last gap.
-        if with_gaps and to_come > 1 and not ends + self.ladder >= claim:
+        # Only oversized weights remain. Each starts a ladder (step 5), which the next weight keeps
+        # apart from its mirror image and the ends. `Tree` leaves out one in the last place.
+        if with_oversized and to_come > 1 and not ends + self.ladder >= claim:
             named = [*(Fraction(weight, m) for weight in weights), f"over {Fraction(top, m)}"]
             raise _open_branch([*named, "..."], ends + self.ladder)
 
-    def spike(self, output: Output, x: int, more: arb) -> arb:
+    def next_weight_bound(self, output: Output, x: int, more: arb) -> arb:
         """A bound on the cell of an output, if its chance given X = x rises by at least ``more``.
 
         The cell grows with that chance once it is above the output's mean.

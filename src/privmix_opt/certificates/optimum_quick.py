@@ -40,7 +40,7 @@ _LN2 = 0.6931471805599453  # the nearest double
 _MAX_DOUBLES = 2**24  # in the pmfs along one path, which also limits the outputs
 _AMPLE = 2**53  # a budget that is exact in doubles, and that no sum of weights here can reach
 _WORK_PER_CALL = 2**22  # outputs: a fraction of a second
-_BLOCK = 128  # the most outputs that are priced between two looks at their sum
+_BLOCK = 128  # the most outputs that are summed between two looks at their sum
 
 # A prefix on the path from the root. The fields are as in `optimum.Walk.open_children`.
 _NODE = np.dtype(
@@ -66,11 +66,11 @@ class _Case(NamedTuple):
     K: int
     m: int
     budget: float
-    with_gaps: bool
+    with_oversized: bool
     owner: Law
     donor: Law
-    low_spike: float
-    high_spike: float
+    low_one_donor: float
+    high_one_donor: float
     ladder: float
     goal: float  # a computed bound that reaches this proves the claim
     cutoff: float  # a cell above this is worth its logarithms; any value is sound
@@ -84,17 +84,19 @@ class QuickWalk:
         K: int,
         m: int,
         budget: float,
-        with_gaps: bool,
+        with_oversized: bool,
         marker: Marker,
         claim: float,
         ladder: float,
     ) -> None:
         owner, donor = marker.owner, marker.donor
         lowest, highest = (np.cumprod([1, *[chance] * K]) for chance in (donor[0], donor[-1]))
-        spikes = donor[1] * float(lowest[-2]), donor[-2] * float(highest[-2])
+        one_donor = donor[1] * float(lowest[-2]), donor[-2] * float(highest[-2])
         goal, cutoff = claim * (1 + _SUM_ERROR), claim / 10
         budget = float(min(budget, _AMPLE))
-        self._case = _Case(K, m, budget, with_gaps, owner, donor, *spikes, ladder, goal, cutoff)
+        self._case = _Case(
+            K, m, budget, with_oversized, owner, donor, *one_donor, ladder, goal, cutoff
+        )
         self.path = np.zeros(K, _NODE).view(np.recarray)
         self.path["all_lowest"], self.path["all_highest"] = lowest[:0:-1], highest[:0:-1]
         self.path["ladder_is_due"][0] = m > 1
@@ -137,8 +139,8 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
         if S + to_come * a > case.budget or ends + beside >= case.goal:  # step 1
             k -= 1
             continue
-        if a > top:  # the weights that leave a gap
-            if case.with_gaps and to_come > 1 and not ends + case.ladder >= case.goal:
+        if a > top:  # the oversized weights
+            if case.with_oversized and to_come > 1 and not ends + case.ladder >= case.goal:
                 return k - 1, k + 1
             k -= 1
             continue
@@ -151,9 +153,9 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
         node.mass_0 += low[0] + high[0]
         node.mass_1 += low[1] + high[1]
         node.mass_2 += low[2] + high[2]
-        spikes = spike_below(low, 0, case.low_spike, owner)
-        spikes += spike_below(high, d, case.high_spike, owner)
-        if a == 0 or ends + spikes >= case.goal:  # step 2
+        next_two = next_weight_below(low, 0, case.low_one_donor, owner)
+        next_two += next_weight_below(high, d, case.high_one_donor, owner)
+        if a == 0 or ends + next_two >= case.goal:  # step 2
             continue
 
         grown, outputs = start + size, top + d * a + 1
@@ -242,8 +244,8 @@ def rest_below(mass: Entries, owner: Law) -> float:
 
 
 @kernel
-def spike_below(output: Entries, x: int, more: float, owner: Law) -> float:
-    """At most ``optimum.Walk.spike``: the raised entry must be above the mean beyond doubt."""
+def next_weight_below(output: Entries, x: int, more: float, owner: Law) -> float:
+    """At most ``Walk.next_weight_bound``: the raised entry must be surely above the mean."""
     raised = (
         output[0] + (more if x == 0 else 0.0),
         output[1] + (more if x == 1 else 0.0),

@@ -17,13 +17,13 @@ from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Exact
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.search.doubling import doubling_leakages, doubling_weights, ends_are_apart
+from privmix_opt.search.next_weight import CELL_WORK, Allowance, best_weight
+from privmix_opt.search.rational_bound import MARGIN
 from privmix_opt.search.result import SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor, padded_pmf, score_one, sum_cells
-from privmix_opt.search.screen import MARGIN
-from privmix_opt.search.step import CELL_WORK, Allowance, best_weight
 
 MAX_K = 1_000
-MAX_WORK = 22 * 10**9  # as ``step`` counts it: a few seconds, and enough for K = 30 at p = 0.49
+MAX_WORK = 22 * 10**9  # see ``next_weight``: a few seconds, and enough for K = 30 at p = 0.49
 MAX_VALUES = 2**22  # no donor is chosen for a pmf that is longer
 ALWAYS_CHOSEN = 22  # in the paper's model, this many first donors are chosen whatever the work
 _FAINT = 1e-12  # donors who differ less often than this barely change the leakage

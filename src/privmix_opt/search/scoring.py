@@ -72,13 +72,13 @@ def _law(rows: tuple[Floats, ...], i: int) -> Law:
 
 @kernel
 def _score(
-    mixtures: Ints, owners: tuple[Floats, ...], donors: tuple[Floats, ...], mass: Floats
+    mixtures: Ints, owners: tuple[Floats, ...], donors: tuple[Floats, ...], site_counts: Floats
 ) -> Floats:
     out = np.zeros(len(mixtures))
     for row in range(len(mixtures)):
-        for i in range(len(mass)):
+        for i in range(len(site_counts)):
             q = padded_pmf(mixtures[row], _law(donors, i))
-            out[row] += mass[i] * sum_cells(q, _law(owners, i))
+            out[row] += site_counts[i] * sum_cells(q, _law(owners, i))
     return out
 
 
@@ -93,8 +93,8 @@ def steps_to_score(mixtures: Ints, markers: Markers) -> int:
     return len(markers) * outputs * steps_per_output(mixtures.shape[1])
 
 
-def score(mixtures: Ints, markers: Markers, mass: Floats) -> Floats:
-    """Σᵢ mass[i] × the leakage at the i-th marker, in bits, for each row of noise weights."""
+def score(mixtures: Ints, markers: Markers, site_counts: Floats) -> Floats:
+    """Σᵢ site_counts[i] × the leakage at marker i, in bits, for each row of noise weights."""
     mixtures = np.ascontiguousarray(mixtures, dtype=np.int64)
     out = np.zeros(len(mixtures))
     outputs = markers.ploidy * (int(mixtures.sum(axis=1).max(initial=0)) + 1) + 1
@@ -104,13 +104,15 @@ def score(mixtures: Ints, markers: Markers, mass: Floats) -> Floats:
         at = slice(site, site + sites)
         owners, donors = (tuple(laws[:, at].copy()) for laws in (markers.owner, markers.donor))
         for row in range(0, len(mixtures), rows):
-            out[row : row + rows] += _score(mixtures[row : row + rows], owners, donors, mass[at])
+            out[row : row + rows] += _score(
+                mixtures[row : row + rows], owners, donors, site_counts[at]
+            )
     return out / LN2
 
 
-def best_of(mixtures: Ints, markers: Markers, mass: Floats) -> tuple[Ints, float]:
+def best_of(mixtures: Ints, markers: Markers, site_counts: Floats) -> tuple[Ints, float]:
     """The row that leaks least, or the first of those that tie."""
-    values = score(mixtures, markers, mass)
+    values = score(mixtures, markers, site_counts)
     first = int(np.argmax(values <= values.min() * (1 + TIE)))
     return mixtures[first], float(values[first])
 

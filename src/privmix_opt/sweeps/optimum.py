@@ -12,8 +12,8 @@ from privmix_opt.tables.table import Row
 
 _KEYS = ("alpha", "upper", "lower", "ratio", "status", "nodes", "seconds", "stopped_by")
 _NOTES = {
-    "integer_optimal": "the best integer mixture was found, but a stray branch stayed open, so "
-    "other weights may leak less",
+    "integer_optimal": "the best integer mixture was found, but fractional or oversized weights "
+    "may leak less",
 } | {
     f"{limit}_limit": f"the search stopped at the {limit} limit, so the best mixture found is not "
     "proven optimal"

@@ -15,10 +15,12 @@ from privmix_opt.errors import LimitError, SolveError
 from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa, noise_budget
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.parallel.workers import Workers, open_workers
+from privmix_opt.search.branch.irregular import irregular_bound
 from privmix_opt.search.branch.passes import WORK_PER_NODE, OutOfReachError, Search, margin_for
 from privmix_opt.search.branch.starts import Mixture, first_mixture, good_mixtures, uniform_mixture
-from privmix_opt.search.branch.strays import stray_bound
 from privmix_opt.search.branch.tree import Subtree
+from privmix_opt.search.next_weight import Allowance
+from privmix_opt.search.rational_bound import MARGIN
 from privmix_opt.search.result import (
     Effort,
     Problem,
@@ -27,8 +29,6 @@ from privmix_opt.search.result import (
     Stop,
     donors_and_budget,
 )
-from privmix_opt.search.screen import MARGIN
-from privmix_opt.search.step import Allowance
 
 MAX_K = 1_000
 MIN_P = Fraction(1, 10**100)  # below this, a bound's terms near the end of the doubles' range
@@ -130,8 +130,8 @@ def solve(
     search = Search(
         *first,
         known_bound,
-        stray_bound=stray_bound(K, marker) * (1 - MARGIN),
-        stray_bound_may_rise=kappa is None,
+        irregular_bound=irregular_bound(K, marker) * (1 - MARGIN),
+        irregular_bound_may_rise=kappa is None,
         allowance=Allowance(effort.nodes * WORK_PER_NODE, started + effort.time_limit),
         workers=workers if effort.is_divisible else Workers(),
     )
@@ -235,5 +235,5 @@ def _compile(ploidy: int, is_papers: bool) -> None:
     for turn in good_mixtures(first_mixture(2, marker, 3), 2, marker, 3, Allowance(), None):
         list(turn.mixtures)
     Subtree(2, marker, 3).visit(1.0, 10)
-    stray_bound(2, marker)
+    irregular_bound(2, marker)
     _known_bound(2, marker, None, None)

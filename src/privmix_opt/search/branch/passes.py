@@ -18,18 +18,18 @@ from functools import partial
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
+from privmix_opt.search.branch.irregular import classes_bound
 from privmix_opt.search.branch.starts import Turn
 from privmix_opt.search.branch.store import MAX_WIDTH
-from privmix_opt.search.branch.strays import classes_bound
 from privmix_opt.search.branch.tree import MOVES_PER_NODE, Subtree, Visit, above
+from privmix_opt.search.next_weight import Allowance
+from privmix_opt.search.rational_bound import MARGIN
 from privmix_opt.search.result import Stop
 from privmix_opt.search.scoring import TIE
-from privmix_opt.search.screen import MARGIN
-from privmix_opt.search.step import Allowance
 
 GROWTH = 3
 _SHORT, _LONG = 2**18, 2**22  # moves: a few milliseconds, and well under a second
-_WORK_PER_MOVE = 40  # for each allele, as ``step`` counts work
+_WORK_PER_MOVE = 40  # for each allele, as ``next_weight`` counts work
 WORK_PER_NODE = MOVES_PER_NODE * _WORK_PER_MOVE
 _LARGE_RISE = 0.02  # of the lower bound's logarithm, in one pass
 _ROUNDING = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
@@ -69,9 +69,9 @@ class Search:
         That mixture's sorted noise weights, and its leakage.
     known_bound
         No mixture leaks less. It was known without a search.
-    stray_bound
+    irregular_bound
         No mixture outside the tree leaks less than both this and the best in the tree.
-    stray_bound_may_rise
+    irregular_bound_may_rise
         Whether step 5 applies, and has not yet given all that it can.
     tree_bound
         No mixture in the tree leaks less.
@@ -86,8 +86,8 @@ class Search:
     donors: tuple[int, ...]
     upper: float
     known_bound: float
-    stray_bound: float = 0.0
-    stray_bound_may_rise: bool = False
+    irregular_bound: float = 0.0
+    irregular_bound_may_rise: bool = False
     tree_bound: float = 0.0
     nodes: int = 0
     allowance: Allowance = field(default_factory=Allowance)
@@ -100,7 +100,7 @@ class Search:
         """No mixture leaks less. Once the best is proven optimal, this is its leakage."""
         if self.upper <= self.known_bound * (1 + _ROUNDING):
             return self.upper
-        return max(self.known_bound, min(self.tree_bound, self.stray_bound, self.upper))
+        return max(self.known_bound, min(self.tree_bound, self.irregular_bound, self.upper))
 
     @property
     def awaits_greedy(self) -> bool:
@@ -139,14 +139,14 @@ class Search:
         if self._is_done(ratio):
             return
 
-        reach = self.stray_bound
-        if self.stray_bound_may_rise:
+        reach = self.irregular_bound
+        if self.irregular_bound_may_rise:
             reach = max(reach, classes_bound(root.K, root.marker, 4))
         threshold, moves, work = self.known_bound, 1, 0
         rise = math.log(max(min(self.upper, reach) / threshold, 1)) / 8
         while not self._is_done(ratio):
-            # Once the strays keep the lower bound down, only the tree is left to settle.
-            is_capped = not self.stray_bound_may_rise and self.stray_bound < max(
+            # Once irregular weights keep the lower bound down, only the tree is left to settle.
+            is_capped = not self.irregular_bound_may_rise and self.irregular_bound < max(
                 self.known_bound, self.tree_bound
             )
             goal = self.upper / (1 if is_capped else ratio) * above(margin)
@@ -206,7 +206,7 @@ class Search:
         return visits
 
     def _record(self, root: Subtree, visit: Visit) -> Visit:
-        if root.m == 1:  # a better mixture of halves or thirds lowers the stray bound instead
+        if root.m == 1:  # a better mixture of halves or thirds lowers the irregular bound
             self.offer(visit.donors, visit.leakage)
         work = visit.work * _WORK_PER_MOVE * root.marker.ploidy
         self.nodes, self.walked = self.nodes + visit.nodes, self.walked + work
@@ -221,28 +221,28 @@ class Search:
         )  # doubles cannot tell the best
         reached = (self.upper if is_blurred else threshold) * (1 - root.margin)
         self.tree_bound = max(self.tree_bound, min(reached, self.upper))
-        if self.stray_bound_may_rise and self.stray_bound < self.tree_bound:
+        if self.irregular_bound_may_rise and self.irregular_bound < self.tree_bound:
             bound = self._bound_by_classes(root, threshold, visits)
-            self.stray_bound = max(self.stray_bound, bound * (1 - root.margin))
-            self.stray_bound_may_rise = bound == threshold
+            self.irregular_bound = max(self.irregular_bound, bound * (1 - root.margin))
+            self.irregular_bound_may_rise = bound == threshold
         if is_blurred:
             raise OutOfReachError("precision_limit")
 
     def _bound_by_classes(self, root: Subtree, threshold: float, visits: Sequence[Visit]) -> float:
-        """Step 5: a second bound on the strays, up to the threshold of these visits to the tree.
+        """Step 5: a second bound on irregular weights, up to the threshold of these visits.
 
-        A mixture with a stray has four classes or more, or else it leaks no less than one of
-        integers, halves or thirds. Those are in the tree for m = 1, 2 or 3, or have a gap there.
+        A mixture with one has four classes or more, or else it leaks no less than one of integers,
+        halves or thirds. Those are in the tree for m = 1, 2 or 3, or have an oversized weight.
         """
         K, marker = root.K, root.marker
-        with_gap = min(visit.gap_bound for visit in visits)
-        bound = min(threshold, with_gap, classes_bound(K, marker, 4))
+        with_oversized = min(visit.oversized_bound for visit in visits)
+        bound = min(threshold, with_oversized, classes_bound(K, marker, 4))
         for m in 2, 3:
             closed_form = classes_bound(K, marker, m)
             if closed_form >= bound:
                 break
             finer = replace(root, m=m, budget=m * root.budget)
             visits = self._pass([finer], bound)
-            least = min(min(visit.leakage, visit.gap_bound) for visit in visits)
+            least = min(min(visit.leakage, visit.oversized_bound) for visit in visits)
             bound = min(bound, max(least, closed_form))
         return bound

@@ -14,12 +14,12 @@ from privmix_opt.model.marker import Marker
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.doubling import doubling_weights, with_doubling
 from privmix_opt.search.greedy import greedy_mixture, improve
+from privmix_opt.search.next_weight import Allowance
 from privmix_opt.search.result import SearchResult
 from privmix_opt.search.scoring import padded_pmf, score_one
-from privmix_opt.search.step import Allowance
 
 _MAX_BLU = 50  # for more donors that search is not done at once, and greedy does far better
-# Work, as ``step`` counts it: about a hundredth of a second, and about a second.
+# Work, as ``next_weight`` counts it: about a hundredth of a second, and about a second.
 _BRIEF, _LONG = 2**25, 2**32
 
 

@@ -17,7 +17,7 @@ from privmix_opt.model.marker import Law
 
 MAX_DOUBLES = 2**25
 MAX_WIDTH = 2**22 + 1
-BLOCK = 32  # outputs that are screened together, and so may be read past the last
+BLOCK = 32  # outputs that are bounded together, and so may be read past the last
 
 
 class Layout(NamedTuple):

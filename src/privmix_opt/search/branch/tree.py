@@ -2,7 +2,7 @@
 
 The owner weighs m. That is 1, except in step 5, which counts in halves or thirds. A node of the
 tree is a *prefix*, the smallest weights of a mixture, with the sum S. Its next weight a rises from
-its last one to d·(S + m). Any larger weight would leave a *gap*: no output of the prefix is so big.
+its last one to d·(S + m). Any larger weight is *oversized*: no output of the prefix is so big.
 
 If no further weight is below a, the a lowest and the a highest outputs are decided. They are the
 two *ends*. Every rise of a decides one more output at either end, so the bounds are running sums.
@@ -22,6 +22,7 @@ from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.cell import LN2, cell
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker
+from privmix_opt.search.branch.irregular import new_ladder, one_differs
 from privmix_opt.search.branch.store import (
     BLOCK,
     empty_store,
@@ -29,15 +30,14 @@ from privmix_opt.search.branch.store import (
     output_with_donor,
     with_donor,
 )
-from privmix_opt.search.branch.strays import new_ladder, one_differs
+from privmix_opt.search.rational_bound import MARGIN, rational_bound
 from privmix_opt.search.scoring import TIE, padded_pmf, sum_cells
-from privmix_opt.search.screen import MARGIN, screen
 
 # More than the rounding error of 1 minus the mass of the ends. To add the same to all the
 # probabilities of an output is to merge it with one that tells nothing, which lowers its cell.
 _SLACK = 1e-9
 _AMPLE = 2**60  # a budget that 64 bits hold, and that no weights within the store can use up
-_MOVES_PER_CELL, _SCREENS_PER_MOVE, _WRITES_PER_MOVE = 2, 32, 32
+_MOVES_PER_CELL, _BOUNDS_PER_MOVE, _WRITES_PER_MOVE = 2, 32, 32
 MOVES_PER_NODE = 4  # what a node counts as, with the move that enters it
 
 
@@ -69,21 +69,23 @@ class Subtree:
         budget = min(self.budget, _AMPLE)
         origins, size, width = layout(K, self.marker.ploidy, m, budget)
         nats, to_come = threshold * LN2, np.arange(K, 0, -1)
-        # The rarer an allele, the less the best mixtures differ, and the less a screen may lose.
+        # The rarer an allele, the less the best mixtures differ, and the less a bound may lose.
         cutoff = nats * min(donor[1], donor[-2]) / 5
         ladder = new_ladder(K, self.marker) * LN2
-        spikes = one_differs(K, self.marker)
-        tree = _Tree(K, m, budget, owner, donor, *spikes, ladder, cutoff, above(self.margin), width)
+        one_donor = one_differs(K, self.marker)
+        tree = _Tree(
+            K, m, budget, owner, donor, *one_donor, ladder, cutoff, above(self.margin), width
+        )
         levels = _Levels(
             origins, np.float_power(donor[0], to_come), np.float_power(donor[-1], to_come)
         )
         cursor, (path, best) = np.array(self.cursor, np.int64), np.zeros((2, K), np.int64)
-        depth, out_of_room, least, gap_bound, nodes, moves, done = _walk(
+        depth, out_of_room, least, oversized, nodes, moves, done = _walk(
             tree, levels, empty_store(size), cursor, self.fixed, nats, work, path, best
         )
         rest = replace(self, cursor=tuple(path[:depth].tolist())) if depth else None
         donors = tuple(best.tolist())
-        return Visit(rest, out_of_room, donors, least / LN2, gap_bound / LN2, nodes, moves, done)
+        return Visit(rest, out_of_room, donors, least / LN2, oversized / LN2, nodes, moves, done)
 
     def split(self) -> list["Subtree"]:
         """The same mixtures in disjoint pieces: at each level, the weights not yet tried."""
@@ -102,7 +104,7 @@ class Visit:
     out_of_room: bool  # that starts with a mixture too large for the store
     donors: tuple[int, ...]
     leakage: float  # of those donors, or infinity if none were found
-    gap_bound: float  # on the mixtures with a gap before their last weight, or infinity
+    oversized_bound: float  # on mixtures with an oversized weight before the last, or infinity
     nodes: int
     moves: int
     work: int  # those moves and all other labour. Unlike them, it depends on where visits pause.
@@ -116,10 +118,10 @@ class _Tree(NamedTuple):
     budget: int
     owner: Law
     donor: Law
-    low_spike: float  # what one donor of weight a adds to the probability of the noise a
-    high_spike: float  # and to that of its mirror image
-    ladder: float  # what a weight costs that leaves a gap, or is the first that is no multiple of m
-    cutoff: float  # an output that costs more is priced with logarithms
+    low_one_donor: float  # what one donor of weight a adds to the probability of the noise a
+    high_one_donor: float  # and to that of its mirror image
+    ladder: float  # the cost of an oversized weight, or of the first that is no multiple of m
+    cutoff: float  # an output that costs more is computed with logarithms
     above: float  # a threshold this many times a leakage keeps all that may tie with it
     width: int  # the most outputs that the store has room for
 
@@ -173,19 +175,19 @@ def _walk(
     d, sizes = len(tree.owner) - 1, np.zeros(tree.K + 1, dtype=np.int64)  # of each level's pmf
     ancestors = _retrace(tree, levels, store, sizes, cursor)
     prefix, is_written = ancestors[len(cursor) - 1], False
-    least, gap_bound, nodes, moves, other_work = math.inf, math.inf, 0, 0, 0
+    least, oversized_bound, nodes, moves, other_work = math.inf, math.inf, 0, 0, 0
     finished = out_of_room = False
     while moves + other_work <= work:
         moves += 1
         is_cut_off = _is_cut_off(tree, prefix, threshold)
         if is_cut_off or prefix.a > d * (prefix.S + tree.m):
-            may_fit = prefix.ends.cost + tree.ladder <= min(threshold, gap_bound)
+            may_fit = prefix.ends.cost + tree.ladder <= min(threshold, oversized_bound)
             if may_fit and not is_cut_off and prefix.k + 1 < tree.K:
-                # Step 5: the ends are all the prefix's outputs, twice, and the gap starts a ladder.
+                # Step 5: the ends are all the prefix's outputs, twice, and a starts a ladder.
                 _trace(ancestors, prefix, path)
                 leakage, cost = _score(tree, path[: prefix.k])
                 twice = levels.all_lowest[prefix.k] + levels.all_highest[prefix.k]
-                gap_bound = min(gap_bound, twice * leakage + tree.ladder)
+                oversized_bound = min(oversized_bound, twice * leakage + tree.ladder)
                 other_work += cost
             if prefix.k == fixed:
                 finished = True
@@ -194,7 +196,7 @@ def _walk(
             low, high = _next_outputs(tree, levels, store, prefix)
         else:
             low, high = _next_outputs(tree, levels, store, prefix)
-            if prefix.ends.cost + _spikes(tree, low, high) <= threshold:
+            if prefix.ends.cost + _next_weight_bound(tree, low, high) <= threshold:
                 if d * (prefix.S + prefix.a + tree.m) >= tree.width:
                     out_of_room = True
                     break
@@ -206,7 +208,7 @@ def _walk(
                     ancestors[prefix.k] = prefix
                     prefix, is_written = _child(tree, prefix), False
                     continue
-                may_fit, cost = _screen_mixture(tree, levels, store, prefix, threshold)
+                may_fit, cost = _bound_mixture(tree, levels, store, prefix, threshold)
                 other_work += cost
                 if may_fit and not _child(tree, prefix).ladder:  # else it is in the tree for m = 1
                     _trace(ancestors, prefix, path)
@@ -218,7 +220,7 @@ def _walk(
         prefix = _next_weight(tree, prefix, low, high)
     _trace(ancestors, prefix, path)
     depth = 0 if finished else prefix.k + 1
-    return depth, out_of_room, least, gap_bound, nodes, moves, moves + other_work
+    return depth, out_of_room, least, oversized_bound, nodes, moves, moves + other_work
 
 
 @vector_kernel
@@ -235,27 +237,27 @@ def _is_cut_off(tree: _Tree, prefix: _Prefix, threshold: float) -> bool:
 def merged_rest(ends: Ends, owner: Law) -> float:
     """At most the cell of all outputs between the ends, merged into one, if the owner weighs 1.
 
-    A further copy in X shifts the noise by one, so the merged output gains the innermost mass of
+    A further copy in X shifts the noise by one, so the merged output gains the innermost entry of
     the low end and loses that of the high end.
     """
     given_1 = ends.rest + (ends.low[0] - ends.high[1])
     if len(owner) == 2:
-        return screen((ends.rest, given_1), owner)
+        return rational_bound((ends.rest, given_1), owner)
     given_2 = given_1 + (ends.low[1] - ends.high[2])
-    return screen((ends.rest, given_1, given_2), owner)
+    return rational_bound((ends.rest, given_1, given_2), owner)
 
 
 @vector_kernel
-def _spikes(tree: _Tree, low: Law, high: Law) -> float:
+def _next_weight_bound(tree: _Tree, low: Law, high: Law) -> float:
     """Step 2: at most the cost of the next two outputs, if the next weight is exactly a.
 
     That donor raises one entry of each, and later donors may raise it further. So an output counts
     only if that would make it cost more.
     """
-    low = (low[0] + tree.low_spike,) + low[1:]  # noqa: RUF005 - Numba does not unpack into a tuple
-    high = high[:-1] + (high[-1] + tree.high_spike,)  # noqa: RUF005
-    from_low = screen(low, tree.owner) if _excess(low, low[0], tree.owner) > 0 else 0.0
-    from_high = screen(high, tree.owner) if _excess(high, high[-1], tree.owner) > 0 else 0.0
+    low = (low[0] + tree.low_one_donor,) + low[1:]  # noqa: RUF005 - Numba does not unpack into a tuple
+    high = high[:-1] + (high[-1] + tree.high_one_donor,)  # noqa: RUF005
+    from_low = rational_bound(low, tree.owner) if _excess(low, low[0], tree.owner) > 0 else 0.0
+    from_high = rational_bound(high, tree.owner) if _excess(high, high[-1], tree.owner) > 0 else 0.0
     return from_low + from_high
 
 
@@ -315,9 +317,9 @@ def widened(ends: Ends, low: Law, high: Law, owner: Law, cutoff: float) -> Ends:
 
 @vector_kernel
 def _price(output: Law, owner: Law, cutoff: float) -> float:
-    """At most the cell. The screen falls short most on a costly output, so that gets logarithms."""
-    screened = screen(output, owner)
-    return cell(output, owner) if screened > cutoff else screened
+    """At most the cell. The rational bound is poor for a costly output, so that gets logs."""
+    bound = rational_bound(output, owner)
+    return cell(output, owner) if bound > cutoff else bound
 
 
 @vector_kernel
@@ -345,7 +347,7 @@ def _write_pmf(tree: _Tree, levels: _Levels, store: Floats, sizes: Ints, prefix:
 
 
 @inline_kernel
-def _screen_mixture(
+def _bound_mixture(
     tree: _Tree, levels: _Levels, store: Floats, prefix: _Prefix, threshold: float
 ) -> tuple[bool, int]:
     """Whether the last weight a may keep within the threshold, and the work that it took."""
@@ -355,11 +357,11 @@ def _screen_mixture(
     for done in range(0, between, BLOCK):
         for i in range(BLOCK):
             output = output_with_donor(store, first + done + i, tree.m, prefix.a, tree.donor)
-            share = screen(output, tree.owner)
+            share = rational_bound(output, tree.owner)
             total += share if done + i < between else 0.0
         if total > threshold:
-            return False, 1 + done // _SCREENS_PER_MOVE
-    return True, 1 + between // _SCREENS_PER_MOVE
+            return False, 1 + done // _BOUNDS_PER_MOVE
+    return True, 1 + between // _BOUNDS_PER_MOVE
 
 
 @kernel

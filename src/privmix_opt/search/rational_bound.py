@@ -1,4 +1,4 @@
-"""The *screen*: a lower bound on ``cell`` with no logarithm, which runs in vector instructions.
+"""A lower bound on ``cell`` with no logarithm, which runs in vector instructions.
 
     cell(a) ≥ Σ_x P(x)·(a_x − m)² / (2m + ⅔(a_x − m)).
 
@@ -20,7 +20,7 @@ _TINY = 1e-300  # keeps an impossible output from dividing 0 by 0
 
 
 @vector_kernel
-def screen(a: Law, owner: Law) -> float:
+def rational_bound(a: Law, owner: Law) -> float:
     """At most ``cell(a, owner)``, in nats."""
     if len(owner) == 2:
         r, p, difference = owner[0], owner[1], a[0] - a[1]

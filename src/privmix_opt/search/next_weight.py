@@ -1,11 +1,11 @@
 """The greedy step: the weight of one more donor that leaks least.
 
 A donor of weight w lays d + 1 copies of the outputs over each other, w apart. The lowest w and the
-highest w outputs keep their cells, scaled by D(0) and D(d), so running sums price these *ends* at
-once. The overlap between them is screened, without logarithms, until it costs more than the best
+highest w outputs keep their cells, scaled by D(0) and D(d), so running sums give these *ends* at
+once. The overlap between them is bounded, without logarithms, until it costs more than the best
 weight so far. The few weights that survive are scored exactly.
 
-*Work* is counted in screened outputs of one allele, so that a limit on it needs no clock.
+*Work* is counted in rational bounds for one allele, so that a limit on it needs no clock.
 """
 
 import math
@@ -18,13 +18,13 @@ from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.cell import cell
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker
+from privmix_opt.search.rational_bound import MARGIN, rational_bound
 from privmix_opt.search.scoring import TIE, output
-from privmix_opt.search.screen import MARGIN, screen
 
-CELL_WORK = 64  # a cell takes about as long as this many screens
+CELL_WORK = 64  # a cell takes about as long as this many rational bounds
 _ENTRY_WORK = 4  # and an entry of the whole pmf, which the caller builds, as this many
 _WORK_PER_CALL = 2**27
-_BLOCK = 64  # outputs that are screened between two looks at their sum
+_BLOCK = 64  # outputs that are bounded between two looks at their sum
 _NEGLIGIBLE = 1e-16  # of the leakage: a tail with less mass cannot move a choice by a tie's width
 
 
@@ -116,15 +116,15 @@ def _mixed_output(q: Floats, y: int, weight: int, donor: Law) -> Law:
 
 
 @inline_kernel
-def _screen_block(q: Floats, start: int, stop: int, weight: int, owner: Law, donor: Law) -> float:
+def _bound_block(q: Floats, start: int, stop: int, weight: int, owner: Law, donor: Law) -> float:
     total = 0.0
     for i in range(stop - start):
-        total += screen(_mixed_output(q, start + i, weight, donor), owner)
+        total += rational_bound(_mixed_output(q, start + i, weight, donor), owner)
     return total
 
 
 @vector_kernel
-def _screened(
+def _outputs_within(
     q: Floats, start: int, stop: int, weight: int, owner: Law, donor: Law, most: float
 ) -> int:
     """How many of the new outputs from ``start`` to ``stop`` are passed at a cost within ``most``.
@@ -132,11 +132,11 @@ def _screened(
     The edges of the copies cost most, so the last block comes first, and then the rest in order.
     """
     last = max(start, stop - _BLOCK)
-    total = _screen_block(q, last, stop, weight, owner, donor)
+    total = _bound_block(q, last, stop, weight, owner, donor)
     for block in range(start, last, _BLOCK):
         if total > most:
             return block - start
-        total += _screen_block(q, block, min(block + _BLOCK, last), weight, owner, donor)
+        total += _bound_block(q, block, min(block + _BLOCK, last), weight, owner, donor)
     return last - start if total > most else stop - start
 
 
@@ -159,7 +159,7 @@ def _try(
         if left < 0:
             continue
         start, stop = origin + w, origin + outputs + (ploidy - 1) * w
-        passed = _screened(q, start, stop, w, owner, donor, left)
+        passed = _outputs_within(q, start, stop, w, owner, donor, left)
         work += ploidy**2 * (passed + _BLOCK)
         if passed == stop - start:
             overlap = 0.0

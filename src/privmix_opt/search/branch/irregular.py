@@ -1,6 +1,6 @@
 """Steps 4 and 5: closed forms, in bits, for the mixtures that the tree leaves out.
 
-Sort the weights. One is a *stray* if it is no integer, or exceeds d·S + d for the sum S before it.
+Sort the weights. One is *irregular* if it is no integer, or over d·S + d for the sum S before it.
 The values of the noise fall into *classes* by their fractional parts. All need 0 < donor_p < 1.
 """
 
@@ -27,12 +27,12 @@ def _revealing(K: int, donor: Law) -> tuple[float, float]:
     return none * sum(donor[:2]), none * sum(donor[2:]) - math.expm1(log_none)
 
 
-def stray_bound(K: int, marker: Marker) -> float:
-    """Step 4: what every mixture of K donors with a stray leaks.
+def irregular_bound(K: int, marker: Marker) -> float:
+    """Step 4: what every mixture of K donors with an irregular weight leaks.
 
-    If w is the first stray, no noise equals w − 1 or w − d. So the output w reveals X = 0, and its
+    If w is the first such, no noise equals w − 1 or w − d. So the output w reveals X = 0, and its
     mirror image reveals X = d, just as the two extreme outputs do. For one allele the bound leaves
-    out a stray in the last place, which is of no use.
+    out an irregular weight in the last place, which is of no use.
     """
     d, owner = marker.ploidy, marker.owner
     if d * K < 2:
