@@ -14,7 +14,8 @@ PACKAGE = Path(privmix_opt.__file__).parent
 # A layer may import only those before it. So the solver in `bounds` cannot read the answer in
 # `proof` that it is checked against.
 LAYERS = ["errors", "files", "compiled", "model", "tables", "certificates", "parallel", "bounds"]
-LAYERS += ["search", "proof", "frequencies", "lab", "panel", "sweeps", "figures", "plot", "cli"]
+LAYERS += ["search", "proof", "frequencies", "lab", "panel", "decoder", "sweeps", "figures"]
+LAYERS += ["plot", "cli"]
 HEAVY = {"cvxpy", "numba", "pandas", "matplotlib"}
 
 
