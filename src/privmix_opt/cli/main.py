@@ -1,6 +1,7 @@
 """The list of commands, and the exit codes.
 
-0 done · 1 a check failed · 2 bad input, or input past a limit · 130 interrupted
+0 done · 1 a check failed, or the tube is not the one described
+2 bad input, or input past a limit · 130 interrupted
 """
 
 import sys
@@ -11,6 +12,7 @@ import typer
 
 from privmix_opt import __version__
 from privmix_opt.cli.check import check
+from privmix_opt.cli.decode import decode
 from privmix_opt.cli.gap import gap
 from privmix_opt.cli.leak import leak
 from privmix_opt.cli.optimize import optimize
@@ -27,7 +29,7 @@ _USAGE_ERROR: type[Exception] = next(
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (leak, gap, optimize, verify, relax, check, paper, panel, recipe):
+for command in (leak, gap, optimize, verify, relax, check, paper, panel, recipe, decode):
     app.command()(command)
 
 
