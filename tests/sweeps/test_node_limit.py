@@ -109,7 +109,7 @@ def test_a_hopeless_search_leaves_nearly_all_its_nodes_unused(monkeypatch):
     assert found.nodes < 10**5
 
 
-@pytest.mark.parametrize(("K", "p"), [(1001, 0.3), (5, 1e-200)])
+@pytest.mark.parametrize(("K", "p"), [(1001, 0.3), (5, 1e-200), (50, 0.4999999)])
 def test_a_case_past_the_search_still_gets_its_row(K, p):
     table = pm.gap_table(K, p)
     assert (table.status[0], table.lower[0] > 0) == (None, True)

@@ -33,6 +33,7 @@ from privmix_opt.search.result import (
 MAX_K = 1_000
 MIN_P = Fraction(1, 10**100)  # below this, a bound's terms near the end of the doubles' range
 _CONFIRMED_WITHIN = 1e-12
+_ROUNDING_OF_P = 2e-16
 _MAX_CONFIRMED_CELLS = 2**14  # a few tenths of a second
 
 
@@ -201,8 +202,14 @@ def confirm(donors: Sequence[int], marker: Marker, bits: float) -> None:
         return
     with working_precision(precision_for(marker, Fraction(bits))):
         exact = leakage(donors, Balls(marker, Clock())) / arb.const_log2()
-        if not abs(exact - bits) <= _CONFIRMED_WITHIN * exact:
-            raise SolveError(f"ball arithmetic gives a leakage of {exact.str(17)}, not {bits}")
+        error = abs(exact - bits) / exact
+    if error <= _CONFIRMED_WITHIN:
+        return
+    # Doubling weights magnify the rounding of a frequency near ½, as docs/searches.md says.
+    from_half = float(abs(marker.donor_p - Fraction(1, 2)))
+    if from_half and error <= _ROUNDING_OF_P / from_half:
+        raise LimitError("so near to p = 1/2, doubles cannot hold 12 digits of the leakage")
+    raise SolveError(f"ball arithmetic gives a leakage of {exact.str(17)}, not {bits}")
 
 
 def _result(

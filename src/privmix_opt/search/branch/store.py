@@ -15,6 +15,7 @@ from privmix_opt.compiled import vector_kernel
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law
 
+# 256 MB: prefixes of 4 million outputs at K = 22, 1 million at K = 30, and 16,000 at K = 1,000.
 MAX_DOUBLES = 2**25
 MAX_WIDTH = 2**22 + 1
 BLOCK = 32  # outputs that are bounded together, and so may be read past the last
