@@ -1,9 +1,11 @@
 """Plain NumPy versions of the searches, and the clock. Every speed is a ratio to one of these."""
 
+import json
 import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -33,6 +35,14 @@ def run_command(*arguments):
     if status:
         sys.exit("the command failed")
     return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def gap(*arguments):
+    """(seconds, peak megabytes, rows) of one run of ``privmix gap``."""
+    with tempfile.TemporaryDirectory() as folder:
+        result = Path(folder, "gap.json")
+        seconds, peak = run_command("gap", *map(str, arguments), "-o", result)
+        return seconds, peak, json.loads(result.read_text())["rows"]
 
 
 def hardware():

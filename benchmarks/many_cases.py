@@ -3,13 +3,10 @@
 Takes a minute or two. Exits 1 if a target is missed. Needs a POSIX system.
 """
 
-import json
 import resource
 import sys
-import tempfile
-from pathlib import Path
 
-from baselines import hardware, run_command, show
+from baselines import gap, hardware, show
 
 
 def cpu_seconds():
@@ -17,25 +14,26 @@ def cpu_seconds():
     return usage.ru_utime + usage.ru_stime
 
 
-def gap(K, *more):
+def table(K, p, jobs=1):
     """(CPU seconds, rows) of one run of the command, with its workers."""
-    with tempfile.TemporaryDirectory() as folder:
-        result, before = Path(folder, "gap.json"), cpu_seconds()
-        run_command("gap", "-K", K, "-p", "0.3", *more, "-o", result)
-        return cpu_seconds() - before, json.loads(result.read_text())["rows"]
+    before = cpu_seconds()
+    *_, rows = gap("-K", K, "-p", p, "--jobs", jobs, "--methods", "blu,greedy")
+    return cpu_seconds() - before, rows
 
 
 def main():
-    gap("40")  # compile
-    alone, last = gap("200")
-    print(f"{hardware()}\ngap -K 200 -p 0.3 takes {alone:.1f} s of CPU\n")
+    table(40, 0.3)  # compile
+    print(hardware())
     met = []
-    for jobs in "1", "2":
-        seconds, rows = gap("10:200:10", "--jobs", jobs)
-        case, ratio = f"gap -K 10:200:10, {jobs} job(s)", seconds / alone
-        met.append(show(case, "1.5 times", f"{ratio:.2f}, {seconds:.1f} s", ratio <= 1.5))
-        same = rows[-1:] == last
-        met.append(show("its last row", "as alone", "the same" if same else "differs", same))
+    for p, job_counts in (0.3, [1, 2]), (0.005, [1]):
+        alone, last = table(200, p)
+        print(f"\ngap -K 200 -p {p} takes {alone:.1f} s of CPU, with no search")
+        for jobs in job_counts:
+            seconds, rows = table("10:200:10", p, jobs)
+            case, ratio = f"gap -K 10:200:10, {jobs} job(s)", seconds / alone
+            met.append(show(case, "1.5 times", f"{ratio:.2f}, {seconds:.1f} s", ratio <= 1.5))
+            same = rows[-1:] == last
+            met.append(show("its last row", "as alone", "the same" if same else "differs", same))
     return 0 if all(met) else 1
 
 

@@ -4,12 +4,9 @@ Takes a few minutes, or with ``--all``, which runs K = 1,000 at all 50 points, a
 Exits 1 if a target is missed. Needs a POSIX system.
 """
 
-import json
 import sys
-import tempfile
-from pathlib import Path
 
-from baselines import GRID, greedy_curve_seconds, hardware, run_command, show, timed
+from baselines import GRID, gap, greedy_curve_seconds, hardware, show, timed
 
 import privmix_opt as pm
 
@@ -31,14 +28,6 @@ CASES = [
 ]
 LARGEST = (1000, 0.01, 6.238501535e-07)
 SOME_POINTS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.49, 0.5]
-
-
-def gap(*arguments):
-    """(seconds, peak megabytes, rows) of one run of the command."""
-    with tempfile.TemporaryDirectory() as folder:
-        result = Path(folder, "gap.json")
-        seconds, peak = run_command("gap", *map(str, arguments), "-o", result)
-        return seconds, peak, json.loads(result.read_text())["rows"]
 
 
 def within(case, seconds, most, T):
