@@ -11,8 +11,7 @@ SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir d
 demo: $(VENV)/.has-core
 	$(BIN)/privmix verify -K 5 -p 0.25 --n 20
 	@echo
-	$(BIN)/privmix gap -K 15 -p 0.1,0.25,0.35,0.49,0.5 --methods greedy,optimal --time-limit 3 \
-		--columns p,geometric,greedy,paper_ratio,lower,optimal
+	$(BIN)/privmix gap -K 15 -p 0.1,0.25,0.35,0.49,0.5
 
 test: $(VENV)/.has-test
 	$(BIN)/ruff check .
@@ -21,7 +20,7 @@ test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --nbmake tests src notebooks
 	$(SPHINX)
 
-# The tests with each requirement at its floor. Floors are old, so this needs Python 3.11 or 3.12.
+# The tests with each requirement at its oldest supported version. That needs Python 3.11 or 3.12.
 TESTS ?= -n 2 --nbmake tests src notebooks
 test-lowest: $(LOWEST)/.has-floors
 	$(LOWEST)/bin/pytest $(TESTS)
