@@ -18,6 +18,8 @@ from .bounds.relaxation import Relaxation as Relaxation
 from .bounds.relaxation import Solution as Solution
 from .certificates.check import CertificateCheck as CertificateCheck
 from .certificates.check import check_certificate as check_certificate
+from .decoder.decode import Decoding as Decoding
+from .decoder.decode import decode as decode
 from .errors import SolveError as SolveError
 from .lab.depth import depth_leakage as depth_leakage
 from .lab.depth import recovery_error as recovery_error

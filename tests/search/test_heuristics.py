@@ -147,6 +147,16 @@ def test_blu_reaches_the_binary_optimum_at_one_half(K):
     assert found.alpha[-1] == 2 ** (K - 1)
 
 
+@given(st.integers(0, 14), frequencies, st.integers(0, 20_000))
+def test_no_scheme_leaks_less_than_its_two_ends(K, p, budget):
+    marker, counts = read_marker(p), blu._doubling_counts(K, budget)
+    ends = blu._low_ends(counts, marker.owner, marker.donor)
+    ends += blu._low_ends(counts, marker.owner[::-1], marker.donor[::-1])
+    for U, L in np.argwhere(counts >= 0).tolist():
+        whole = pm.leakage(blu.blu_weights(U, L, int(counts[U, L])), p)
+        assert ends[U, L] / np.log(2) <= whole * (1 + 1e-12)
+
+
 @pytest.mark.parametrize("search", [pm.greedy, pm.blu, pm.exhaustive])
 def test_common_arguments(search):
     assert search(4, 0.75) == search(4, 0.25)
