@@ -60,7 +60,7 @@ def test_uneven_depth_and_few_molecules(privmix):
     assert list(row.items())[-2:] == list(run.items())
     each = pm.recovery_error([1, 1, 2], [0.25, 0.25, 0, 0.5], 90, **run)
     assert row["recovery_error"] == close(each.mean())
-    assert "depth is the mean over the sites" in " ".join(privmix(line).out.split())
+    assert "The depth is the mean over the sites" in " ".join(privmix(line).out.split())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")

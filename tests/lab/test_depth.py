@@ -177,7 +177,7 @@ def test_required_depth_of_many_sites_is_exact_after_its_guess_from_a_sample():
         (lambda: pm.depth_leakage(BEST, 0.1, 10**7 + 1), pm.LimitError, "10,000,000"),
         (lambda: pm.depth_leakage(BEST, 0.1, 9, error_rate=0.5), pm.InputError, "error_rate"),
         (lambda: pm.depth_leakage(BEST, 0.1, 9, error_rate=np.nan), pm.InputError, "error_rate"),
-        (lambda: pm.depth_leakage(BEST, np.zeros(10**4), 10**7), pm.LimitError, "steps"),
+        (lambda: pm.depth_leakage(BEST, np.zeros(10**4), 10**7), pm.LimitError, "operations"),
         (lambda: pm.depth_leakage([1, 10**10], 0.1, 9), pm.LimitError, r"alpha\[0\]"),
         (lambda: pm.recovery_error(pm.scheme_weights("binary", 18), 0.1, 9), pm.LimitError, "Y"),
         (lambda: pm.required_depth(BEST, 0.1, 0), pm.InputError, "target"),

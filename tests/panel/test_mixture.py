@@ -219,7 +219,12 @@ def test_a_target_error_sets_the_least_depth_that_reaches_it(ploidy):
         ([], {"K": 2}, pm.InputError, "no sites"),
         (io.StringIO("0.1"), {"K": 2}, pm.InputError, "binary mode"),
         (np.zeros(5_000_001, np.int8), {"K": 2}, pm.LimitError, "5,000,000"),
-        (np.arange(2e4) / 1e5, {"alpha": [1, *(2**i for i in range(20))]}, pm.LimitError, "steps"),
+        (
+            np.arange(2e4) / 1e5,
+            {"alpha": [1, *(2**i for i in range(20))]},
+            pm.LimitError,
+            "operations",
+        ),
     ],
 )
 def test_refusals(p, arguments, error, cause):

@@ -54,11 +54,11 @@ def test_many_donors_do_about_as_well_as_the_best_single_frequency(K, ploidy):
 
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_the_mixture_can_be_scored_at_every_site(ploidy, monkeypatch):
-    monkeypatch.setattr(search, "MAX_STEPS", 10**5)
+    monkeypatch.setattr(search, "MAX_WORK", 10**5)
     p = np.linspace(0.2, 0.5, 50)
     alpha, _ = search.best_mixture(p, np.ones(50), 60, 2**60, ploidy)
-    steps = len(p) * (ploidy * sum(alpha) + 1) * (60 // 20)
-    assert 0.9 * 10**5 < steps <= 10**5
+    work = len(p) * (ploidy * sum(alpha) + 1) * (60 // 20)
+    assert 0.9 * 10**5 < work <= 10**5
 
 
 def test_a_thousand_donors_keep_to_kappa():

@@ -31,17 +31,17 @@ def groups(p: Floats, count: int, scale: Scale = arcsine) -> Iterator[slice]:
 
 
 def binned(
-    p: Floats, mass: Floats, count: int = BINS, scale: Scale = arcsine
+    p: Floats, site_counts: Floats, count: int = BINS, scale: Scale = arcsine
 ) -> tuple[Floats, Floats]:
     """Each group's mean frequency, and its number of sites."""
     if len(p) <= count:
-        return p, mass
+        return p, site_counts
     starts = [group.start for group in groups(p, count, scale)]
-    sites = np.add.reduceat(mass, starts)
-    return np.add.reduceat(mass * p, starts) / sites, sites
+    sites = np.add.reduceat(site_counts, starts)
+    return np.add.reduceat(site_counts * p, starts) / sites, sites
 
 
-def binned_markers(p: Floats, mass: Floats, ploidy: int) -> tuple[Markers, Floats]:
+def binned_markers(p: Floats, site_counts: Floats, ploidy: int) -> tuple[Markers, Floats]:
     """The bins, as ``score`` takes them."""
-    means, sites = binned(p, mass)
+    means, sites = binned(p, site_counts)
     return Markers.at(means, ploidy), sites

@@ -2,8 +2,8 @@
 
 With real amounts no two sums coincide, and K donors make up to 3^K of them. But reads cannot tell
 close sums apart. So the counted allele's share is held on a grid that is fine beside the reads'
-standard deviation, and a mass that falls between two points is split between them. The counts are
-pooled in the same spirit, on the arcsine scale, where that deviation is 1/(2√N) at every share.
+standard deviation, and a value between two points is split between them. The counts are pooled in
+the same spirit, on the arcsine scale, where that deviation is 1/(2√N) at every share.
 """
 
 import math
@@ -17,7 +17,7 @@ from privmix_opt.model.marker import Markers
 
 _REACH = 7  # standard deviations of the count that are kept apart, on each side of its mean
 _NEGLIGIBLE = 1e-20
-_STEPS_PER_CALL = 2**26
+_WORK_PER_CALL = 2**26
 
 
 @kernel
@@ -78,15 +78,15 @@ def _laws_of_the_count(
                         law[b] += mass * chances[b]
 
 
-def grid_size(step: float, depth: int, fineness: int) -> int:
-    """The points from a share of 0 to 1, if one of the owner's alleles has the share ``step``.
+def grid_size(allele_share: float, depth: int, fineness: int) -> int:
+    """The points from a share of 0 to 1, given the share of one of the owner's alleles.
 
-    The narrowest law that matters is hers alone, whose deviation is √(step/N).
+    The narrowest law that matters is hers alone, whose deviation is √(allele_share/N).
     """
-    return math.ceil(fineness * max(math.sqrt(depth / step), 4 / step))
+    return math.ceil(fineness * max(math.sqrt(depth / allele_share), 4 / allele_share))
 
 
-def steps_per_tube(size: int, K: int, ploidy: int, fineness: int) -> int:
+def work_per_tube(size: int, K: int, ploidy: int, fineness: int) -> int:
     """About the number of multiplications that one tube takes at one marker."""
     return size * (ploidy + 1) * (K + 2 * _REACH * fineness)
 
@@ -96,11 +96,11 @@ def leakage_by_tube(
 ) -> Floats:
     """``bits[t, i]`` at the i-th marker, for the tubes of :func:`privmix_opt.lab.pipette.tubes`."""
     people = shares.shape[1]
-    # Each person's split can carry a mass one point further.
+    # Each person's split can carry a probability one point further.
     share = np.minimum(np.arange(size + people + 2) / size, 1)
     first, pooled = _pooled_reads(error_rate + (1 - 2 * error_rate) * share, depth, fineness)
     bits = np.empty((len(shares), len(markers)))
-    batch = max(1, _STEPS_PER_CALL // steps_per_tube(size, people - 1, markers.ploidy, fineness))
+    batch = max(1, _WORK_PER_CALL // work_per_tube(size, people - 1, markers.ploidy, fineness))
     for i, (owner, donor) in enumerate(zip(markers.owner.T, markers.donor.T, strict=True)):
         if donor[-1] > donor[0]:  # the grid is sharpest near 0, so count the donors' rarer allele
             owner, donor = owner[::-1], donor[::-1]
@@ -120,7 +120,7 @@ def _pooled_reads(theta: Floats, depth: int, fineness: int) -> tuple[Ints, Float
     reach = _REACH * fineness
     first = np.maximum(pool_of[np.rint(depth * theta).astype(np.int64)] - reach, 0)
     pooled = np.zeros((len(theta), min(2 * reach, pool_of[-1]) + 1))
-    batch = _STEPS_PER_CALL // (10 * math.isqrt(depth))
+    batch = _WORK_PER_CALL // (10 * math.isqrt(depth))
     for start in range(0, len(theta), batch):
         rows = slice(start, start + batch)
         _pooled_binomials(theta[rows], pool_of, first[rows], pooled[rows])

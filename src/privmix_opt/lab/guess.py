@@ -22,7 +22,7 @@ def blind_error(prior: Floats) -> Floats:
 
 
 def thresholds(
-    prior: Floats, theta: Floats, complement: Floats, step: float, depth: int
+    prior: Floats, theta: Floats, complement: Floats, allele_share: float, depth: int
 ) -> list[Floats]:
     """T_1 … T_d, each as ``T[i, z]`` for the i-th marker and the z-th value of the noise.
 
@@ -32,15 +32,20 @@ def thresholds(
         ``prior[x, i]`` is P(X = x).
     theta, complement
         ``theta[x, z]`` is θ_x, and ``complement[x, z]`` is 1 − θ_x.
-    step
-        θ_{x+1} − θ_x, which is the same everywhere.
+    allele_share
+        θ_{x+1} − θ_x: the share of the reads that one of her alleles has.
     depth
         The number of reads N, at least 1.
     """
     genotypes, prior = range(len(prior)), prior[:, :, np.newaxis]
     overtakes = {
         (low, high): _first_count(
-            prior[low], prior[high], theta[low], complement[high], (high - low) * step, depth
+            prior[low],
+            prior[high],
+            theta[low],
+            complement[high],
+            (high - low) * allele_share,
+            depth,
         )
         for high in genotypes
         for low in genotypes[:high]

@@ -32,7 +32,9 @@ _Scored = TypeVar("_Scored", "MenuRow", "_Candidate")
 MAX_MENU_DEPTH = 10**6
 MAX_ROWS = 7
 _WORTHWHILE = 0.99  # a deeper candidate must leak less than this share of the one before it
+_WORTH_A_DONOR = 0.97  # the same for a lighter donor, whose DNA is more trouble than reads
 _ROUGH_MARGIN = 1.3  # a rough depth may be too high by this factor
+_CLOSE_MARGIN = 1.1  # it seldom is by more than this, which will do where candidates lie close
 _MAX_RETRY_ROUNDS = 10  # near her least error, ``missed`` can straddle the target for long
 _PATIENCE = 3  # a series of candidates ends after this many in a row that do not work
 # The weights of the owner and of a lighter donor, in the order in which they are tried.
@@ -157,9 +159,9 @@ class Menu:
         for owner, donor in _LIGHTER:
             weights = owner, donor * alpha[1], *(owner * weight for weight in alpha[2:])
             if candidate := self._roughly(tuple(w // math.gcd(*weights) for w in weights)):
-                if best and candidate.leakage >= _WORTHWHILE * best.leakage:
+                if best and candidate.leakage >= _WORTH_A_DONOR * best.leakage:
                     return
-                if candidate.depth <= _ROUGH_MARGIN * self._budget:
+                if candidate.depth <= _CLOSE_MARGIN * self._budget:
                     yield candidate
 
     def _sequencer(self, alpha: Mixture, sampling: Sampling) -> Sequencer:
@@ -209,8 +211,8 @@ class Menu:
     def _informative_depth(self, channel: Channel) -> int | None:
         """The reads that, with perfect pipettes, halve the errors of a blind guess.
 
-        With two alleles and p above ⅓, a blind guess is that she carries one, and misses nothing.
-        So the target alone could be met with no reads at all.
+        With two alleles and p above ⅓, her best guess without any reads is that she carries the
+        allele. That never misses one, so the target alone would accept a depth of 0.
         """
         perfect = Sequencer(channel, replace(self._bench.run, pipette_error=0), ROUGH)
         error = partial(self._spectrum.recovery_error, perfect)

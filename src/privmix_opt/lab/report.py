@@ -71,7 +71,7 @@ def assumptions(run: Run) -> str:
     """The sentences that say which run the figures are for."""
     words = [_SAMPLED if run.pipette_error else _PERFECT_PIPETTES]
     if run.depth_variation:
-        words.append("{depth} is the mean over the sites.")
+        words.append("The depth is the mean over the sites.")
     if run.molecules:
         words.append("Few molecules count against the owner only: the lab is given every read.")
     return " ".join(words)

@@ -38,7 +38,7 @@ MAX_PIPETTED_DILUTION = 2_000
 _LAWS = 2**21  # probabilities of Y in hand at once
 _BLOCK = 2**19  # probabilities of C in hand at once
 _TAILS = 2**12  # values of the noise whose tails are taken between two chances for Ctrl-C
-_COSTLY_TUBE = 2 * 10**6  # a tube that takes more steps than this is sampled a quarter as often
+_COSTLY_TUBE = 2 * 10**6  # a tube that takes more work than this is sampled a quarter as often
 _MOST_BINS = 256
 _FEW_MARKERS = 16
 _UNLIKELY = 1e-8  # a sampled value of the noise with less probability adds nothing to an error
@@ -81,7 +81,7 @@ class Sequencer:
         self._complement_given = np.array(
             [self._chance((self._total - weight) / self._total) for weight in weights]
         )
-        self._step = (1 - 2 * run.error_rate) * (channel.owner / self._total)
+        self._allele_share = (1 - 2 * run.error_rate) * (channel.owner / self._total)
 
     def _chance(self, share: NDArray[Any]) -> Floats:
         """The chance that a read shows an allele which has this share of the tube."""
@@ -94,10 +94,10 @@ class Sequencer:
         return counts.grid_size(self.channel.owner / self._total, depth, fineness)
 
     def _leakage_tubes(self, depth: int) -> tuple[int, int]:
-        """How many tubes are sampled for the leakage, and the steps that each takes."""
+        """How many tubes are sampled for the leakage, and the work that each takes."""
         K, fineness = len(self.channel.donors), self.sampling.points_per_deviation
-        steps = counts.steps_per_tube(self._grid_size(depth), K, self.channel.ploidy, fineness)
-        return self.sampling.leakage_tubes // (4 if steps > _COSTLY_TUBE else 1), steps
+        work = counts.work_per_tube(self._grid_size(depth), K, self.channel.ploidy, fineness)
+        return self.sampling.leakage_tubes // (4 if work > _COSTLY_TUBE else 1), work
 
     def require_affordable(self, count: int, depth: int) -> None:
         """Refuse the figures at ``count`` frequencies if they would take many minutes."""
@@ -111,8 +111,9 @@ class Sequencer:
             work = binomials * (10 * passes + count / 50) + count * (depth + 4 * outputs)
         if work > MAX_WORK:
             raise LimitError(
-                f"work at a finite depth is limited to {MAX_WORK:.0e} steps, and depth {depth:,} "
-                f"with {outputs:,} values of Y and {count:,} of p needs {work:.1e}"
+                f"work at a finite depth is limited to {MAX_WORK:.0e} operations, and depth "
+                f"{depth:,} with {outputs:,} values of Y and {count:,} of p needs {work:.1e}: "
+                "give a lower --depth, or round the frequencies"
             )
 
     def leakage_by_tube(self, markers: Markers, depth: int) -> Floats:
@@ -141,9 +142,9 @@ class Sequencer:
         for row in range(0, len(markers) if depth else 0, self._rows):
             rows = slice(row, row + self._rows)
             laws = self.channel.laws(markers[rows])
-            step = max(1, min(_BLOCK // max(laws[0].shape), int(reach)))
-            for first in range(0, depth + 1, step):
-                seen = np.arange(first, min(first + step, depth + 1))
+            batch = max(1, min(_BLOCK // max(laws[0].shape), int(reach)))
+            for first in range(0, depth + 1, batch):
+                seen = np.arange(first, min(first + batch, depth + 1))
                 near = slice(*np.searchsorted(means, [first - reach, seen[-1] + reach]))
                 if near.start < near.stop:
                     given_y = binom.pmf(seen, depth, self._theta[near, np.newaxis])
@@ -213,11 +214,11 @@ class Sequencer:
         polymorphic = np.flatnonzero(blind)
         order = polymorphic[np.argsort(blind[polymorphic])]  # similar priors share their work
         bins = self._bins(depth)
-        rows, step = max(1, 2**20 // (len(self._theta) * max(bins, 16))), _TAILS // min(bins, 16)
+        rows, batch = max(1, 2**20 // (len(self._theta) * max(bins, 16))), _TAILS // min(bins, 16)
         for row in range(0, len(order), rows):
-            for first in range(0, len(self.channel.sums), step):
-                these, z = order[row : row + rows], slice(first, first + step)
-                intended = self._theta_given[:, z], self._complement_given[:, z], self._step
+            for first in range(0, len(self.channel.sums), batch):
+                these, z = order[row : row + rows], slice(first, first + batch)
+                intended = self._theta_given[:, z], self._complement_given[:, z], self._allele_share
                 yield these, z, guess.thresholds(markers.owner[:, these], *intended, depth)
 
     @cached_property

@@ -67,11 +67,11 @@ class Spectrum:
     frequencies as the sequencer's sampling asks for: the errors in bins, the leakage on a spline.
     """
 
-    def __init__(self, markers: Markers, mass: Floats, *, approximate: bool = False) -> None:
-        self.markers, self.mass, self._approximate = markers, mass, approximate
+    def __init__(self, markers: Markers, site_counts: Floats, *, approximate: bool = False) -> None:
+        self.markers, self.site_counts, self._approximate = markers, site_counts, approximate
         self._p = allele_frequency(markers.owner)
         self._varying = slice(int(np.searchsorted(self._p, _RAREST)), len(markers))
-        self.blind_error = float(np.average(blind_error(markers.owner), weights=mass))
+        self.blind_error = float(np.average(blind_error(markers.owner), weights=site_counts))
         self._binned: dict[int, tuple[Markers, Floats]] = {}
 
     def _exceeds(self, count: int) -> bool:
@@ -80,8 +80,10 @@ class Spectrum:
     def _bins(self, count: int) -> tuple[Markers, Floats]:
         """At most ``count`` markers that stand for those that vary, and their numbers of sites."""
         if count not in self._binned:
-            p, mass = binned(self._p[self._varying], self.mass[self._varying], count, fourth_root)
-            self._binned[count] = Markers.at(p, self.markers.ploidy), mass
+            p, site_counts = binned(
+                self._p[self._varying], self.site_counts[self._varying], count, fourth_root
+            )
+            self._binned[count] = Markers.at(p, self.markers.ploidy), site_counts
         return self._binned[count]
 
     def _is_binned(self, sequencer: Sequencer) -> bool:
@@ -91,29 +93,29 @@ class Spectrum:
         """The markers at which the owner's errors are evaluated, and their numbers of sites."""
         if self._is_binned(sequencer):
             return self._bins(sequencer.sampling.error_frequencies)
-        return self.markers, self.mass
+        return self.markers, self.site_counts
 
     def recovery_error(self, sequencer: Sequencer, depth: int) -> float:
         """The mean over the sites of the chance that she guesses wrong."""
-        markers, mass = self._for_errors(sequencer)
-        return self._per_site(mass, sequencer.recovery_error(markers, depth))
+        markers, site_counts = self._for_errors(sequencer)
+        return self._per_site(site_counts, sequencer.recovery_error(markers, depth))
 
     def missed(self, sequencer: Sequencer, depth: int) -> float:
         """Of the sites at which she carries the minor allele, the share where she guesses none."""
-        markers, mass = self._for_errors(sequencer)
-        return _per_carrier(markers, mass, sequencer.missed(markers, depth))
+        markers, site_counts = self._for_errors(sequencer)
+        return _per_carrier(markers, site_counts, sequencer.missed(markers, depth))
 
-    def _per_site(self, mass: Floats, values: Floats) -> float:
-        return float((values * mass).sum() / self.mass.sum())
+    def _per_site(self, site_counts: Floats, values: Floats) -> float:
+        return float((values * site_counts).sum() / self.site_counts.sum())
 
     def readout(self, sequencer: Sequencer, depth: int) -> Readout:
         """All the figures."""
         leakage, by_tube = self._leakage(sequencer, depth)
-        markers, mass = self._for_errors(sequencer)
+        markers, site_counts = self._for_errors(sequencer)
         wrong, missed = sequencer.recovery_error(markers, depth), sequencer.missed(markers, depth)
         errors = {
-            "recovery_error": self._per_site(mass, wrong),
-            "missed": _per_carrier(markers, mass, missed),
+            "recovery_error": self._per_site(site_counts, wrong),
+            "missed": _per_carrier(markers, site_counts, missed),
         }
         if self._is_binned(sequencer):
             wrong, missed = self._from_bins(sequencer.sampling.error_frequencies, wrong, missed)
@@ -121,13 +123,13 @@ class Spectrum:
         if sequencer.run.pipette_error and depth:
             blind = blind_error(self.markers.owner)
             least = float(least_error(self.blind_error))
-            floors = {"recovery_error": least, "missed": RESOLUTION if least else 0}
-            bounds = {name: floor for name, floor in floors.items() if errors[name] < floor}
+            smallest = {"recovery_error": least, "missed": RESOLUTION if least else 0}
+            bounds = {name: bound for name, bound in smallest.items() if errors[name] < bound}
             wrong = np.maximum(wrong, least_error(blind))
             missed = np.maximum(missed, RESOLUTION * (blind > 0))
         return Readout(
             depth=depth,
-            leakage=float(self.mass @ leakage),
+            leakage=float(self.site_counts @ leakage),
             leakage_95=float(np.quantile(by_tube, 0.95)),
             **(errors | bounds),
             upper_bounds=tuple(bounds),
@@ -144,7 +146,7 @@ class Spectrum:
 
     def leakage(self, sequencer: Sequencer, depth: int) -> float:
         """The total in bits, as a mean over the tubes."""
-        return float(self.mass @ self.leakage_by_marker(sequencer, depth))
+        return float(self.site_counts @ self.leakage_by_marker(sequencer, depth))
 
     def leakage_by_marker(self, sequencer: Sequencer, depth: int) -> Floats:
         """The same for one site at each marker."""
@@ -158,7 +160,7 @@ class Spectrum:
             knots = sampling.error_frequencies
         if not (self._approximate and depth and self._exceeds(knots)):
             bits = sequencer.leakage_by_tube(self.markers, depth)
-            return bits.mean(axis=0), np.array([self.mass @ tube for tube in bits])
+            return bits.mean(axis=0), np.array([self.site_counts @ tube for tube in bits])
         return self._interpolated(sequencer, depth, knots)
 
     def _interpolated(self, sequencer: Sequencer, depth: int, count: int) -> tuple[Floats, Floats]:
@@ -176,7 +178,7 @@ class Spectrum:
         leakage = size(p) * np.exp(CubicSpline(knots, np.log(mean / size(knots**4)))(root))
         # In each tube, a site leaks more or less than its mean by the factor of the nearest knot.
         nearest = np.searchsorted((knots[:-1] + knots[1:]) / 2, root)
-        near_knot = np.bincount(nearest, self.mass[self._varying] * leakage, len(knots))
+        near_knot = np.bincount(nearest, self.site_counts[self._varying] * leakage, len(knots))
         return np.pad(leakage, (self._varying.start, 0)), bits / mean @ near_knot
 
     def required_depth(self, sequencer: Sequencer, target: float) -> int:
@@ -188,15 +190,15 @@ class Spectrum:
             )
         guess = 1
         if not self._approximate and self._exceeds(2_000):
-            sketch = Spectrum(self.markers, self.mass, approximate=True)
+            sketch = Spectrum(self.markers, self.site_counts, approximate=True)
             guess = least_depth(lambda n: sketch.recovery_error(sequencer, n), target) or MAX_DEPTH
         depth = least_depth(lambda n: self.recovery_error(sequencer, n), target, guess)
         if depth is not None:
             return depth
         if not sequencer.run.is_exact:
-            floor = self.recovery_error(sequencer, MAX_DEPTH)
+            best = self.recovery_error(sequencer, MAX_DEPTH)
             raise LimitError(
-                f"no depth reaches a recovery error of {target}: it is still {floor:.2g} at the "
+                f"no depth reaches a recovery error of {target}: it is still {best:.2g} at the "
                 f"limit of {MAX_DEPTH:,} reads. Give a --target-error above that, or see "
                 "`privmix recipe` for a mixture that can be read"
             )
@@ -206,8 +208,8 @@ class Spectrum:
         )
 
 
-def _per_carrier(markers: Markers, mass: Floats, values: Floats) -> float:
-    carriers = mass * markers.owner[1:].sum(axis=0)
+def _per_carrier(markers: Markers, site_counts: Floats, values: Floats) -> float:
+    carriers = site_counts * markers.owner[1:].sum(axis=0)
     return float(np.average(values, weights=carriers)) if carriers.any() else 0.0
 
 

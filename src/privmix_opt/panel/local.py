@@ -16,20 +16,20 @@ from privmix_opt.search.greedy import ALWAYS_CHOSEN, choose
 from privmix_opt.search.scoring import TIE, best_of, score, steps_to_score
 
 _DESCENTS = 4
-_DESCENT_STEPS = 5 * 10**7  # for each, as ``steps_to_score`` counts them
+_DESCENT_WORK = 5 * 10**7  # for each, as ``steps_to_score`` counts them
 _GREEDY_SUM = 2**16  # greedy's time grows as the square of its weights' sum: minutes, near p = ½
 _GREEDY_WORK = 2**29  # for each start
 _BLU_K = 40  # with more donors, the BLU (binary-linear-uniform) search is slow for a start
 _SPACING = 1.2  # between the frequencies of the starts, for many donors
 
 
-def _frequencies(p: Floats, mass: Floats, K: int, ploidy: int) -> list[float]:
+def _frequencies(p: Floats, site_counts: Floats, K: int, ploidy: int) -> list[float]:
     """The frequencies whose mixtures are worth a try, rising.
 
     With many donors the best are near a few counted alleles in the tube, where the bins are too
     coarse, and where the panel need have no site.
     """
-    means: list[float] = binned(*binned(p, mass), BINS // 2)[0].tolist()
+    means: list[float] = binned(*binned(p, site_counts), BINS // 2)[0].tolist()
     if K <= ALWAYS_CHOSEN:
         return means
     rising = (0.5 / (ploidy * K) * _SPACING**step for step in itertools.count())
@@ -51,9 +51,11 @@ def _as_row(donors: list[int], K: int, budget: int) -> tuple[int, ...]:
     return (0,) * (K - len(donors) - ones) + (1,) * ones + tuple(sorted(donors))
 
 
-def _starts(p: Floats, mass: Floats, K: int, budget: int, ploidy: int) -> list[tuple[float, Ints]]:
+def _starts(
+    p: Floats, site_counts: Floats, K: int, budget: int, ploidy: int
+) -> list[tuple[float, Ints]]:
     """Equal proportions and the single-frequency mixtures, with their totals, the best first."""
-    bins = binned_markers(p, mass, ploidy)
+    bins = binned_markers(p, site_counts, ploidy)
     totals: dict[tuple[int, ...], float] = {}
 
     def add(donors: list[int]) -> float:
@@ -63,7 +65,7 @@ def _starts(p: Floats, mass: Floats, K: int, budget: int, ploidy: int) -> list[t
         return totals[row]
 
     add([])
-    for frequency in _frequencies(p, mass, K, ploidy):
+    for frequency in _frequencies(p, site_counts, K, ploidy):
         value = min(map(add, _suited_to(frequency, K, budget, ploidy)))
         if value > 1.5 * min(totals.values()):  # higher frequencies give only longer, worse ones
             break
@@ -87,14 +89,14 @@ def _moves(donors: Ints) -> Iterator[Ints]:
 def _descend(
     donors: Ints, least: float, bins: tuple[Markers, Floats], budget: int
 ) -> tuple[Ints, float]:
-    """Take the best move until none helps or the steps are spent."""
-    steps = _DESCENT_STEPS
+    """Take the best move until none helps or the work is spent."""
+    work = _DESCENT_WORK
     # There is about a move for each pair of weights. Those that cannot be scored are not listed.
-    while len(set(donors)) ** 2 * steps_to_score(donors[np.newaxis], bins[0]) <= steps:
+    while len(set(donors)) ** 2 * steps_to_score(donors[np.newaxis], bins[0]) <= work:
         near = np.unique(np.sort(donors + np.array(list(_moves(donors))), axis=1), axis=0)
         near = near[(near[:, 0] >= 0) & (near.sum(axis=1) <= budget)]
-        steps -= steps_to_score(near, bins[0])
-        if steps < 0:
+        work -= steps_to_score(near, bins[0])
+        if work < 0:
             break
         rival, value = best_of(near, *bins)
         if value >= least * (1 - TIE):
@@ -103,9 +105,9 @@ def _descend(
     return donors, least
 
 
-def search_locally(p: Floats, mass: Floats, K: int, budget: int, ploidy: int = 1) -> Ints:
+def search_locally(p: Floats, site_counts: Floats, K: int, budget: int, ploidy: int = 1) -> Ints:
     """The best vector that a descent from each of the best starts reaches."""
-    bins = binned_markers(p, mass, ploidy)
-    starts = _starts(p, mass, K, budget, ploidy)[:_DESCENTS]
+    bins = binned_markers(p, site_counts, ploidy)
+    starts = _starts(p, site_counts, K, budget, ploidy)[:_DESCENTS]
     ends = [_descend(row, value, bins, budget) for value, row in starts]
     return min(ends, key=lambda end: end[1])[0]

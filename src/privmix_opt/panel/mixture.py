@@ -1,7 +1,7 @@
 """One tube for a whole panel of sites.
 
 The total is the sum of the sites' leakages. That is the information about all of the owner's
-genotypes together if the sites are independent; linkage between them is not modelled.
+genotypes together only if the sites are independent.
 """
 
 import os
@@ -31,7 +31,7 @@ from privmix_opt.model.inputs import (
 from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.model.weights import as_weights
 from privmix_opt.panel.lower import lower_bounds
-from privmix_opt.panel.search import MAX_K, MAX_STEPS, best_mixture
+from privmix_opt.panel.search import MAX_K, MAX_WORK, best_mixture
 from privmix_opt.search.result import donors_and_budget, ratio_of
 from privmix_opt.search.scoring import steps_per_output
 
@@ -123,11 +123,11 @@ def _given(alpha: Iterable[Exact], K: int | None, kappa: Exact | None) -> tuple[
 
 def _channel(alpha: Sequence[int | Fraction], frequencies: int, ploidy: int) -> Channel:
     channel = Channel(alpha, ploidy)
-    cells = frequencies * len(channel.outputs) * steps_per_output(len(channel.donors))
-    if cells > MAX_STEPS:
+    work = frequencies * len(channel.outputs) * steps_per_output(len(channel.donors))
+    if work > MAX_WORK:
         raise LimitError(
-            f"a panel is limited to {MAX_STEPS:.0e} steps, and {frequencies:,} distinct "
-            f"frequencies with {len(channel.outputs):,} values of Y need {cells:.1e}: "
+            f"a panel is limited to {MAX_WORK:.0e} operations, and {frequencies:,} distinct "
+            f"frequencies with {len(channel.outputs):,} values of Y need {work:.1e}: "
             "round the frequencies, or give a lower -K or a higher --kappa"
         )
     return channel
@@ -210,18 +210,18 @@ def panel_mixture(
 
     sites = read_sites(frequencies, column, ploidy, rows)
     p, place, counts = np.unique(sites.p, return_inverse=True, return_counts=True)
-    mass = counts.astype(float)
+    site_counts = counts.astype(float)
     mixture: Sequence[int | Fraction]
     status: Status
     if weights is None:
-        mixture, enumerated = best_mixture(p, mass, donors, budget, ploidy)
+        mixture, enumerated = best_mixture(p, site_counts, donors, budget, ploidy)
         status = "enumerated" if enumerated else "heuristic"
     else:
         mixture, status = weights, "given"
     channels = [_channel(each, len(p), ploidy) for each in (mixture, [1] * (donors + 1))]
 
     markers = Markers.at(p, ploidy)
-    if remark := near_miss(channels[0], markers, mass):
+    if remark := near_miss(channels[0], markers, site_counts):
         warnings.warn(remark, NearMiss, stacklevel=2)
 
     described = partial(
@@ -240,16 +240,16 @@ def panel_mixture(
         own, equal = (channel.leakage(markers) for channel in channels)
         share = None if kappa is None else as_kappa(kappa)
         return described(
-            leakage=float(mass @ own),
-            uniform=float(mass @ equal),
-            lower=float(mass @ lower_bounds(int(K), p, mass, share, ploidy)),
+            leakage=float(site_counts @ own),
+            uniform=float(site_counts @ equal),
+            lower=float(site_counts @ lower_bounds(int(K), p, site_counts, share, ploidy)),
             site_leakage=own[place],
             depth=None,
             recovery_error=None,
             site_recovery_error=None,
         )
 
-    spectrum = Spectrum(markers, mass, approximate=run.is_averaged)
+    spectrum = Spectrum(markers, site_counts, approximate=run.is_averaged)
     sequencer, of_equal = (Sequencer(channel, run) for channel in channels)
     reads = (depth or 0) if target is None else spectrum.required_depth(sequencer, target)
     readout = spectrum.readout(sequencer, reads)

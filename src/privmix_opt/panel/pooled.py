@@ -20,7 +20,7 @@ from privmix_opt.model.cell import LN2, information
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Markers, binomial
 
-_CELLS_PER_CALL = 2**20
+_WORK_PER_CALL = 2**20
 _TINY = float(np.finfo(float).smallest_subnormal)
 
 
@@ -50,17 +50,19 @@ def _entropy(laws: Floats) -> Floats:
 class Pooled:
     """Sorted positive frequencies with their numbers of sites, pooled in ``count`` groups."""
 
-    def __init__(self, p: Floats, mass: Floats, K: int, count: int, ploidy: int = 1) -> None:
+    def __init__(self, p: Floats, site_counts: Floats, K: int, count: int, ploidy: int = 1) -> None:
         starts = [group.start for group in groups(p, count)]
 
         def total(values: Floats) -> Floats:
-            return np.add.reduceat(mass * values, starts, axis=-1)
+            return np.add.reduceat(site_counts * values, starts, axis=-1)
 
         owners, alleles = Markers.at(p, ploidy).owner, ploidy * (K + 1)
         self._ways = binomial(ploidy, 1, 1)
         self._sites = total(np.ones(len(p)))
         self._owner = total(owners) / self._sites
-        self._correction = float(self._sites @ _entropy(self._owner) - mass @ _entropy(owners))
+        self._correction = float(
+            self._sites @ _entropy(self._owner) - site_counts @ _entropy(owners)
+        )
         # Column k: the chance that k given alleles of all K + 1 people are the counted one.
         sets = np.column_stack([total(p**k * (1 - p) ** (alleles - k)) for k in range(alleles + 1)])
         # For each x, the same for the donors' alleles given X = x. An x that underflows gets 0.
@@ -73,10 +75,10 @@ class Pooled:
         """At most the total leakage in bits, for each row of K noise weights with α₀ = 1."""
         count, sizes = self._given[0].shape
         outputs = (len(self._ways) - 1) * (mixtures.sum(axis=1) + 1) + 1
-        step = max(1, _CELLS_PER_CALL // (max(count, sizes) * int(outputs.max())))
+        batch = max(1, _WORK_PER_CALL // (max(count, sizes) * int(outputs.max())))
         out = np.empty(len(mixtures))
-        for first in range(0, len(mixtures), step):
-            these = slice(first, first + step)
+        for first in range(0, len(mixtures), batch):
+            these = slice(first, first + batch)
             rows = mixtures[these]
             sets = np.zeros((len(rows), sizes, int(outputs[these].max())))
             _count_ways(rows, self._ways, sets)

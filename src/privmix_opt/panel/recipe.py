@@ -130,10 +130,10 @@ def _evenest(K: int, total: int) -> Mixture:
 
 
 def _most_private(
-    p: Floats, mass: Floats, request: Request, sums: Iterator[int]
+    p: Floats, site_counts: Floats, request: Request, sums: Iterator[int]
 ) -> Iterator[Mixture]:
     """For each sum of weights, the mixture that leaks least under exact observation."""
-    bins = binned(p[p > 0], mass[p > 0])
+    bins = binned(p[p > 0], site_counts[p > 0])
     for total in sums:
         alpha, _ = best_mixture(*bins, min(request.K, total), total, request.ploidy)
         yield alpha
@@ -184,11 +184,11 @@ def find_recipe(
             f"no site has a minor allele frequency of {_RAREST} or more, so there is nothing to "
             "hide and nothing to read"
         )
-    markers, mass, K = Markers.at(p, request.ploidy), counts.astype(float), request.K
-    spectrum = Spectrum(markers, mass, approximate=True)
+    markers, site_counts, K = Markers.at(p, request.ploidy), counts.astype(float), request.K
+    spectrum = Spectrum(markers, site_counts, approximate=True)
     menu = Menu(spectrum, request.bench)
     sums = _with_progress(_SUMS, advance)
-    menu.consider(_most_private(p, mass, request, sums))
+    menu.consider(_most_private(p, site_counts, request, sums))
     for _ in sums:  # those that were not needed count as done
         pass
     # A heavy donor's error swamps the owner's signal, so even weights work where those do not.
@@ -211,7 +211,7 @@ def find_recipe(
         missed=chosen.missed,
         percent=tuple(100 * share for share in shares),
         nanograms=None if request.dna is None else tuple(request.dna * each for each in shares),
-        unmixed=float(mass @ Channel([1], request.ploidy).leakage(markers)),
+        unmixed=float(site_counts @ Channel([1], request.ploidy).leakage(markers)),
         menu=table,
         sites=len(sites.p),
         skipped=sites.skipped,

@@ -1,8 +1,8 @@
 """One integer mixture for many frequencies.
 
 A small space is enumerated: the pooled bound rules out nearly all of it, and what is left is
-scored at the exact frequencies. A large one is searched locally. Work is counted in steps and not
-in seconds, so a run can be repeated.
+scored at the exact frequencies. A large one is searched locally. Work is counted in operations and
+not in seconds, so a run can be repeated.
 """
 
 import math
@@ -20,55 +20,57 @@ from privmix_opt.search.greedy import MAX_VALUES
 from privmix_opt.search.scoring import best_of, steps_per_output, steps_to_score
 
 MAX_K = 1_000
-MAX_STEPS = 10**10  # to score one mixture at every distinct frequency
+MAX_WORK = 10**10  # to score one mixture at every distinct frequency
 MAX_VECTORS = 100_000  # every K up to 7, or to 5 with ploidy 2, and more under kappa
 _POOLS = (4, 16, 128, 2048)
 _SLACK = 1e-7  # far above the rounding in the pooled bound, which subtracts entropies
-_EXACT_STEPS = 2 * 10**8  # for the vectors that the pooled bound leaves
+_EXACT_WORK = 2 * 10**8  # for the vectors that the pooled bound leaves
 
 
-def _enumerate(p: Floats, mass: Floats, K: int, budget: int, ploidy: int) -> tuple[Ints, bool]:
+def _enumerate(
+    p: Floats, site_counts: Floats, K: int, budget: int, ploidy: int
+) -> tuple[Ints, bool]:
     """The best vector, and whether every other was ruled out at the exact frequencies."""
     alive = np.concatenate(list(vectors(K, budget, ploidy=ploidy)))
-    markers, bins = Markers.at(p, ploidy), binned_markers(p, mass, ploidy)
+    markers, bins = Markers.at(p, ploidy), binned_markers(p, site_counts, ploidy)
     incumbent, least = alive[0], math.inf
     for count in _POOLS:
         if len(alive) == 1 or len(p) <= count:
             break
-        bounds = Pooled(p, mass, K, count, ploidy).bound(alive)
+        bounds = Pooled(p, site_counts, K, count, ploidy).bound(alive)
         rival, _ = best_of(alive[np.argsort(bounds, kind="stable")[:64]], *bins)
         if least == math.inf or (rival != incumbent).any():
-            _, value = best_of(rival[np.newaxis], markers, mass)
+            _, value = best_of(rival[np.newaxis], markers, site_counts)
             if value < least:
                 incumbent, least = rival, value
         alive = alive[bounds <= least * (1 + _SLACK)]
     if len(alive) == 1:
         return alive[0], True
     # With only very rare alleles, many mixtures agree to more digits than the bound can resolve.
-    exact = steps_to_score(alive, markers) <= _EXACT_STEPS
-    return best_of(alive, *((markers, mass) if exact else bins))[0], exact
+    exact = steps_to_score(alive, markers) <= _EXACT_WORK
+    return best_of(alive, *((markers, site_counts) if exact else bins))[0], exact
 
 
 def _largest_sum(frequencies: int, K: int, ploidy: int) -> int:
     """The largest sum of K noise weights that can be scored at every frequency; at least K."""
-    outputs = min(MAX_STEPS // (frequencies * steps_per_output(K)), MAX_VALUES + 1)
+    outputs = min(MAX_WORK // (frequencies * steps_per_output(K)), MAX_VALUES + 1)
     return max(K, (outputs - 1) // ploidy - 1)
 
 
 def best_mixture(
-    p: Floats, mass: Floats, K: int, budget: int, ploidy: int = 1
+    p: Floats, site_counts: Floats, K: int, budget: int, ploidy: int = 1
 ) -> tuple[tuple[int, ...], bool]:
     """The weights, α₀ = 1 first, and whether the whole enumerated space has none better.
 
-    The frequencies are distinct and sorted, and are held by ``mass`` sites each.
+    The frequencies are distinct and sorted, and are held by ``site_counts`` sites each.
     """
     affordable = min(budget, _largest_sum(len(p), K, ploidy))
     # Below this a site leaks less than 1e-290 bits, and the pooled sums would underflow.
-    p, mass = p[p > 1e-300], mass[p > 1e-300]
+    p, site_counts = p[p > 1e-300], site_counts[p > 1e-300]
     if not len(p) or not K:
         return (1,) * (K + 1), True
     if K <= exhaustive.MAX_K and has_at_most(MAX_VECTORS, K, budget, ploidy=ploidy):
-        donors, exact = _enumerate(p, mass, K, budget, ploidy)
+        donors, exact = _enumerate(p, site_counts, K, budget, ploidy)
     else:
-        donors, exact = search_locally(p, mass, K, affordable, ploidy), False
+        donors, exact = search_locally(p, site_counts, K, affordable, ploidy), False
     return (1, *filter(None, donors.tolist())), exact
