@@ -97,7 +97,8 @@ class Sequencer:
         """How many tubes are sampled for the leakage, and the work that each takes."""
         K, fineness = len(self.channel.donors), self.sampling.points_per_deviation
         work = counts.work_per_tube(self._grid_size(depth), K, self.channel.ploidy, fineness)
-        return self.sampling.leakage_tubes // (4 if work > _COSTLY_TUBE else 1), work
+        costly = work > _COSTLY_TUBE or self.run.depth_variation  # each is read at several depths
+        return self.sampling.leakage_tubes // (4 if costly else 1), work
 
     def require_affordable(self, count: int, depth: int) -> None:
         """Refuse the figures at ``count`` frequencies if they would take many minutes."""
