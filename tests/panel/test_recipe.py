@@ -147,6 +147,12 @@ def test_a_recipe_for_an_uneven_run_with_few_molecules_keeps_its_missed_in_a_sim
     assert found.missed_uneven is None
 
 
+def test_with_few_molecules_a_recipe_does_not_count_on_a_lucky_depth():
+    found = recipe((0.1,), 1, pipette_error=0, molecules=400)
+    _, overlooked = bench.owners_errors(found.alpha, [0.1], found.depth, 0, 0.001, 2, molecules=400)
+    assert 0.005 < overlooked < 0.011  # at the first depth that the model passes, it is 0.015
+
+
 def test_what_an_uneven_run_would_miss_and_what_a_deeper_one_would_leak():
     found = recipe(K=2)
     _, overlooked = bench.owners_errors(

@@ -12,13 +12,16 @@ from privmix_opt.tables.values import mixture_text
 def recipe_figure(found: Recipe, request: Request) -> Figure:
     """Each row with its weights, under the leakage of the unmixed sample."""
     bench, depths = request.bench, [row.depth for row in found.menu]
+    run = bench.run
+    molecules = f", {run.molecules:,} molecules a site" if run.molecules else ""
+    spread = f", on average (± {100 * run.depth_variation:.6g}%)" if run.depth_variation else ""
     with style():
         figure = Figure(figsize=(1.5 * COLUMN_WIDTH, 3.6))
         axes = figure.subplots()
         axes.plot(
             depths, [row.leakage for row in found.menu], "o-", color=BLUE, label="mean leakage"
         )
-        if bench.run.pipette_error:
+        if run.pipette_error:
             worst = [row.leakage_95 for row in found.menu]
             axes.plot(depths, worst, "--", color=SKY, label="95% of tubes stay below")
         axes.scatter(found.depth, found.leakage, 80, "none", edgecolors=VERMILION, label="chosen")
@@ -41,9 +44,9 @@ def recipe_figure(found: Recipe, request: Request) -> Figure:
             )
         axes.set(
             title=f"{found.sites:,} sites, K = {request.K}, pipette error "
-            f"{100 * bench.run.pipette_error:.6g}%, at most {100 * bench.missed:.6g}% missed\n"
-            f"{model_title(found.ploidy)}",
-            xlabel="reads at each site",
+            f"{100 * run.pipette_error:.6g}%, at most {100 * bench.missed:.6g}% missed\n"
+            f"{model_title(found.ploidy)}{molecules}",
+            xlabel=f"reads at each site{spread}",
             ylabel="leakage over all sites (bits)",
             xscale="log",
             yscale="log",

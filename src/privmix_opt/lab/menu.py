@@ -197,6 +197,9 @@ class Menu:
         least, target = self._informative_depth(sequencer.channel), self._bench.missed
         if least is None:
             return None
+        if retries and sequencer.run.molecules and not sequencer.run.depth_variation:
+            worst = self._worst_nearby(sequencer, retries)
+            return least_depth(worst, target, guess, least, MAX_MENU_DEPTH)
         missed = partial(self._spectrum.missed, sequencer)
         depth = least_depth(missed, target, guess, least, MAX_MENU_DEPTH)
         if depth is None:
@@ -207,6 +210,22 @@ class Menu:
             elif depth - fewer >= retries:
                 break
         return depth
+
+    def _worst_nearby(self, sequencer: Sequencer, most: int) -> Callable[[int], float]:
+        """``missed`` at a depth, as the worst of that effective depth and up to ``most`` after it.
+
+        With few molecules, the depths at which ``missed`` dips are not those of the model. At one
+        site, a plan that counted on such a dip missed up to half as much again.
+        """
+        channel, run = sequencer.channel, sequencer.run
+        plain = Sequencer(channel, replace(run, molecules=None), sequencer.sampling)
+        span = min(most, 12 * sum(channel.alpha) // channel.alpha[0])  # from one dip to the next
+
+        def worst(depth: int) -> float:
+            first = run.effective_depth(depth)
+            return max(self._spectrum.missed(plain, reads) for reads in range(first, first + span))
+
+        return worst
 
     def _informative_depth(self, channel: Channel) -> int | None:
         """The reads that, with perfect pipettes, halve the errors of a blind guess.
