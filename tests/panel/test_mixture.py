@@ -96,7 +96,7 @@ def test_enumeration_is_exact_where_binning_would_choose_wrongly():
 
 
 def test_an_enumeration_that_runs_out_of_effort_claims_nothing(monkeypatch):
-    monkeypatch.setattr(search, "_EXACT_STEPS", 10)
+    monkeypatch.setattr(search, "_EXACT_WORK", 10)
     assert pm.panel_mixture([0.1, 0.2, 0.3], 5).status == "heuristic"
 
 
