@@ -29,7 +29,7 @@ def main(files):
     print(f"{hardware()}\nT = {T:.1f} s, the plain NumPy K=15 greedy curve\n")
     met = [measure(EXAMPLE.name, EXAMPLE, T, 2)]
     real = "--depth-variation", "50%", "--molecules", "20000"
-    met.append(measure("the same, in an uneven run", EXAMPLE, T, 4, *real))
+    met.append(measure("the same, in an uneven run", EXAMPLE, T, 2, *real))
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "panel")
         for name, layout, sites, most in ("PLINK", PLINK, 10**4, 2), ("VCF", VCF, 10**6, 3):
