@@ -301,14 +301,14 @@ def test_two_alleles_may_need_weights_that_sum_to_more_than_2_to_the_K(monkeypat
     assert min(budgets) >= 2 + 6 + 18 + 54  # each weight as large as it can be
 
 
-@pytest.mark.parametrize("steps", [1, 10**6], ids=["later passes", "first short walk"])
-def test_under_kappa_every_pass_visits_the_trees_with_fewer_donors(monkeypatch, steps):
+@pytest.mark.parametrize("moves", [1, 10**6], ids=["later passes", "first short walk"])
+def test_under_kappa_every_pass_visits_the_trees_with_fewer_donors(monkeypatch, moves):
     def uniform(K, marker, budget):
         return optimal.uniform_mixture(K, marker)
 
     monkeypatch.setattr(optimal, "first_mixture", uniform)
     monkeypatch.setattr(optimal, "good_mixtures", lambda *arguments: [])
-    monkeypatch.setattr(passes, "_SHORT", steps)
+    monkeypatch.setattr(passes, "_SHORT", moves)
     plain = pm.exhaustive(8, 0.5, kappa="1/9")
     assert len(plain.alpha) < 9
     assert pm.optimal(8, 0.5, kappa="1/9").alpha == plain.alpha

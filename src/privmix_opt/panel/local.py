@@ -13,10 +13,10 @@ from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Markers, read_marker
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.greedy import ALWAYS_CHOSEN, choose
-from privmix_opt.search.scoring import TIE, best_of, score, steps_to_score
+from privmix_opt.search.scoring import TIE, best_of, score, work_to_score
 
 _DESCENTS = 4
-_DESCENT_WORK = 5 * 10**7  # for each, as ``steps_to_score`` counts them
+_DESCENT_WORK = 5 * 10**7  # for each, as ``work_to_score`` counts them
 _GREEDY_SUM = 2**16  # greedy's time grows as the square of its weights' sum: minutes, near p = ½
 _GREEDY_WORK = 2**29  # for each start
 _BLU_K = 40  # with more donors, the BLU (binary-linear-uniform) search is slow for a start
@@ -92,10 +92,10 @@ def _descend(
     """Take the best move until none helps or the work is spent."""
     work = _DESCENT_WORK
     # There is about a move for each pair of weights. Those that cannot be scored are not listed.
-    while len(set(donors)) ** 2 * steps_to_score(donors[np.newaxis], bins[0]) <= work:
+    while len(set(donors)) ** 2 * work_to_score(donors[np.newaxis], bins[0]) <= work:
         near = np.unique(np.sort(donors + np.array(list(_moves(donors))), axis=1), axis=0)
         near = near[(near[:, 0] >= 0) & (near.sum(axis=1) <= budget)]
-        work -= steps_to_score(near, bins[0])
+        work -= work_to_score(near, bins[0])
         if work < 0:
             break
         rival, value = best_of(near, *bins)

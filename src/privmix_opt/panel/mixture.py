@@ -33,7 +33,7 @@ from privmix_opt.model.weights import as_weights
 from privmix_opt.panel.lower import lower_bounds
 from privmix_opt.panel.search import MAX_K, MAX_WORK, best_mixture
 from privmix_opt.search.result import donors_and_budget, ratio_of
-from privmix_opt.search.scoring import steps_per_output
+from privmix_opt.search.scoring import work_per_output
 
 Status: TypeAlias = Literal["enumerated", "heuristic", "given"]
 
@@ -123,7 +123,7 @@ def _given(alpha: Iterable[Exact], K: int | None, kappa: Exact | None) -> tuple[
 
 def _channel(alpha: Sequence[int | Fraction], frequencies: int, ploidy: int) -> Channel:
     channel = Channel(alpha, ploidy)
-    work = frequencies * len(channel.outputs) * steps_per_output(len(channel.donors))
+    work = frequencies * len(channel.outputs) * work_per_output(len(channel.donors))
     if work > MAX_WORK:
         raise LimitError(
             f"a panel is limited to {MAX_WORK:.0e} operations, and {frequencies:,} distinct "

@@ -17,7 +17,7 @@ from privmix_opt.panel.pooled import Pooled
 from privmix_opt.search import exhaustive
 from privmix_opt.search.exhaustive import has_at_most, vectors
 from privmix_opt.search.greedy import MAX_VALUES
-from privmix_opt.search.scoring import best_of, steps_per_output, steps_to_score
+from privmix_opt.search.scoring import best_of, work_per_output, work_to_score
 
 MAX_K = 1_000
 MAX_WORK = 10**10  # to score one mixture at every distinct frequency
@@ -47,13 +47,13 @@ def _enumerate(
     if len(alive) == 1:
         return alive[0], True
     # With only very rare alleles, many mixtures agree to more digits than the bound can resolve.
-    exact = steps_to_score(alive, markers) <= _EXACT_WORK
+    exact = work_to_score(alive, markers) <= _EXACT_WORK
     return best_of(alive, *((markers, site_counts) if exact else bins))[0], exact
 
 
 def _largest_sum(frequencies: int, K: int, ploidy: int) -> int:
     """The largest sum of K noise weights that can be scored at every frequency; at least K."""
-    outputs = min(MAX_WORK // (frequencies * steps_per_output(K)), MAX_VALUES + 1)
+    outputs = min(MAX_WORK // (frequencies * work_per_output(K)), MAX_VALUES + 1)
     return max(K, (outputs - 1) // ploidy - 1)
 
 

@@ -17,7 +17,7 @@ from privmix_opt.model.marker import Law, Marker, Markers
 
 # Leakages this close, relatively, are a tie: rounding must not choose between equal mixtures.
 TIE = 1e-13
-_STEPS_PER_CALL = 2**22
+_WORK_PER_CALL = 2**22
 
 
 @kernel
@@ -82,15 +82,15 @@ def _score(
     return out
 
 
-def steps_per_output(K: int) -> int:
+def work_per_output(K: int) -> int:
     """A *step* is a cell's work. Each donor takes a pass over the pmf, and twenty cost a step."""
     return max(1, K // 20)
 
 
-def steps_to_score(mixtures: Ints, markers: Markers) -> int:
+def work_to_score(mixtures: Ints, markers: Markers) -> int:
     """The work of :func:`score`."""
     outputs = markers.ploidy * (int(mixtures.sum()) + len(mixtures)) + len(mixtures)
-    return len(markers) * outputs * steps_per_output(mixtures.shape[1])
+    return len(markers) * outputs * work_per_output(mixtures.shape[1])
 
 
 def score(mixtures: Ints, markers: Markers, site_counts: Floats) -> Floats:
@@ -98,7 +98,7 @@ def score(mixtures: Ints, markers: Markers, site_counts: Floats) -> Floats:
     mixtures = np.ascontiguousarray(mixtures, dtype=np.int64)
     out = np.zeros(len(mixtures))
     outputs = markers.ploidy * (int(mixtures.sum(axis=1).max(initial=0)) + 1) + 1
-    sites = max(1, _STEPS_PER_CALL // (outputs * steps_per_output(mixtures.shape[1])))
+    sites = max(1, _WORK_PER_CALL // (outputs * work_per_output(mixtures.shape[1])))
     rows = max(1, sites // max(1, len(markers)))
     for site in range(0, len(markers), sites):
         at = slice(site, site + sites)
