@@ -23,7 +23,7 @@ from privmix_opt.lab.sequencer import MAX_PIPETTED_DILUTION, MAX_PIPETTED_DONORS
 from privmix_opt.model.inputs import Exact, Floats, Ints, brief
 from privmix_opt.model.weights import as_weights
 
-_FEW_SITES = 100
+_FEW_SITES, _FEW_TELLING_SITES = 100, 20
 _LEAST_SHARE = 1e-9
 _MOST_PIPETTE_ERROR, _MOST_DEPTH_VARIATION = 0.5, 2.0  # that a recipe takes
 
@@ -158,10 +158,11 @@ def _blunders(people: Sequence[str], intended: Floats, fitted: Floats) -> Iterat
 
 def _give_notes(joined: Joined, found: Fit) -> None:
     tube, depths = joined.tube, joined.tube.reads.sum(axis=1)
-    if len(tube) < _FEW_SITES:
+    if len(tube) < _FEW_SITES or tube.telling_sites < _FEW_TELLING_SITES:
         remark(
-            f"fewer than {_FEW_SITES} sites are too few to fit the tube well: the calls lean on "
-            "the intended weights and are less sure, and a wrong tube may go unnoticed"
+            f"there are too few sites to fit the tube well ({len(tube):,}, and a donor has the "
+            f"allele at {tube.telling_sites}): the calls lean on the intended weights and are less "
+            "sure, and a wrong tube may go unnoticed"
         )
     high, highest = np.quantile(depths, [0.75, 0.99])
     if high >= 235 and highest <= 320:  # where reads start apart, the cap lets a few more through
@@ -180,10 +181,10 @@ def _give_notes(joined: Joined, found: Fit) -> None:
             "would help more than more reads. A stranger's DNA in the tube would look the same"
         )
     if 0 < (unknown := np.isnan(tube.p).sum()) < len(tube):
-        remark(f"{unknown:,} sites have no frequency, so their prior is learnt from the donors")
+        remark(f"there is no frequency for {unknown:,} of the sites, so the donors stand in there")
     genotypes = [column.tobytes() for column in tube.donors.T]
     twins = [x for x, own in zip(joined.donors, genotypes, strict=True) if genotypes.count(own) > 1]
-    if twins and len(tube) >= _FEW_SITES:
+    if twins and tube.telling_sites >= _FEW_TELLING_SITES:
         remark(f"{' and '.join(twins)} have the same genotypes: is one person given twice?")
 
 

@@ -20,13 +20,14 @@ from privmix_opt.model.inputs import Floats
 
 # The prior is Student's t in each coordinate of a point. The amounts come first, and then these:
 # an error rate of 0.001, no bias, 1,000 molecules, errors that barely cluster, and a flat beta law.
-_CENTRES = [logit(0.002), 0, logit(0.001), logit(0.001), 0, 0]
+_CENTRES = [logit(0.004), 0, logit(0.001), logit(0.001), 0, 0]
 _SCALES = [1.5, 0.05, 2.5, 2.5, 1.5, 1.5]
 _AMOUNT_SCALE, _DEGREES = 0.1, 4
 _MOLECULES = -4  # its place in a point
 
 _SAMPLE = 5_000
 _DRAWS = 100
+_NO_DOUBT = 2_000  # with so many telling sites, draws would hardly differ from the peak
 _BATCH = 50_000  # readings
 _LARGEST_MINIMUM_COUNT = 100
 _STRONG_EVIDENCE = 7  # nats, or odds of about 1,000 to 1
@@ -155,12 +156,14 @@ def _genotypes(tube: Tube, points: list[Floats]) -> Floats:
 def fit(tube: Tube, intended: Floats) -> Fit:
     """Fit a tube that was meant to have these shares, the owner's first.
 
-    Labs' software may write small counts as 0. If the smallest count above 0 is not 1, that reading
-    is fitted too, and taken if it explains the reads far better.
+    Labs' software may write small counts as 0. If the other counts start abruptly above 1, that
+    reading is fitted too, and taken if it explains the reads far better.
     """
     peaks = _Posterior(tube, intended).peaks()
-    least = int(tube.reads[tube.reads > 0].min())
-    if 1 < least <= _LARGEST_MINIMUM_COUNT and not tube.reads.all():
+    counts = tube.reads[tube.reads > 0]
+    least = int(counts.min())
+    is_edge = np.count_nonzero(counts <= least + 2) >= 3  # and no lone count in a thin tail
+    if 1 < least <= _LARGEST_MINIMUM_COUNT and is_edge and not tube.reads.all():
         censored = replace(tube, minimum_count=least)
         others = _Posterior(censored, intended).peaks()
         if others[0].height > peaks[0].height + _STRONG_EVIDENCE:
@@ -170,5 +173,5 @@ def fit(tube: Tube, intended: Floats) -> Fit:
     parameters = Parameters.at(best.point)
     is_measured = np.linalg.inv(best.information)[_MOLECULES, _MOLECULES] < 0.5**2
     molecules = 1 / parameters.molecule_correlation if is_measured else None
-    points = _draws(peaks) if len(tube) <= _SAMPLE else [best.point]  # many sites leave no doubt
+    points = _draws(peaks) if tube.telling_sites < _NO_DOUBT else [best.point]
     return Fit(parameters, molecules, tube.minimum_count, _genotypes(tube, points))

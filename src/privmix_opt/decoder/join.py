@@ -15,10 +15,11 @@ import numpy as np
 from privmix_opt.decoder import lookup
 from privmix_opt.decoder.likelihood import Tube
 from privmix_opt.decoder.lookup import COPIES, MASK_SHIFT, UNCALLED, DonorFile
-from privmix_opt.decoder.reads import MAX_COUNT, UNLISTED, Reads
+from privmix_opt.decoder.reads import UNLISTED, Reads
 from privmix_opt.decoder.records import ANY_BASE, OTHER, File, Flags
 from privmix_opt.errors import InputError
 from privmix_opt.frequencies.sites import remark
+from privmix_opt.lab.run import MAX_DEPTH
 from privmix_opt.model.inputs import Floats, Ints
 
 _NOT_AUTOSOMAL = re.compile(r"(X|Y|XY|MT?|PAR[12])(_.*)?|NC_(00002[34]|012920)\.\d+")
@@ -175,7 +176,7 @@ def _as_array(given: Any, name: str, shape: tuple[int, ...], most: int, what: st
 def join_arrays(reads: Any, donors: Any, K: int, frequencies: Any) -> Joined:
     """The same for arrays, whose rows are the same sites already."""
     n = len(reads) if hasattr(reads, "__len__") else 0
-    counts = _as_array(reads, "reads", (n, 2), MAX_COUNT, "each site's two counts of reads")
+    counts = _as_array(reads, "reads", (n, 2), MAX_DEPTH, f"two counts a site, up to {MAX_DEPTH:,}")
     genotypes = _as_array(donors, "donors", (n, K), 2, "0, 1 or 2 at each site for each donor")
     given = np.full(n, np.nan) if frequencies is None else frequencies
     p = _as_array(given, "frequencies", (n,), 1, "a number from 0 to 1 for each site")

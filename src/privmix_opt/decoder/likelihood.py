@@ -29,8 +29,9 @@ from privmix_opt.model.inputs import Floats, Ints
 
 OUTLIERS = 0.002
 GENOTYPES = np.arange(3)
+_MOST_ERRORS = 0.25  # nearer to ½, the reads would say nothing
 _RAREST = 1e-4  # a frequency of 0 only says that a survey did not see the allele
-_LEAST_CORRELATION = 1e-8  # below it, the differences of log-gammas lose their digits
+_FAR = 18  # beyond it, the differences of log-gammas lose their digits
 
 
 class Parameters(NamedTuple):
@@ -45,8 +46,8 @@ class Parameters(NamedTuple):
 
     @classmethod
     def at(cls, point: Floats) -> Self:
-        error, odds, molecules, errors = point[-6:-2]
-        rate, law = expit(error) / 2, np.exp(point[-2:])
+        error, odds, molecules, errors, *shapes = np.clip(point[-6:], -_FAR, _FAR)
+        rate, law = _MOST_ERRORS * expit(error), np.exp(shapes)
         return cls(softmax(point[:-6]), rate, np.exp(odds), expit(molecules), expit(errors), law)
 
 
@@ -85,6 +86,11 @@ class Tube:
     def donor_alleles(self) -> Ints:
         return np.asarray(self.donors.sum(axis=1, dtype=np.int64))
 
+    @property
+    def telling_sites(self) -> int:
+        """How many sites say something of the donors' shares: those where one has the allele."""
+        return int(np.count_nonzero(self.donor_alleles))
+
     @cached_property
     def readings(self) -> tuple[Ints, Ints, Ints]:
         """Every pair of counts that may have been written so: its site, then the two counts."""
@@ -106,14 +112,14 @@ class BetaBinomial(NamedTuple):
     def log_pmf(self) -> Floats:
         k, n, a, b = self
         ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-        rising = gammaln(a + k) - gammaln(a) + gammaln(b + n - k) - gammaln(b)
+        rising = gammaln(a + k) - gammaln(a) + gammaln(b + (n - k)) - gammaln(b)
         return np.asarray(ways + rising - gammaln(a + b + n) + gammaln(a + b))
 
     def slopes(self) -> Floats:
         """The derivatives of ``log_pmf`` by a and by b."""
         k, n, a, b = self
         both = digamma(a + b) - digamma(a + b + n)
-        by_a, by_b = digamma(a + k) - digamma(a), digamma(b + n - k) - digamma(b)
+        by_a, by_b = digamma(a + k) - digamma(a), digamma(b + (n - k)) - digamma(b)
         return np.array([by_a + both, by_b + both])
 
 
@@ -143,13 +149,13 @@ class Likelihood:
         self.t = odds * s / (odds * s + 1 - s)
         self.theta = theta = e + (1 - 2 * e) * self.t
         self.error_part = part = e * (1 - e) / (theta * (1 - theta))
-        self.correlation = (1 - part) * of_molecules + part * of_errors + _LEAST_CORRELATION
+        self.correlation = (1 - part) * of_molecules + part * of_errors
         size = 1 / self.correlation - 1
         self.count = BetaBinomial(alt, ref + alt, size * theta, size * (1 - theta))
 
         seen, alleles = tube.donor_alleles[:, None], 2 * tube.donors.shape[1]
         every = np.arange(alleles + 1)[:, None]
-        self.learnt = BetaBinomial(GENOTYPES, 2, a + every, b + alleles - every)
+        self.learnt = BetaBinomial(GENOTYPES, 2, a + every, b + (alleles - every))
         p = np.clip(tube.p, _RAREST, 1 - _RAREST)[:, None]
         known = np.hstack([(1 - p) ** 2, 2 * p * (1 - p), p**2])
         prior = np.where(np.isnan(p), np.exp(self.learnt.log_pmf())[seen[:, 0]], known)[site]
@@ -185,7 +191,7 @@ class Likelihood:
         terms = [
             by_s * GENOTYPES / 2,
             by_s / 2,
-            by_e * e * (1 - 2 * e),
+            by_e * e * (1 - e / _MOST_ERRORS),
             by_t * t * (1 - t),
             by_correlation * (1 - part) * of_molecules * (1 - of_molecules),
             by_correlation * part * of_errors * (1 - of_errors),

@@ -25,13 +25,13 @@ from privmix_opt.errors import InputError
 from privmix_opt.frequencies import names, values
 from privmix_opt.frequencies.table import Fields, Table
 from privmix_opt.frequencies.variants import FORMAT, SAMPLES, is_vcf, sample_names, variants
+from privmix_opt.lab.run import MAX_DEPTH
 from privmix_opt.model.inputs import Ints, brief
 
 # A record's number; its chromosome, position, ID, REF and ALT; and a count for each allele.
 _Counted: TypeAlias = tuple[int, Fields, list[str]]
 
 UNLISTED = -1
-MAX_COUNT = 10**9
 _MOST_ERRORS, _FEWEST_READS = 0.02, 3
 _COLUMNS = {
     "CHROM": names.CHROMOSOME,
@@ -148,8 +148,8 @@ def _count(text: str) -> int:
         count = values.count(text, whole=True)
     except values.BadValue as error:
         raise InputError(str(error)) from None
-    if count % 1 or count > MAX_COUNT:
-        raise InputError(f"{brief(text)} is not a whole number of reads, up to {MAX_COUNT:,}")
+    if count % 1 or count > MAX_DEPTH:
+        raise InputError(f"{brief(text)} is not a whole number of reads, up to {MAX_DEPTH:,}")
     return int(count)
 
 

@@ -11,8 +11,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache
-from itertools import dropwhile
-from typing import NamedTuple, TypeAlias
+from itertools import chain, dropwhile, islice
+from typing import BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,6 +103,16 @@ def position(text: str) -> int:
     return int(text)
 
 
+def _text_table(file: BinaryIO) -> Table:
+    below = dropwhile(lambda line: line[1][0] == "@", numbered_lines(file, []))  # GATK's SAM header
+    first = list(islice(below, 1))  # a file that is no text is refused here, with its own cause
+    try:
+        header, lines = find_header(chain(first, below), None)
+    except InputError:
+        raise InputError("its first lines hold neither a VCF's header nor a table") from None
+    return Table(header, header.names, header.records(lines))
+
+
 @contextmanager
 def opened(path: File) -> Iterator[Table]:
     """A VCF, a BCF or a table. A refusal inside the block names the file."""
@@ -111,10 +121,8 @@ def opened(path: File) -> Iterator[Table]:
             if checked_format(file) == "BCF":
                 with bcf_table(file, [], []) as table:
                     yield table
-            else:  # GATK puts a SAM header above its tables
-                below = dropwhile(lambda line: line[1][0] == "@", numbered_lines(file, []))
-                header, lines = find_header(below, None)
-                yield Table(header, header.names, header.records(lines))
+            else:
+                yield _text_table(file)
         except LimitError as error:
             advice = "keep only the panel's sites, with bcftools view -T sites.tsv"
             raise LimitError(f"{os.fspath(path)}: {error}: {advice}") from None
