@@ -32,7 +32,7 @@ SLIPS = {
     "light_donors": [("+ variance", "+ 9 * variance"), (" + variance", " / 2")],
     "binary_depth": [("3.1", "2")],
     "simulate_missed": [("np.log1p(c**2)", "0"), ("[alleles[:, 0]]", "")],
-    "every_tube": [
+    "every_mixture": [
         ("q[0] == beta", "q[1] == beta"),
         ("range(len(prior))", "[0, 1, 1, 1, 1][: len(prior)]"),
     ],

@@ -83,7 +83,7 @@ def _score(
 
 
 def work_per_output(K: int) -> int:
-    """A *step* is a cell's work. Each donor takes a pass over the pmf, and twenty cost a step."""
+    """In cells. Each donor takes a pass over the pmf, and twenty passes cost as much as a cell."""
     return max(1, K // 20)
 
 
