@@ -102,6 +102,11 @@ def test_an_endless_limit_is_recorded_and_resumed(privmix, tmp_path):
     assert pm.optimal(6, 0.3, node_limit=math.inf).status == "optimal"
 
 
+def test_the_advised_limit_tightens_a_row_that_the_default_gave_up_on():
+    default, advised = (pm.gap_table(300, 0.01, node_limit=n).iloc[0] for n in (None, 1e8))
+    assert default.lower < advised.lower
+
+
 def test_a_hopeless_search_leaves_nearly_all_its_nodes_unused(monkeypatch):
     monkeypatch.setattr("privmix_opt.search.greedy.MAX_VALUES", 1000)
     found = pm.optimal(200, 0.3, node_limit=10**7)

@@ -18,6 +18,7 @@ Stop: TypeAlias = Literal[
 # Balls cannot tell a mixture from a bound that ties with it, so each claim gives away this share.
 _CONCEDED = 1e-10
 DEFAULT_SECONDS = 10.0
+DEFAULT_NODES = 12_000_000  # for each row of a gap table
 
 
 class Problem(NamedTuple):

@@ -17,7 +17,13 @@ from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search import blu
 from privmix_opt.search.greedy import Choices, greedy_mixtures, usable_donors
-from privmix_opt.search.result import Effort, SearchResult, ratio_of, unless_interrupted
+from privmix_opt.search.result import (
+    DEFAULT_NODES,
+    Effort,
+    SearchResult,
+    ratio_of,
+    unless_interrupted,
+)
 from privmix_opt.search.scoring import TIE
 from privmix_opt.sweeps.methods import (
     MAX_CONTINUED,
@@ -45,7 +51,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 GRID = tuple(i / 100 for i in range(1, 51))
-DEFAULT_NODES = 12_000_000
 
 _DOUBLED = (
     "greedy reached its limit of work, so its last donors' weights double (triple, with ploidy 2)"

@@ -7,9 +7,10 @@ from decimal import ROUND_CEILING
 from fractions import Fraction
 from typing import Any
 
+from privmix_opt.search.result import DEFAULT_NODES
 from privmix_opt.search.scoring import TIE
 from privmix_opt.sweeps.caveats import caveats
-from privmix_opt.sweeps.gap import DEFAULT_NODES, Gap
+from privmix_opt.sweeps.gap import Gap
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Column, Marked, Row, View, columns_of
 from privmix_opt.tables.values import rounded
@@ -99,6 +100,8 @@ def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row], *, advises: bo
     sentences = [_our_gap(rows)]
     if "paper_ratio" in shown and not any("doubled" in row for row in rows):
         sentences.insert(0, _papers_gap(rows))
+        if gap.kappa is not None and sentences[0]:
+            sentences[0] += " Their bound ignores {kappa}."
     if gap.searches:
         sentences.append(_proofs(rows))
     if gap.effort.nodes < math.inf:
@@ -112,8 +115,9 @@ def _advice(gap: Gap, rows: Sequence[Row]) -> Iterator[str]:
     if any(row["stopped_by"] == "node_limit" for row in rows):
         exponent = math.ceil(math.log10(max(5 * gap.effort.nodes, DEFAULT_NODES)))
         yield f"For a tighter row, give --node-limit 1e{exponent}."
-    if "optimal" not in gap.methods:
-        yield f"For a quicker table, give --methods {','.join(gap.methods)} alone."
+    used = [name for name in gap.methods if any(row[name] is not None for row in rows)]
+    if used and "optimal" not in used:
+        yield f"For a quicker table, give --methods {','.join(used)} alone."
 
 
 def _sources(gap: Gap, rows: Sequence[Row]) -> list[str]:

@@ -24,7 +24,7 @@ from privmix_opt.search.branch.store import MAX_WIDTH
 from privmix_opt.search.branch.tree import MOVES_PER_NODE, Subtree, Visit, above
 from privmix_opt.search.next_weight import Allowance
 from privmix_opt.search.rational_bound import MARGIN
-from privmix_opt.search.result import Stop
+from privmix_opt.search.result import DEFAULT_NODES, Stop
 from privmix_opt.search.scoring import TIE
 
 GROWTH = 3
@@ -173,12 +173,14 @@ class Search:
 
         A large rise of the lower bound is worth all the work that is left, and so is one that
         nearly closes the gap. A smaller one gets a share, and that is divided by the gap's ratio.
-        So the search ends at once where the bounds are hopelessly far apart. This is a rule of
+        So a default table's search ends at once where the bounds are hopelessly far apart. Whoever
+        gives more nodes than that wants them used, so no more are ever held back. This is a rule of
         thumb, and no bound rests on it.
         """
-        ratio = self.upper / threshold
+        ratio, left = self.upper / threshold, self.allowance.work
         share = (rise / min(_LARGE_RISE, math.log(ratio))) ** 2 / ratio
-        if work > min(share, 1) * self.allowance.work and not self.awaits_greedy:
+        affordable = max(min(share, 1) * left, left - DEFAULT_NODES * WORK_PER_NODE)
+        if work > affordable and not self.awaits_greedy:
             raise OutOfReachError("node_limit")
 
     def _job(self, subtree: Subtree, threshold: float, moves: int) -> Callable[[], Visit]:
