@@ -247,3 +247,15 @@ def test_ctrl_c_keeps_the_finished_rows(privmix, monkeypatch):
     done = privmix("leak --alpha 1,1 --p 0.1:0.5:0.1 --format json")
     assert (done.code, json.loads(done.out)["complete"]) == (130, False)
     assert [row["p"] for row in done.rows] == [0.1, 0.2]
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("--alpha 1:1:2", "commas between its weights: 1,1,2"),
+        ("--alpha 1 1 2", "write a list with commas"),
+        ("--alpha 1,1 --depth 30x", "takes no unit: write 30"),
+    ],
+)
+def test_a_common_slip_gets_advice_that_can_be_typed(privmix, line, advice):
+    assert privmix(f"leak -p 0.2 {line}").refused(advice)

@@ -85,6 +85,16 @@ def test_a_mixture_that_hides_little_is_called_so(flags, little, privmix):
     assert ("hides little" in words(privmix(f"recipe sites.csv {flags}"))) == little
 
 
+def test_a_lighter_donor_and_a_risky_choice_are_explained(privmix):
+    panel = Path(__file__).parents[2] / "examples/synthetic_panel.csv"
+    plain, lighter, risky = (
+        " ".join(privmix(f"recipe -K 2 {flags}", panel).out.split())
+        for flags in ("--depth 150", "--depth 100", "--molecules 186 --pipette-error 0.097")
+    )
+    assert ["Donor 1 gives less" in text for text in (plain, lighter)] == [False, True]
+    assert ["One tube in 20 leaks over" in text for text in (plain, risky)] == [False, True]
+
+
 def test_too_little_dna_is_a_note(privmix):
     done = privmix("recipe sites.csv -K 1 --dna 1e-9 --format json")
     assert done.code == 0

@@ -93,7 +93,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def known_format(fields: Any) -> Fields:
     if not isinstance(fields, Mapping) or fields.get("format") != FORMAT:
-        raise InputError(f'not a certificate: it lacks "format": "{FORMAT}"')
+        cause = f'it lacks "format": "{FORMAT}"'
+        raise InputError(f"not a certificate: {cause}. To get one, give --certificate FILE")
     version = as_count(fields.get("format_version"), "format_version", least=1, most=sys.maxsize)
     if version > NEWEST_VERSION:
         raise InputError(

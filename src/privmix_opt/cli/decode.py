@@ -98,7 +98,7 @@ def decode(
         found = decode(
             reads,
             donors,
-            alpha.split(","),
+            options.split_weights(alpha),
             samples=samples,
             tube=tube,
             absent_is_reference=absent_is_reference,
@@ -106,7 +106,8 @@ def decode(
         )
         if calls is not None:
             found.to_vcf(calls)
-        plan = f"\nTo plan the next tube:\n{next_recipe(found, frequencies or 'PANEL')}\n"
+        stand_in = "" if frequencies else ", with your file of frequencies for PANEL"
+        plan = f"\nTo plan the next tube{stand_in}:\n{next_recipe(found, frequencies or 'PANEL')}\n"
         destination.write(decoding_report(found, settings, calls), "" if found.warnings else plan)
     if calls is None and (output or destination.format in ("csv", "json")):
         note("this report holds no genotypes: to get hers, give -o owner.vcf")

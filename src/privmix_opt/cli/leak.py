@@ -180,7 +180,7 @@ def leak(
     total = require_few(len(counts) or 1, len(markers), len(depths) or 1)
 
     if alpha is not None:
-        largest: Weights = as_weights(alpha.split(","))
+        largest: Weights = as_weights(options.split_weights(alpha))
         mixtures: Iterable[Weights] = [largest]
     else:
         from privmix_opt.model.schemes import scheme_weights

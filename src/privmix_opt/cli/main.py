@@ -28,6 +28,11 @@ _USAGE_ERROR: type[Exception] = next(
     base for base in typer.BadParameter.__mro__ if Exception in base.__bases__
 )
 
+_ONE_VALUE = (
+    ". An option takes one value: write a list with commas, as in --alpha 1,1,2, and put --donors "
+    "before each file"
+)
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (leak, gap, optimize, verify, relax, check, paper, panel, recipe, decode):
     app.command()(command)
@@ -52,6 +57,8 @@ def run(arguments: Sequence[str]) -> int:
         code, message = 2, str(error)
     except _USAGE_ERROR as error:
         code, message = 2, getattr(error, "format_message", error.__str__)()
+        if "unexpected extra argument" in message:
+            message += _ONE_VALUE
     except SolveError as error:
         code, message = 1, str(error)
     except KeyboardInterrupt:

@@ -111,6 +111,13 @@ def one_count(text: str | None, name: str, *, least: int = 0) -> int | None:
     return count
 
 
+def split_weights(text: str) -> list[str]:
+    """Read ``--alpha``. Reports write a mixture as 1 1 2 or 1:1:2, which here could be a range."""
+    if re.fullmatch(r"\d+([ :]\d+)+", text):
+        raise InputError(f"--alpha takes commas between its weights: {re.sub('[ :]', ',', text)}")
+    return text.split(",")
+
+
 def parse_markers(p: str, ploidy: int = 1, donor_p: str | None = None) -> list[Marker]:
     """Read ``--p``, ``--ploidy`` and ``--donor-p`` exactly, as :func:`read_row_marker` does.
 

@@ -75,7 +75,7 @@ def panel(
     if plot is not None:
         require_figure_path(plot)
     donors, count = options.one_count(K, "K"), options.one_count(depth, "depth")
-    weights = None if alpha is None else alpha.split(",")
+    weights = None if alpha is None else options.split_weights(alpha)
     if donors is None:
         if weights is None:
             raise InputError("give -K, the number of donors, or --alpha, the weights to score")

@@ -65,8 +65,8 @@ class _Matches:
     def __init__(self, reads: Reads, table: Table) -> None:
         if not is_vcf(table.names):
             raise InputError(
-                "it is no VCF or BCF. bcftools convert --tsv2vcf makes one of a table of "
-                "genotypes, such as 23andMe's"
+                "it is no VCF or BCF. For --donors, bcftools convert --tsv2vcf makes one of a "
+                "table such as 23andMe's. --frequencies needs a VCF with AF, and may be left out"
             )
         self.reads, self.table = reads, table
         self.named, self._swapped = bytearray(len(reads)), bytearray(len(reads))

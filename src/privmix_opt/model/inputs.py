@@ -66,6 +66,8 @@ def as_fraction(value: object, name: str) -> Fraction:
         return Fraction(int(value.numerator), int(value.denominator))
     if isinstance(value, str):
         refuse_thousands_commas(value, name)
+        if with_unit := re.fullmatch(r"(\d+\.?\d*) ?(x|X|ng|reads)", value.strip()):
+            raise InputError(f"{name} takes no unit: write {with_unit[1]}")
     problem = InputError(f"{name} must be a finite number such as 0.1 or 1/3, not {brief(value)}")
     if np.ma.is_masked(value):
         raise problem

@@ -103,6 +103,15 @@ def _tube_view(found: Recipe, request: Request) -> View:
         "The lab picks the depth, and with ten times the reads it could learn about "
         f"{_bits(found.leakage_tenfold)} bits."
     )
+    if min(found.alpha) < found.alpha[0]:
+        closing.append("Donor 1 gives less than the owner, so that this depth is enough for her.")
+    affordable = (row for row in found.menu if row.depth <= chosen.depth)
+    steadiest = min(affordable, key=lambda row: row.leakage_95)
+    if steadiest.leakage_95 < 0.9 * chosen.leakage_95:
+        closing.append(
+            f"One tube in 20 leaks over {_bits(chosen.leakage_95)} bits. For the mixture "
+            f"{','.join(map(str, steadiest.alpha))} that figure is {_bits(steadiest.leakage_95)}."
+        )
     if len(rows) < len(found.alpha):
         closing.append("Each amount is that of one person.")
     if (used := len(found.alpha) - 1) < request.K:
