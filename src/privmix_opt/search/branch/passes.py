@@ -172,13 +172,13 @@ class Search:
         """Stop before a pass that would not finish, or would spend much to gain little.
 
         A large rise of the lower bound is worth all the work that is left, and so is one that
-        nearly closes the gap. A smaller one gets a share, and that is divided by the gap's ratio.
-        So a default table's search ends at once where the bounds are hopelessly far apart. Whoever
-        gives more nodes than that wants them used, so no more are ever held back. This is a rule of
-        thumb, and no bound rests on it.
+        nearly closes the gap. A smaller one gets a share that falls with its cube, and is divided
+        by the gap's ratio. So a default table's search ends at once where the bounds are hopelessly
+        far apart. Whoever gives more nodes than that wants them used, so no more are ever held
+        back. This is a rule of thumb, and no bound rests on it.
         """
         ratio, left = self.upper / threshold, self.allowance.work
-        share = (rise / min(_LARGE_RISE, math.log(ratio))) ** 2 / ratio
+        share = (rise / min(_LARGE_RISE, math.log(ratio))) ** 3 / ratio
         affordable = max(min(share, 1) * left, left - DEFAULT_NODES * WORK_PER_NODE)
         if work > affordable and not self.awaits_greedy:
             raise OutOfReachError("node_limit")
