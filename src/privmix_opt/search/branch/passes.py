@@ -31,7 +31,7 @@ GROWTH = 3
 _SHORT, _LONG = 2**18, 2**22  # moves: a few milliseconds, and well under a second
 _WORK_PER_MOVE = 40  # for each allele, as ``next_weight`` counts work
 WORK_PER_NODE = MOVES_PER_NODE * _WORK_PER_MOVE
-_LARGE_RISE = 0.02  # of the lower bound's logarithm, in one pass
+_LARGE_RISE = {1: 0.02, 2: 0.03}  # of the lower bound's logarithm in one pass, by ploidy
 _ROUNDING = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
 # Underflow costs a cell less than 1e-300, which is nothing beside a threshold above this.
 _LEAST_THRESHOLD = 1e-280
@@ -153,7 +153,7 @@ class Search:
             if is_capped or rise < margin or threshold * math.exp(3 * rise) >= goal:
                 threshold = goal
             else:
-                self._require_worth(GROWTH * work, threshold, rise)
+                self._require_worth(GROWTH * work, threshold, rise, root.marker.ploidy)
                 threshold *= math.exp(rise)
             walked, visits = self.walked, self._pass(roots, threshold)
             work = self.walked - walked
@@ -168,7 +168,7 @@ class Search:
         if self.allowance.work <= 0:
             raise OutOfReachError("node_limit")
 
-    def _require_worth(self, work: float, threshold: float, rise: float) -> None:
+    def _require_worth(self, work: float, threshold: float, rise: float, ploidy: int) -> None:
         """Stop before a pass that would not finish, or would spend much to gain little.
 
         A large rise of the lower bound is worth all the work that is left, and so is one that
@@ -178,7 +178,7 @@ class Search:
         back. This is a rule of thumb, and no bound rests on it.
         """
         ratio, left = self.upper / threshold, self.allowance.work
-        share = (rise / min(_LARGE_RISE, math.log(ratio))) ** 3 / ratio
+        share = (rise / min(_LARGE_RISE[ploidy], math.log(ratio))) ** 3 / ratio
         affordable = max(min(share, 1) * left, left - DEFAULT_NODES * WORK_PER_NODE)
         if work > affordable and not self.awaits_greedy:
             raise OutOfReachError("node_limit")
