@@ -19,13 +19,13 @@ from privmix_opt.decoder.vcf import PROBABILITIES, write_vcf
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.frequencies.sites import remark
 from privmix_opt.lab.report import percent
+from privmix_opt.lab.run import MAX_DEPTH_VARIATION, MAX_PIPETTE_ERROR
 from privmix_opt.lab.sequencer import MAX_PIPETTED_DILUTION, MAX_PIPETTED_DONORS
 from privmix_opt.model.inputs import Exact, Floats, Ints, brief
 from privmix_opt.model.weights import as_weights
 
 _FEW_SITES, _FEW_TELLING_SITES = 100, 20
 _LEAST_SHARE = 1e-9
-_MOST_PIPETTE_ERROR, _MOST_DEPTH_VARIATION = 0.5, 2.0  # that a recipe takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,9 +286,9 @@ def decode(
         reference_bias=float(1 / found.parameters.capture_odds - 1),
         recovery_error=float(1 - found.posterior.max(axis=1).mean()),
         depth=round(depths.mean()),
-        depth_variation=min(_variation(depths), _MOST_DEPTH_VARIATION),
+        depth_variation=min(_variation(depths), MAX_DEPTH_VARIATION),
         molecules=None if found.molecules is None else round(found.molecules),
         error_rate=float(found.parameters.error_rate),
-        pipette_error=min(_variation(fitted / intended), _MOST_PIPETTE_ERROR),
+        pipette_error=min(_variation(fitted / intended), MAX_PIPETTE_ERROR),
         warnings=blunders,
     )

@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 from scipy.special import digamma, expit, gammaln, softmax
 
 from privmix_opt.model.inputs import Floats, Ints
+from privmix_opt.model.marker import binomial
 
 OUTLIERS = 0.002
 GENOTYPES = np.arange(3)
@@ -157,7 +158,7 @@ class Likelihood:
         every = np.arange(alleles + 1)[:, None]
         self.learnt = BetaBinomial(GENOTYPES, 2, a + every, b + (alleles - every))
         p = np.clip(tube.p, _RAREST, 1 - _RAREST)[:, None]
-        known = np.hstack([(1 - p) ** 2, 2 * p * (1 - p), p**2])
+        known = np.hstack(binomial(2, p, 1 - p))
         prior = np.where(np.isnan(p), np.exp(self.learnt.log_pmf())[seen[:, 0]], known)[site]
 
         self.regular = prior * (1 - OUTLIERS) * np.exp(self.count.log_pmf())

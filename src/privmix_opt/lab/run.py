@@ -25,6 +25,7 @@ from privmix_opt.model.inputs import Exact, Floats, as_count, as_share, brief
 
 MAX_DEPTH = 10**7
 MAX_MOLECULES = 10**12
+MAX_PIPETTE_ERROR, MAX_DEPTH_VARIATION = 0.5, 2.0
 _TOLERANCE = 1e-3
 
 
@@ -112,11 +113,11 @@ class Run:
         return list(zip(depths.tolist(), shares.tolist(), strict=True))[::-1]
 
 
-def _as_variation(value: Exact, name: str, most: int) -> float:
-    """Read a coefficient of variation, of at most ``most`` percent."""
+def _as_variation(value: Exact, name: str, most: float) -> float:
+    """Read a coefficient of variation, of at most ``most``."""
     variation = as_share(value, name)
-    if not 0 <= 100 * variation <= most:
-        raise InputError(f"{name} must be from 0 to {most}%, as 0.2 or 20%, not {brief(value)}")
+    if not 0 <= variation <= most:
+        raise InputError(f"{name} must be from 0 to {most:.0%}, as 0.2 or 20%, not {brief(value)}")
     return float(variation)
 
 
@@ -139,8 +140,8 @@ def read_run(
         molecules = as_count(molecules, "molecules", least=1, most=MAX_MOLECULES)
     return Run(
         _as_error_rate(error_rate),
-        _as_variation(pipette_error, "pipette_error", 50),
-        _as_variation(depth_variation, "depth_variation", 200),
+        _as_variation(pipette_error, "pipette_error", MAX_PIPETTE_ERROR),
+        _as_variation(depth_variation, "depth_variation", MAX_DEPTH_VARIATION),
         molecules,
     )
 
