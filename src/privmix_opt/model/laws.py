@@ -20,7 +20,7 @@ from privmix_opt.model.marker import read_unfolded_marker
 GivenLaw: TypeAlias = Iterable[Exact] | Mapping[int, Exact]
 
 MAX_PROBABILITIES = 100_000  # in the laws of all the people together
-_SUM_TOLERANCE = 1e-6  # leaves room for single precision, but not for 0.333 three times
+SUM_TOLERANCE = 1e-6  # leaves room for single precision, but not for 0.333 three times
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +138,6 @@ def _as_law(law: Any, name: str) -> Floats:
     if max(chances.values(), default=0) > 2:  # counts or percentages, perhaps past any float
         raise InputError(f"the probabilities of {name} must sum to 1, but some are above 1")
     total = math.fsum(chances.values())
-    if abs(total - 1) > _SUM_TOLERANCE:
+    if abs(total - 1) > SUM_TOLERANCE:
         raise InputError(f"the probabilities of {name} must sum to 1, not to {total:.9g}")
     return np.array([chances.get(value, 0) / total for value in range(max(chances) + 1)])

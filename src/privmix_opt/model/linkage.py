@@ -21,7 +21,7 @@ from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.cell import information
 from privmix_opt.model.channel import Channel, read_channel
 from privmix_opt.model.inputs import Exact, Floats, Ints, as_frequency, brief
-from privmix_opt.model.laws import mutual_information
+from privmix_opt.model.laws import SUM_TOLERANCE, mutual_information
 from privmix_opt.model.marker import Markers, as_ploidy, binomial
 from privmix_opt.model.weights import as_weights, integer_weights
 
@@ -251,7 +251,7 @@ def _read_haplotypes(haplotypes: Any) -> tuple[Ints, Floats]:
             )
         chances[name] = float(as_frequency(frequency, f"the frequency of {brief(name)}"))
     total = math.fsum(chances.values())
-    if abs(total - 1) > 1e-6:  # as for any other law
+    if abs(total - 1) > SUM_TOLERANCE:
         raise InputError(f"the frequencies of the haplotypes must sum to 1, not to {total:.9g}")
     names = [name for name, chance in chances.items() if chance]
     alleles = np.array([list(map(int, name)) for name in names])
