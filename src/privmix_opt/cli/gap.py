@@ -8,7 +8,6 @@ from typer import Option
 
 from privmix_opt.cli import options, programs, sweeps
 from privmix_opt.cli.output import Destination, note
-from privmix_opt.errors import InputError
 from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.tables.table import Row
 
@@ -59,9 +58,7 @@ def gap(
     sweep = sweeps.Sweep(K, p, kappa, ploidy, donor_p, destination, resume)
     if plot is not None:
         require_figure_path(plot)
-    programs.require_certifiable(certificate, 1, output)
-    if plot and certificate and plot.resolve() == certificate.resolve():
-        raise InputError("--certificate and --plot must be different files")
+    programs.require_certifiable(certificate, 1, output, plot)
 
     from privmix_opt.sweeps.gap import Gap, data_frame
     from privmix_opt.sweeps.methods import default_methods

@@ -47,7 +47,9 @@ def read_grid(kind: str, K: str, markers: Sequence[Marker], n: str) -> list["Pro
     ]
 
 
-def require_certifiable(path: Path | None, cases: int, output: Path | None) -> None:
+def require_certifiable(
+    path: Path | None, cases: int, output: Path | None, plot: Path | None = None
+) -> None:
     """Refuse a certificate that cannot be written, before the work starts."""
     if path is None:
         return
@@ -57,8 +59,9 @@ def require_certifiable(path: Path | None, cases: int, output: Path | None) -> N
             "and --n"
         )
     require_writable(path)
-    if output is not None and path.resolve() == output.resolve():
-        raise InputError("--certificate and -o must be different files")
+    for flag, other in ("-o", output), ("--plot", plot):
+        if other is not None and path.resolve() == other.resolve():
+            raise InputError(f"--certificate and {flag} must be different files")
 
 
 def write_certificate(path: Path, certificate: Mapping[str, Any] | Sequence[Any]) -> None:
