@@ -220,16 +220,16 @@ def _draw(
     ax: Axes, table: pd.DataFrame, values: pd.DataFrame, marks: pd.DataFrame, in_view: pd.DataFrame
 ) -> None:
     x, other = ("p", "K") if table["p"].nunique() >= table["K"].nunique() else ("K", "p")
-    earlier_data = ax.dataLim.intervaly.copy()
+    earlier_data, has_families = ax.dataLim.intervaly.copy(), table[other].nunique() > 1
     with style():
         if len(table) == 1:
             _draw_row(ax, values)
             places = np.arange(values.size).reshape(values.shape)
         else:
-            if table[other].nunique() == 1:
-                _draw_columns(ax, table[x], values)
-            else:
+            if has_families:
                 _draw_families(ax, table[x], table[other], values)
+            else:
+                _draw_columns(ax, table[x], values)
             ax.set_xlabel(_AXES[x])
             if x == "K":
                 ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
@@ -238,7 +238,9 @@ def _draw(
         draw_marks(ax, places, heights, marks.where(values.notna()))
         if "upper" in values and _marks_proofs(table):
             best, proven = list(values).index("upper"), (table["status"] == "optimal").to_numpy()
-            draw_proofs(ax, places[proven, best], heights[proven, best])
+            draw_proofs(
+                ax, places[proven, best], heights[proven, best], among_families=has_families
+            )
         if not in_view.equals(values):
             ax.dataLim.intervaly = earlier_data
             ax.update_datalim([(0, y) for y in in_view.to_numpy().ravel()], updatex=False)

@@ -43,10 +43,11 @@ def draw_marks(ax: Axes, x: NDArray[Any], y: NDArray[Any], marks: pd.DataFrame) 
             ax.plot(x[chosen], y[chosen], shape, label=label, zorder=4, **look)
 
 
-def draw_proofs(ax: Axes, x: NDArray[Any], y: NDArray[Any]) -> None:
-    """A dot on each mixture that is proven optimal."""
+def draw_proofs(ax: Axes, x: NDArray[Any], y: NDArray[Any], *, among_families: bool) -> None:
+    """A dot on each mixture that is proven optimal. It must not hide a family's colour."""
+    colour, size = (BLACK, 1.2) if among_families else (BLUE, 2.8)
     if len(x):
-        ax.plot(x, y, "o", color=BLUE, markersize=2.8, label="proven optimal", zorder=4)
+        ax.plot(x, y, "o", color=colour, markersize=size, label="proven optimal", zorder=4)
 
 
 def point_off_the_scale(ax: Axes, x: NDArray[Any], y: NDArray[Any]) -> None:
