@@ -11,8 +11,8 @@ import pytest
 from tubes import GENOTYPES, donor_records, read_records, simulate, write_vcf
 
 import privmix_opt as pm
-from privmix_opt.decoder import vcf
 from privmix_opt.figures.decoding import decoding_figure
+from privmix_opt.wetlab.decoder import vcf
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TUBE = simulate([1, 1, 3], 120, 4000, molecules=1500, depth_variation=0.3)

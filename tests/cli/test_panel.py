@@ -17,9 +17,9 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.figures.panel import panel_figure
-from privmix_opt.frequencies.read import read_sites
-from privmix_opt.lab.run import Run
-from privmix_opt.panel import report
+from privmix_opt.wetlab.frequencies.read import read_sites
+from privmix_opt.wetlab.panel import report
+from privmix_opt.wetlab.sequencing.run import Run
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "synthetic_panel.csv"
 SMALL = 'SNP,ALT,MAF\n=1+1,G,0.25\na_b&c,G,0.75\nx,G,NA\n[red],G,0\ny,"G,T",0.1\n007,G,0.5\n'

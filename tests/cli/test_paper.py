@@ -1,8 +1,8 @@
 import pytest
 
 from privmix_opt.figures import paper as paper_figures
-from privmix_opt.proof import audit
-from privmix_opt.proof.audit import Statement
+from privmix_opt.paper import audit
+from privmix_opt.paper.audit import Statement
 
 TRUE = Statement("Lemma 0", "One is one", lambda: (True, "it is"))
 

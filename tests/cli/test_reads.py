@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from oracles import close
 
-# The figures of this mixture are in tests/lab/pipetting.csv.
+# The figures of this mixture are in tests/wetlab/sequencing/pipetting.csv.
 pytestmark = pytest.mark.parametrize(
     "command", ["leak --alpha 1,1,1,2,3,4 -p 0.25", "panel site --alpha 1,1,1,2,3,4"]
 )

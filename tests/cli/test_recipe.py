@@ -10,9 +10,9 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.figures.recipe import recipe_figure
-from privmix_opt.lab.menu import Menu
-from privmix_opt.lab.run import Run
-from privmix_opt.panel.recipe import read_request
+from privmix_opt.wetlab.recipe.menu import Menu
+from privmix_opt.wetlab.recipe.recipe import read_request
+from privmix_opt.wetlab.sequencing.run import Run
 
 SITES = "id,maf\na,0.05\nb,0.3\nc,0\nd,NA\n"
 KEYS = ["alpha", "depth", "leakage", "leakage_95", "recovery_error", "missed", "chosen"]

@@ -82,8 +82,8 @@ def decode(
     if plot is not None:
         require_figure_path(plot)
 
-    from privmix_opt.decoder.decode import decode
-    from privmix_opt.decoder.report import decoding_report, next_recipe
+    from privmix_opt.wetlab.decoder.decode import decode
+    from privmix_opt.wetlab.decoder.report import decoding_report, next_recipe
 
     settings = {
         "reads": reads,

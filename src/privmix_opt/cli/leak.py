@@ -10,13 +10,13 @@ from typer import Option
 from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Destination, note
 from privmix_opt.errors import InputError
-from privmix_opt.lab import report
-from privmix_opt.lab.run import Run, require_one_depth
 from privmix_opt.model.inputs import require_few
 from privmix_opt.model.marker import Marker
 from privmix_opt.model.weights import as_weights
 from privmix_opt.tables.models import model_settings, model_title
 from privmix_opt.tables.table import Column, Row, View
+from privmix_opt.wetlab.sequencing import report
+from privmix_opt.wetlab.sequencing.run import Run, require_one_depth
 
 Weights: TypeAlias = Sequence[int | Fraction]
 
@@ -55,10 +55,10 @@ def _at_depth(
     model: Row,
 ) -> Iterator[Row]:
     """Rows for a lab that sees a count of reads."""
-    from privmix_opt.lab.depth import as_depth, as_target
-    from privmix_opt.lab.sequencer import Sequencer
-    from privmix_opt.lab.spectrum import Spectrum
     from privmix_opt.model.channel import Channel
+    from privmix_opt.wetlab.sequencing.depth import as_depth, as_target
+    from privmix_opt.wetlab.sequencing.sequencer import Sequencer
+    from privmix_opt.wetlab.sequencing.spectrum import Spectrum
 
     target = None if target_error is None else as_target(target_error)
     deepest, ploidy = as_depth(max(depths, default=0)), markers[0].ploidy

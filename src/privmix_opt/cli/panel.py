@@ -81,10 +81,10 @@ def panel(
             raise InputError("give -K, the number of donors, or --alpha, the weights to score")
         donors = len(weights) - 1
 
-    from privmix_opt.lab.report import warning
-    from privmix_opt.panel.mixture import panel_mixture
-    from privmix_opt.panel.report import panel_report, sites_report
     from privmix_opt.search.result import donors_and_budget
+    from privmix_opt.wetlab.panel.mixture import panel_mixture
+    from privmix_opt.wetlab.panel.report import panel_report, sites_report
+    from privmix_opt.wetlab.sequencing.report import warning
 
     run = reads.parse_run(
         molecules,

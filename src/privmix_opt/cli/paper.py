@@ -43,7 +43,7 @@ def paper(
         require_writable(figures / "figure")
     destination = Destination(format, output, bare)
 
-    from privmix_opt.proof.audit import STATEMENTS
+    from privmix_opt.paper.audit import STATEMENTS
 
     rows = (statement.judge() for statement in STATEMENTS)
     done = destination.collect("paper", {}, rows, len(STATEMENTS), _views)

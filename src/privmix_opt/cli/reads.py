@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from privmix_opt.cli.options import one_count
-from privmix_opt.lab.run import Run, read_run
+from privmix_opt.wetlab.sequencing.run import Run, read_run
 
 ErrorRate = Annotated[
     str | None,

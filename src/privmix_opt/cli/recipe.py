@@ -63,8 +63,8 @@ def recipe(
     if plot is not None:
         require_figure_path(plot)
 
-    from privmix_opt.panel import recipe as model
-    from privmix_opt.panel.recipe_report import recipe_report, scoring_command
+    from privmix_opt.wetlab.recipe import recipe as model
+    from privmix_opt.wetlab.recipe.report import recipe_report, scoring_command
 
     given = {"pipette_error": pipette_error, "error_rate": error_rate}
     given |= {"depth_variation": depth_variation, "molecules": molecules}

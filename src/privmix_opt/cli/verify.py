@@ -39,8 +39,8 @@ def verify(
     programs.require_certifiable(certificate, len(cases), output)
     claimed = None if multipliers is None else _parse_multipliers(multipliers)
 
-    from privmix_opt.proof import verification
-    from privmix_opt.proof.report import row_of, views
+    from privmix_opt.paper import verification
+    from privmix_opt.paper.report import row_of, views
 
     def rows() -> Iterator[Row]:
         for case in cases:

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from privmix_opt.decoder.decode import Decoding
 from privmix_opt.figures.style import BLUE, COLUMN_WIDTH, GREEN, VERMILION, style
-from privmix_opt.lab.report import percent
+from privmix_opt.wetlab.decoder.decode import Decoding
+from privmix_opt.wetlab.sequencing.report import percent
 
 _LOWEST, _HIGHEST = -1, 3
 

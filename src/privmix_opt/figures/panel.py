@@ -8,16 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from privmix_opt.figures.style import BLACK, BLUE, COLUMN_WIDTH, VERMILION, style
-from privmix_opt.lab.report import estimate
-from privmix_opt.lab.run import Run
-from privmix_opt.lab.sequencer import Sequencer
-from privmix_opt.lab.spectrum import Spectrum
 from privmix_opt.model.channel import Channel
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Markers
-from privmix_opt.panel.lower import MAX_ANCHORS, lower_bounds
-from privmix_opt.panel.mixture import PanelResult
 from privmix_opt.tables.models import model_title
+from privmix_opt.wetlab.panel.lower import MAX_ANCHORS, lower_bounds
+from privmix_opt.wetlab.panel.mixture import PanelResult
+from privmix_opt.wetlab.sequencing.report import estimate
+from privmix_opt.wetlab.sequencing.run import Run
+from privmix_opt.wetlab.sequencing.sequencer import Sequencer
+from privmix_opt.wetlab.sequencing.spectrum import Spectrum
 
 
 def panel_figure(

@@ -4,9 +4,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from privmix_opt.figures.style import BLACK, BLUE, COLUMN_WIDTH, SKY, VERMILION, style
-from privmix_opt.panel.recipe import Recipe, Request
 from privmix_opt.tables.models import model_title
 from privmix_opt.tables.values import mixture_text
+from privmix_opt.wetlab.recipe.recipe import Recipe, Request
 
 
 def recipe_figure(found: Recipe, request: Request) -> Figure:
