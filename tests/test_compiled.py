@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 
 import numba
 import pytest
@@ -170,6 +171,23 @@ def test_checking_bounds_recompiles(toy, monkeypatch):
 def test_a_fault_in_a_kernel_is_still_reported(toy):
     with pytest.raises(TypingError, match="nothing"):
         toy.load("outer").faulty(1)
+
+
+def test_cached_files_lie_within_150_characters_of_site_packages(monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    site_packages, paths = Path(pm.__file__).parents[1], []
+    for source in site_packages.glob("privmix_opt/**/*.py"):
+        if "privmix_opt.compiled" not in source.read_text(encoding="utf-8"):
+            continue
+        name = ".".join(source.relative_to(site_packages).with_suffix("").parts)
+        for each in vars(importlib.import_module(name)).values():
+            if isinstance(each, compiled._Kernel) and each.__module__ == name:
+                with monkeypatch.context() as patch:
+                    patch.setattr(compiled._Cache, "clear", lambda cache: None)
+                    folder = compiled._Cache(each._function, {}).dispatcher.stats.cache_path
+                paths.append(Path(folder, f"{source.stem}.{each.__name__}-999.py314.1.nbc"))
+    assert len(paths) > 20
+    assert max(len(str(path.relative_to(site_packages))) for path in paths) < 150
 
 
 def test_the_command_says_once_that_it_compiles_and_the_library_never(tmp_path):

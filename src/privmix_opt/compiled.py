@@ -1,8 +1,8 @@
 """How a hot loop, a *kernel*, is compiled and cached.
 
 Numba's cache notices an edit to a kernel's own file, and nothing else. Yet it freezes into the code
-the kernels that it calls and the constants that it reads. So the cache lives in a folder that is
-named after one hash of all files that import this module, and a kernel may use only names from
+the kernels that it calls and the constants that it reads. So each cache lives in a folder that is
+named after a hash of all files that import this module, and a kernel may use only names from
 those files. ``tests/test_architecture.py`` enforces that.
 
 Compilation is reported to this module's logger, at the level INFO, which Python does not show
@@ -100,15 +100,17 @@ def _type_in_a_kernel(called: _Kernel, context: object) -> Any:
 class _Cache:
     """One kernel under ``cache=True``, in a folder of its own.
 
-    The folder has a checksum, since Numba would load damaged machine code and crash.
+    The folder has a checksum, since Numba would load damaged machine code and crash. It lies where
+    Numba would cache this file's code, and has a short name, since Windows limits a path to 260
+    characters.
     """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
         compile_cached = numba.njit(cache=True, **options)
         sources = _hash_of_sources(function.__module__.partition(".")[0])
+        name = hashlib.sha256(f"{sources} {function.__module__}.{function.__name__}".encode())
         with _CONFIG_LOCK:
-            usual = Path(compile_cached(function).stats.cache_path)
-            self._folder = usual / sources / f"{function.__module__}.{function.__name__}"
+            self._folder = Path(compile_cached(kernel).stats.cache_path) / name.hexdigest()[:12]
             setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
             try:
                 self.dispatcher = compile_cached(function)
@@ -151,7 +153,7 @@ def _hash_of_sources(package: str) -> str:
     for path in sorted(Path(sys.modules[package].__path__[0]).rglob("*.py")):
         if __name__.encode() in (source := path.read_bytes()):
             digest.update(source)
-    return digest.hexdigest()[:12]
+    return digest.hexdigest()
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
