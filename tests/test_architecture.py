@@ -12,10 +12,11 @@ import privmix_opt
 
 PACKAGE = Path(privmix_opt.__file__).parent
 # A layer may import only those before it. So the solver in `bounds` cannot read the answer in
-# `proof` that it is checked against.
-LAYERS = ["errors", "files", "compiled", "model", "tables", "certificates", "parallel", "bounds"]
-LAYERS += ["search", "proof", "frequencies", "lab", "panel", "decoder", "sweeps", "figures"]
-LAYERS += ["plot", "cli"]
+# `paper` that it is checked against, and the framework knows nothing of the wet lab.
+FRAMEWORK = ["errors", "files", "compiled", "model", "tables", "certificates", "parallel", "bounds"]
+FRAMEWORK += ["search", "sweeps", "paper"]
+WET_LAB = ["io", "frequencies", "sequencing", "panel", "recipe", "decoder"]
+LAYERS = [*FRAMEWORK, *(f"wetlab.{name}" for name in WET_LAB), "figures", "plot", "cli"]
 HEAVY = {"cvxpy", "numba", "pandas", "matplotlib"}
 
 
@@ -39,22 +40,44 @@ def modules_loaded_by(*arguments, first=""):
     return set(subprocess.run(command, capture_output=True, text=True, check=True).stderr.split())
 
 
+def layer_of(name):
+    """The layer of a dotted name below the package, or None."""
+    return next((layer for layer in LAYERS if f"{name}.".startswith(f"{layer}.")), None)
+
+
+def module_of(path):
+    return ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+
+
 def test_every_part_of_the_package_has_a_layer():
-    parts = {Path(path.relative_to(PACKAGE).parts[0]).stem for path in PACKAGE.rglob("*.py")}
-    assert parts - {"__init__", "__main__"} == set(LAYERS)
+    modules = set(map(module_of, PACKAGE.rglob("*.py")))
+    modules -= {"__init__", "__main__", "wetlab.__init__"}
+    assert set(map(layer_of, modules)) == set(LAYERS)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
-    allowed = {"__version__", *LAYERS[: LAYERS.index(layer) + 1]}
+    allowed = LAYERS[: LAYERS.index(layer) + 1]
     backwards = [
         (path.name, name)
-        for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+        for path in PACKAGE.rglob("*.py")
+        if layer_of(module_of(path)) == layer
         for name in imported_names(path)
-        for root, inner, *_ in [f"{name}.".split(".")]
-        if root == "privmix_opt" and inner not in allowed
+        for root, _, inner in [name.partition(".")]
+        if root == "privmix_opt" and inner != "__version__" and layer_of(inner) not in allowed
     ]
     assert backwards == []
+
+
+def test_a_bound_and_a_search_load_nothing_of_the_wet_lab():
+    script = (
+        "import sys, privmix_opt as pm\n"
+        "pm.gap_table, pm.optimal, pm.verify, pm.Relaxation, pm.check_certificate, pm.plot\n"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "privmix_opt.bounds" in loaded
+    assert "privmix_opt.wetlab" not in loaded
 
 
 def test_a_kernel_uses_only_names_from_files_that_its_cache_watches():

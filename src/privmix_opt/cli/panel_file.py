@@ -66,7 +66,7 @@ def require_distinct(file: str, destinations: dict[str, Path | None]) -> None:
 @contextmanager
 def warnings_as_notes() -> Iterator[None]:
     """Hold back the block's warnings, and give them as notes if it succeeds."""
-    from privmix_opt.wetlab.frequencies.sites import ReadingNote
+    from privmix_opt.wetlab.io.text import ReadingNote
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ReadingNote)

@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 import privmix_opt as pm
 from privmix_opt.wetlab.frequencies import sites as sites_module
 from privmix_opt.wetlab.frequencies.read import read_sites
-from privmix_opt.wetlab.frequencies.sites import ReadingNote
 from privmix_opt.wetlab.io import table as table_module
 from privmix_opt.wetlab.io import text as text_module
+from privmix_opt.wetlab.io.text import ReadingNote
 
 # A note that a test does not ask for is a failure, unless it says that these files are small.
 pytestmark = pytest.mark.filterwarnings(
-    "error::privmix_opt.wetlab.frequencies.sites.ReadingNote", "ignore:these are the frequencies of"
+    "error::privmix_opt.wetlab.io.text.ReadingNote", "ignore:these are the frequencies of"
 )
 
 PLINK1 = """\

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import privmix_opt as pm
 from privmix_opt.wetlab.frequencies.read import read_sites
-from privmix_opt.wetlab.frequencies.sites import ReadingNote
+from privmix_opt.wetlab.io.text import ReadingNote
 
 
 def read(text, rows=None):

@@ -19,7 +19,7 @@ from privmix_opt.wetlab.decoder.likelihood import Tube, tube_share
 from privmix_opt.wetlab.decoder.reads import read_counts
 from privmix_opt.wetlab.decoder.records import File
 from privmix_opt.wetlab.decoder.vcf import PROBABILITIES, write_vcf
-from privmix_opt.wetlab.frequencies.sites import remark
+from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.sequencing.report import percent
 from privmix_opt.wetlab.sequencing.run import MAX_DEPTH_VARIATION, MAX_PIPETTE_ERROR
 from privmix_opt.wetlab.sequencing.sequencer import MAX_PIPETTED_DILUTION, MAX_PIPETTED_DONORS

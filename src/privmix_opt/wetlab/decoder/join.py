@@ -19,7 +19,7 @@ from privmix_opt.wetlab.decoder.likelihood import Tube
 from privmix_opt.wetlab.decoder.lookup import COPIES, MASK_SHIFT, UNCALLED, DonorFile
 from privmix_opt.wetlab.decoder.reads import UNLISTED, Reads
 from privmix_opt.wetlab.decoder.records import ANY_BASE, OTHER, File, Flags
-from privmix_opt.wetlab.frequencies.sites import remark
+from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.sequencing.run import MAX_DEPTH
 
 _NOT_AUTOSOMAL = re.compile(r"(X|Y|XY|MT?|PAR[12])(_.*)?|NC_(00002[34]|012920)\.\d+")

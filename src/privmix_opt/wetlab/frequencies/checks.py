@@ -6,13 +6,13 @@ from collections import Counter
 from contextlib import suppress
 from decimal import Decimal
 
-from privmix_opt.wetlab.frequencies.sites import Sites, remark, sharing_a_name
+from privmix_opt.wetlab.frequencies.sites import Sites, sharing_a_name
 from privmix_opt.wetlab.frequencies.sources import GENOTYPES, Plan, Request
 from privmix_opt.wetlab.io.names import ALT, in_brief, names_a_statistic
 from privmix_opt.wetlab.io.table import Fields
+from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.io.values import BadValue, Frequency, folded, lacks_an_allele
 
-STRIDE = 97  # past the sample, one record in so many is checked, for that may mean counting calls
 _HANDFUL = 9  # people
 _WELL_CALLED = 0.8  # the share of calls below which the missing ones are suspect
 _Y_OR_MITOCHONDRION = re.compile(r"(chr)?(y|mt?)|nc_(000024|012920)\.\d+", re.IGNORECASE)

@@ -12,19 +12,18 @@ from privmix_opt.errors import InputError
 from privmix_opt.files import naming_the_file
 from privmix_opt.model.inputs import brief
 from privmix_opt.wetlab.frequencies.arrays import read_array
-from privmix_opt.wetlab.frequencies.checks import STRIDE, Checks
+from privmix_opt.wetlab.frequencies.checks import Checks
 from privmix_opt.wetlab.frequencies.identity import Identity
 from privmix_opt.wetlab.frequencies.layouts import layout_of
 from privmix_opt.wetlab.frequencies.rows import gather
 from privmix_opt.wetlab.frequencies.saved import plan_table
-from privmix_opt.wetlab.frequencies.sites import Sites, collect, remark, require_few_sites
+from privmix_opt.wetlab.frequencies.sites import Sites, collect, require_few_sites
 from privmix_opt.wetlab.frequencies.sources import Plan, Request, advice
-from privmix_opt.wetlab.frequencies.vcf import plan_vcf
+from privmix_opt.wetlab.frequencies.vcf import plan_bcf, plan_vcf
 from privmix_opt.wetlab.io import names
-from privmix_opt.wetlab.io.bcf import plan_bcf
 from privmix_opt.wetlab.io.header import find_header
-from privmix_opt.wetlab.io.table import BLANKS, Fields, Record, Table
-from privmix_opt.wetlab.io.text import checked_format, numbered_lines
+from privmix_opt.wetlab.io.table import BLANKS, STRIDE, Fields, Record, Table
+from privmix_opt.wetlab.io.text import checked_format, numbered_lines, remark
 from privmix_opt.wetlab.io.values import BadValue, Frequency, folded, looks_like_data
 from privmix_opt.wetlab.io.variants import is_vcf
 
@@ -71,7 +70,7 @@ def _read_file(file: BinaryIO, request: Request) -> Sites:
 
 def _read_text(file: BinaryIO, request: Request) -> Sites:
     meta: list[str] = []
-    header, lines = find_header(numbered_lines(file, meta), request.column)
+    header, lines = find_header(numbered_lines(file, meta), request.column, layout_of)
     layout = layout_of(header.names)
     table = Table(header, header.names, header.records(lines, bool(layout and layout.is_ragged)))
     if is_vcf(header.names):

@@ -15,9 +15,10 @@ import numpy as np
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import brief
 from privmix_opt.wetlab.frequencies.identity import Identity, Row, filled_down, repeats_sites
-from privmix_opt.wetlab.frequencies.sites import remark, sharing_a_name
+from privmix_opt.wetlab.frequencies.sites import sharing_a_name
 from privmix_opt.wetlab.frequencies.sources import Plan
 from privmix_opt.wetlab.io import names
+from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.io.values import MULTIALLELIC, Frequency, folded, of_alleles, sums_to_one
 
 T = TypeVar("T")

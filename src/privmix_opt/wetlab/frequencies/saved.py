@@ -12,10 +12,10 @@ from privmix_opt.model.inputs import brief
 from privmix_opt.wetlab.frequencies import sources
 from privmix_opt.wetlab.frequencies.identity import VARIANT_ID
 from privmix_opt.wetlab.frequencies.layouts import REDUNDANT, Layout
-from privmix_opt.wetlab.frequencies.sites import remark
 from privmix_opt.wetlab.frequencies.sources import Plan, Request, Source
 from privmix_opt.wetlab.io import names, values
 from privmix_opt.wetlab.io.table import ROW_NAMES, Table, width
+from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.io.values import BadValue, looks_like_data
 
 _ALLELE = re.compile(r"[ACGT]+|[1-9]\d?([.,][1-3])?")  # bases, or a number of repeats

@@ -1,6 +1,5 @@
 """The sites of a panel, as every reader hands them over."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -9,17 +8,7 @@ import numpy as np
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import Floats
-
-MAX_SITES = 5_000_000
-
-
-class ReadingNote(UserWarning):
-    """The file was read, but in a way that its owner should hear about."""
-
-
-def remark(text: str) -> None:
-    """Say how something in the file was understood."""
-    warnings.warn(text, ReadingNote, stacklevel=2)
+from privmix_opt.wetlab.io.text import MAX_SITES
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ import pickle
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
+from typing import BinaryIO
 
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import brief
@@ -16,7 +17,8 @@ from privmix_opt.wetlab.frequencies import sources
 from privmix_opt.wetlab.frequencies.query import advise_query
 from privmix_opt.wetlab.frequencies.sources import GENOTYPES, Plan, Request, Source
 from privmix_opt.wetlab.io import names, values
-from privmix_opt.wetlab.io.names import REFERENCE_FIRST, in_brief, simplified
+from privmix_opt.wetlab.io.bcf import bcf_table
+from privmix_opt.wetlab.io.names import REFERENCE_FIRST, counts_beside, in_brief, simplified
 from privmix_opt.wetlab.io.table import Fields, Getter, Record, Table
 from privmix_opt.wetlab.io.variants import (
     ALT,
@@ -216,3 +218,17 @@ def plan_vcf(table: Table, meta: list[str], request: Request, layout: str = "VCF
     cross_checks += contents.genotypes if simplified(source.label) in ("af", "ac_an") else []
     source = replace(source, is_haploid=_is_haploid)
     return Plan(layout, table, source, "variant", contents.offers, cross_checks, contents.samples)
+
+
+@contextmanager
+def plan_bcf(file: BinaryIO, request: Request) -> Iterator[Plan]:
+    """How to read an open BCF file."""
+    meta: list[str] = []
+    needed: list[str] = []  # filled once the first records have shown what to read
+    with bcf_table(file, meta, needed) as table:
+        plan = plan_vcf(table, meta, request, "BCF")
+        if (label := plan.source.label) != GENOTYPES:
+            names = {simplified(label.partition(":")[0]), *counts_beside(label)}
+            keys = (line.partition("ID=")[2].partition(",")[0] for line in meta)
+            needed += [key for key in keys if simplified(key) in {*names, "end", "svlen"}]
+        yield plan

@@ -13,11 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from privmix_opt.errors import InputError
-from privmix_opt.wetlab.frequencies.checks import STRIDE
-from privmix_opt.wetlab.frequencies.sources import GENOTYPES, Plan, Request
-from privmix_opt.wetlab.frequencies.vcf import plan_vcf
-from privmix_opt.wetlab.io.names import counts_beside, simplified
-from privmix_opt.wetlab.io.table import Fields, Header, Record, Table
+from privmix_opt.wetlab.io.table import STRIDE, Fields, Header, Record, Table
 from privmix_opt.wetlab.io.variants import COLUMNS
 
 _DAMAGED = "htslib cannot read it: the file is damaged or truncated"
@@ -80,17 +76,3 @@ def bcf_table(file: BinaryIO, meta: list[str], needed: list[str]) -> Iterator[Ta
         header = Header([*COLUMNS, "FORMAT", *reader.samples], "\t", 0, "#CHROM")
         meta += [line for line in reader.raw_header.splitlines() if line.startswith("##INFO")]
         yield Table(header, header.names, records(), "record")
-
-
-@contextmanager
-def plan_bcf(file: BinaryIO, request: Request) -> Iterator[Plan]:
-    """How to read an open BCF file."""
-    meta: list[str] = []
-    needed: list[str] = []  # filled once the first records have shown what to read
-    with bcf_table(file, meta, needed) as table:
-        plan = plan_vcf(table, meta, request, "BCF")
-        if (label := plan.source.label) != GENOTYPES:
-            names = {simplified(label.partition(":")[0]), *counts_beside(label)}
-            keys = (line.partition("ID=")[2].partition(",")[0] for line in meta)
-            needed += [key for key in keys if simplified(key) in {*names, "end", "svlen"}]
-        yield plan

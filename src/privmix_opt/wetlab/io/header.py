@@ -7,17 +7,15 @@ header is the nearest line above them that fits.
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 
 from privmix_opt.errors import InputError
-from privmix_opt.wetlab.frequencies.layouts import layout_of
-from privmix_opt.wetlab.frequencies.sites import remark
 from privmix_opt.wetlab.io import names as known
 from privmix_opt.wetlab.io.names import mentions_a_frequency, simplified
 from privmix_opt.wetlab.io.table import BLANKS, ROW_NAMES, Fields, Header, fits, split, width
-from privmix_opt.wetlab.io.text import Line
+from privmix_opt.wetlab.io.text import Line, remark
 from privmix_opt.wetlab.io.values import is_missing, is_number, looks_like_data
 from privmix_opt.wetlab.io.variants import is_vcf
 
@@ -154,11 +152,13 @@ class _Top:
         return False, Header(numbers, self.delimiter, self.lines[first][0])
 
 
-def _likeliest(lines: list[Line], wanted: str | None) -> Header:
+def _likeliest(
+    lines: list[Line], wanted: str | None, is_known: Callable[[list[str]], object]
+) -> Header:
     tops = [_Top(lines, delimiter, wanted) for delimiter in _DELIMITERS]
     tried = [(top, i, top.names(i)) for i in range(len(lines)) for top in tops]
     for top, i, names in tried:
-        if names[1:] and (is_vcf(names) or layout_of(names)):
+        if names[1:] and (is_vcf(names) or is_known(names)):
             resaved = top.delimiter not in ("\t", BLANKS) or '"' in lines[i][1]
             return replace(top.header(i), quoting=resaved)
     ranked = []
@@ -177,8 +177,14 @@ def _likeliest(lines: list[Line], wanted: str | None) -> Header:
     raise InputError("the first lines hold no numbers, and name no frequency column")
 
 
-def find_header(lines: Iterator[Line], wanted: str | None) -> tuple[Header, Iterator[Line]]:
-    """The header, and all the lines again. ``wanted`` is the column that was asked for, if any."""
+def find_header(
+    lines: Iterator[Line], wanted: str | None, is_known: Callable[[list[str]], object] = is_vcf
+) -> tuple[Header, Iterator[Line]]:
+    """The header, and all the lines again.
+
+    ``wanted`` is the column that was asked for, if any. ``is_known`` says whether some names are
+    the header that a program writes.
+    """
     top, size = [], 0
     for line in lines:
         top.append(line)
@@ -186,7 +192,7 @@ def find_header(lines: Iterator[Line], wanted: str | None) -> tuple[Header, Iter
             break
     if not top:
         raise InputError("the file is empty, or holds only blank and ## lines")
-    header = _likeliest(top, wanted)
+    header = _likeliest(top, wanted, is_known)
     if top[0][0] < header.line:
         remark(f"the table starts at line {header.line}: what is above it is taken as a title")
     if header.names[0] == ROW_NAMES:

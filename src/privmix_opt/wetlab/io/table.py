@@ -18,6 +18,7 @@ Record: TypeAlias = tuple[int, Fields]  # with the number of its line
 Getter: TypeAlias = Callable[[Fields], str]
 
 BLANKS = " "  # as a delimiter, any run of them
+STRIDE = 97  # past the sample, one record in so many is checked, for that may mean counting calls
 ROW_NAMES = "(row)"  # the column that R leaves out of a header
 
 _SAMPLE_RECORDS = 1_000

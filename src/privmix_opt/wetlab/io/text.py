@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import warnings
 import zlib
 from collections import deque
 from collections.abc import Iterator
@@ -11,11 +12,11 @@ from itertools import chain, compress
 from typing import BinaryIO, Literal, TypeAlias
 
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.wetlab.frequencies.sites import MAX_SITES, remark
 
 Line: TypeAlias = tuple[int, str]
 
 MAX_LINE_LENGTH = 10_000_000  # a VCF row with a million genotypes fits
+MAX_SITES = 5_000_000
 MAX_LINES = MAX_SITES + 100_000  # room for a header
 _CHUNK = 2**20
 
@@ -33,6 +34,15 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _PLAIN = _WINDOWS_1252 | {0xFEFF: "", 0xA0: " ", 0xDCA0: " "}  # a stray mark, no-break spaces
+
+
+class ReadingNote(UserWarning):
+    """The file was read, but in a way that its owner should hear about."""
+
+
+def remark(text: str) -> None:
+    """Say how something in the file was understood."""
+    warnings.warn(text, ReadingNote, stacklevel=2)
 
 
 class _Watched:

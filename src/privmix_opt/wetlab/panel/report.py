@@ -1,7 +1,7 @@
 """The tables of ``privmix panel``."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -15,7 +15,6 @@ from privmix_opt.tables.models import model_settings, model_title
 from privmix_opt.tables.table import Column, Report, Row, View
 from privmix_opt.tables.values import rounded
 from privmix_opt.wetlab.panel.mixture import PanelResult
-from privmix_opt.wetlab.recipe.recipe import Recipe
 from privmix_opt.wetlab.sequencing.report import (
     COLUMNS,
     ESTIMATE_DIGITS,
@@ -92,19 +91,20 @@ def _digits(run: Run, exact: int) -> int:
     return exact if run.is_exact else ESTIMATE_DIGITS
 
 
-def file_view(result: PanelResult | Recipe, monomorphic: int) -> View:
-    """The model, how the file was read, and the numbers of its sites."""
+def file_view(
+    ploidy: int, reading: str | None, column: str | None, sites: Row, skipped: Mapping[str, int]
+) -> View:
+    """The model, how the file was read, and the numbers of its ``sites`` of each kind."""
     counts = {
-        **({} if result.column is None else {"column": result.column}),
-        "sites": result.sites,
-        "monomorphic": monomorphic,
-        **{f"skipped: {reason}": count for reason, count in result.skipped.items()},
+        **({} if column is None else {"column": column}),
+        **sites,
+        **{f"skipped: {reason}": count for reason, count in skipped.items()},
     }
-    return View(f"Panel, {model_title(result.ploidy)}{_how_it_was_read(result)}", [counts])
+    return View(f"Panel, {model_title(ploidy)}{_read_as(reading)}", [counts])
 
 
-def _how_it_was_read(result: PanelResult | Recipe) -> str:
-    return "" if result.reading is None else f", read as {result.reading}"
+def _read_as(reading: str | None) -> str:
+    return "" if reading is None else f", read as {reading}"
 
 
 def people(alpha: Sequence[int | Fraction]) -> list[Row]:
@@ -233,8 +233,9 @@ def panel_report(
         "column": result.column,
         **{f"skipped_{reason}": count for reason, count in result.skipped.items()},
     }
+    counts = {"sites": result.sites, "monomorphic": int(np.count_nonzero(result.p == 0))}
     views = [
-        file_view(result, int(np.count_nonzero(result.p == 0))),
+        file_view(result.ploidy, result.reading, result.column, counts, result.skipped),
         _mixture_view(result, settings),
         _totals_view(result, K, equal, run, settings, ploidy_assumed),
     ]
@@ -260,7 +261,7 @@ def panel_report(
 def sites_report(result: PanelResult, run: Run, settings: Row) -> Report:
     """A row for each site, in the file's order."""
     title = f"Leakage of each site{_at_depth(result)}, {model_title(result.ploidy)}"
-    title += _how_it_was_read(result)
+    title += _read_as(result.reading)
     linked = None
     if not run.pipette_error:  # with one, the ceiling is no theorem
         p, place = np.unique(result.p, return_inverse=True)

@@ -2,7 +2,7 @@
 
 The candidates give the owner the weight 1, and the donors whole weights. For each sum of those, one
 candidate is what the panel's search finds under exact observation. Equal proportions are candidates
-too, and so are weights of 1 and 2 alone. :mod:`privmix_opt.wetlab.recipe.menu` chooses among them, and tries
+too, and so are weights of 1 and 2 alone. ``menu`` chooses among them, and tries
 a heavier owner where the budget of reads falls between two.
 """
 

@@ -173,8 +173,9 @@ def recipe_report(
         **({} if found.missed_uneven is None else {"missed_uneven": found.missed_uneven}),
         "command": scoring_command(found, request, source),
     }
+    sites = {"sites": found.sites, "monomorphic": found.monomorphic}
     views = [
-        file_view(found, found.monomorphic),
+        file_view(found.ploidy, found.reading, found.column, sites, found.skipped),
         _menu_view(found, request),
         _tube_view(found, request),
         _assumptions_view(found, request, defaults),

@@ -10,7 +10,6 @@ Each module builds on those before it.
 ``sequencer``  The leakage and the owner's errors at each marker, in any run
 ``bins``       A panel's frequencies in a few bins
 ``spectrum``   The same over a panel, and the least depth that meets a target
-``menu``       The mixtures that are worth their depth
 ``depth``      The public functions
 ``report``     These figures in a table
 =============  ==========================================================================

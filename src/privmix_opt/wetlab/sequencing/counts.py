@@ -94,7 +94,7 @@ def work_per_tube(size: int, K: int, ploidy: int, fineness: int) -> int:
 def leakage_by_tube(
     shares: Floats, markers: Markers, depth: int, error_rate: float, size: int, fineness: int
 ) -> Floats:
-    """``bits[t, i]`` at the i-th marker, for the tubes of :func:`privmix_opt.wetlab.sequencing.pipette.tubes`."""
+    """``bits[t, i]`` at the i-th marker, for the tubes of ``pipette.tubes``."""
     people = shares.shape[1]
     # Each person's split can carry a probability one point further.
     share = np.minimum(np.arange(size + people + 2) / size, 1)

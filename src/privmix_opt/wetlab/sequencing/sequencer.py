@@ -5,7 +5,7 @@ lab observes a count C ~ Binomial(N, θ) in place of Y, where θ = e + (1−2e)�
 
 With a pipette error, θ has the true amounts in place of α. The lab is taken to know them, and the
 owner is not. The figures are then means over sampled tubes. With none there is one tube, the
-intended one, and they are exact. With uneven depth or few molecules, :mod:`privmix_opt.wetlab.sequencing.run`
+intended one, and they are exact. With uneven depth or few molecules, ``run``
 says at which depths they are taken.
 
 Dropping one of N + 1 reads at random leaves N reads. So more depth never lowers the leakage, and
