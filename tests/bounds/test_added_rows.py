@@ -83,6 +83,14 @@ def test_reference_values(K, p, n, program, constraints, leakage, duals):
         (lambda q, j: 2 >= j @ q, DUAL),  # noqa: SIM300
         (lambda q, j: -j @ q >= -2, DUAL),
         (lambda q, j: cp.NonNeg(2 - j @ q), DUAL),
+        pytest.param(
+            lambda q, j: cp.NonPos(j @ q - 2),
+            DUAL,
+            marks=[
+                pytest.mark.skipif(not hasattr(cp, "NonPos"), reason="CVXPY has dropped it"),
+                pytest.mark.filterwarnings("ignore::DeprecationWarning"),
+            ],
+        ),
         (lambda q, j: cp.Zero(j @ q - 2), DUAL),
         (lambda q, j: cp.Constant(2) == j @ q, -DUAL),
         (lambda q, j: j @ q <= cp.Parameter(value=2), DUAL),

@@ -6,7 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
+from cvxpy.constraints import Equality, Inequality, Zero
 from scipy.sparse import csc_array, csr_array, issparse
 
 from privmix_opt.bounds.program import Program, as_ball
@@ -16,7 +16,8 @@ from privmix_opt.errors import SolveError
 from privmix_opt.model.inputs import Floats
 
 # Each kind of constraint that can be affine says: this sign times its `expr` is 0, or at most 0.
-_SIGNS = {Equality: 1, Zero: 1, Inequality: 1, NonPos: 1, NonNeg: -1}
+# They go by name, since CVXPY deprecates NonPos, which a user may still give.
+_SIGNS = {"Equality": 1, "Zero": 1, "Inequality": 1, "NonPos": 1, "NonNeg": -1}
 
 
 def objective_of(program: Program, q: cp.Variable) -> cp.Expression:
@@ -53,7 +54,7 @@ def own_constraints(program: Program, q: cp.Variable) -> dict[str, cp.Constraint
 def is_affine_in(constraint: cp.Constraint, q: cp.Variable) -> bool:
     """Whether a constraint is a set of real rows on q alone."""
     return (
-        type(constraint) in _SIGNS
+        type(constraint).__name__ in _SIGNS
         and constraint.expr.is_affine()
         and constraint.expr.is_real()
         and all(variable is q for variable in constraint.variables())
@@ -69,7 +70,7 @@ def rows_of(name: str, constraint: cp.Constraint, q: cp.Variable) -> list[Affine
     """
     if any(parameter.value is None for parameter in constraint.parameters()):
         raise SolveError(f"{name!r} cannot be given to a solver: a Parameter in it has no value")
-    expression, saved = _SIGNS[type(constraint)] * constraint.expr, q.value
+    expression, saved = _SIGNS[type(constraint).__name__] * constraint.expr, q.value
     is_equality = isinstance(constraint, Equality | Zero)
     try:
         with np.errstate(all="ignore"):
