@@ -11,6 +11,7 @@ import numpy as np
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.linkage import linkage_ceiling
 from privmix_opt.model.marker import Markers
+from privmix_opt.sweeps import leak
 from privmix_opt.tables.models import model_settings, model_title
 from privmix_opt.tables.table import Column, Report, Row, View
 from privmix_opt.tables.values import rounded
@@ -202,7 +203,7 @@ def _sites_view(
         "leakage": Column(header=f"$I(X;{_seen(result)})$", unit="bits"),
         "recovery_error": Column("the owner's chance of a wrong guess", r"$P_\mathrm{err}$"),
         "missed": COLUMNS["missed"],
-        "linked": COLUMNS["linked"],
+        "linked": leak.COLUMNS["linked"],
     }
     closing = _SMALL_ERRORS if run.pipette_error else ""
     return View(title, rows, digits=_digits(run, digits), columns=columns, closing=closing)

@@ -12,5 +12,6 @@ Each module builds on those before it.
 ``spectrum``   The same over a panel, and the least depth that meets a target
 ``depth``      The public functions
 ``report``     These figures in a table
+``leak``       The rows of ``privmix leak`` at a depth
 =============  ==========================================================================
 """

@@ -24,11 +24,6 @@ COLUMNS = {
         "the chance that the owner finds no minor allele where she carries one",
         r"$P_\mathrm{miss}$",
     ),
-    "linked": Column(
-        "the most that this site can leak if other sites are linked to it",
-        r"$I_\mathrm{linked}$",
-        "bits",
-    ),
 }
 
 
