@@ -1,6 +1,6 @@
 """``privmix gap``"""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -8,8 +8,8 @@ from typer import Option
 
 from privmix_opt.cli import options, programs, sweeps
 from privmix_opt.cli.output import Destination, note
-from privmix_opt.figures.style import require_figure_path, save_figure
-from privmix_opt.tables.table import Row
+from privmix_opt.figures.style import require_figure_path
+from privmix_opt.search.result import Effort
 
 _NO_SEARCH = (
     "this run began without the search for the optimum, and goes on without it. For tighter rows, "
@@ -60,38 +60,23 @@ def gap(
         require_figure_path(plot)
     programs.require_certifiable(certificate, 1, output, plot)
 
-    from privmix_opt.sweeps.gap import Gap, data_frame
-    from privmix_opt.sweeps.methods import default_methods
-    from privmix_opt.sweeps.views import default_gap_columns, gap_view
+    from privmix_opt.sweeps.gap import Gap
+    from privmix_opt.sweeps.views import gap_view
 
-    are_named, saved = methods is not None, sweep.resumed_settings()
-    had_no_search = (
-        saved.get("methods") == default_methods(sweep.model) and "node_limit" not in saved
-    )
-    if had_no_search and not are_named and node_limit is None:
-        methods = ",".join(saved["methods"])
-        note(_NO_SEARCH)
     table = Gap.read(methods, sweep.kappa, time_limit, node_limit, sweep.model)
-    known = [*table.columns, "doubled", *(["proven"] if table.searches else [])]
-    shown = sweeps.parse_columns(columns, known) or default_gap_columns(table, are_named)
-
-    def draw(rows: Sequence[Row]) -> None:
-        if plot is not None:
-            from privmix_opt.figures.gap import gap_figure
-
-            save_figure(gap_figure(data_frame(rows, table.kappa)), plot)
-
+    saved = sweep.resumed_settings()
+    had_no_search = saved.get("methods") == list(table.methods) and "node_limit" not in saved
+    if had_no_search and methods is None and node_limit is None:
+        table = replace(table, effort=Effort.read(time_limit, None))
+        note(_NO_SEARCH)
+    shown = sweeps.parse_columns(columns, list(table.described))
     sweep.run(
         "gap",
         {"methods": table.methods, **table.effort.limits},
-        table.columns,
-        table.row,
+        table,
         partial(gap_view, table, shown, advises=destination.format != "latex"),
         jobs=jobs,
         scheduler=scheduler,
-        divisible=table.is_divisible,
-        restore=table.restore,
-        shared=table.shared_work,
         certificate=certificate,
-        draw=draw,
+        plot=plot,
     )

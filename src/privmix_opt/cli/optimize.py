@@ -54,11 +54,9 @@ def optimize(
     sweep.run(
         "optimize",
         {**effort.limits, "ratio": ratio},
-        table.columns,
-        table.row,
-        partial(optimum_view, sweep.kappa, shown),
+        table,
+        partial(optimum_view, table, shown),
         jobs=jobs,
         scheduler=scheduler,
-        divisible=effort.is_divisible,
         certificate=certificate,
     )

@@ -10,15 +10,14 @@ from typer import Option
 from privmix_opt.cli import options, programs
 from privmix_opt.cli.output import Destination, note
 from privmix_opt.errors import InputError
+from privmix_opt.figures.style import save_figure
 from privmix_opt.files import is_stream
 from privmix_opt.model.inputs import as_kappa, brief
-from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.sweeps.journal import Journal, saved_settings
 from privmix_opt.sweeps.sweep import (
-    Compute,
     Label,
-    SharedWork,
+    Table,
     grid,
     in_order,
     label_of_case,
@@ -105,37 +104,31 @@ class Sweep:
         self,
         command: str,
         settings: Row,
-        columns: Sequence[str],
-        compute: Compute,
+        table: Table,
         view: Callable[[Sequence[Row]], View],
         *,
         jobs: int,
         scheduler: str | None,
-        divisible: bool,
-        restore: Callable[[Row, Marker], Row] = lambda row, _: row,
-        shared: SharedWork | None = None,
-        certificate: Path | None = None,
-        draw: Callable[[Sequence[Row]], None] | None = None,
-    ) -> list[Row]:
-        """Compute the rows that are not saved already, saving each, and write them all.
-
-        ``columns`` and ``restore`` are for :meth:`Journal.resume`, and ``shared`` is for
-        :func:`sweep`. ``draw`` gets the rows that were written, after Ctrl-C too.
-        """
+        certificate: Path | None,
+        plot: Path | None = None,
+    ) -> None:
+        """Compute the rows that are not saved already, saving each, and write them all."""
         settings = {**self._settings, **settings, **self.model}
         journal = self._file and Journal(self._file, command, settings)
         if journal and certificate and certificate.resolve() == journal.path.resolve():
             raise InputError(f"--certificate cannot be {journal.path}, which holds the saved rows")
         saved: dict[Label, Row] = {}
         if journal and self._resume:
-            saved = journal.resume(columns, lambda row: restore(row, self._markers[row["p"]]))
+            saved = journal.resume(
+                table.columns, lambda row: table.restore(row, self._markers[row["p"]])
+            )
         todo = [case for case in dict.fromkeys(self.cases) if label_of_case(case) not in saved]
         if self._resume:
             note(f"resuming with {len(saved)} rows saved and {len(todo)} to do")
 
         def rows(workers: Workers) -> Iterator[Row]:
             told = set()
-            for outcome in sweep(compute, todo, workers, divisible=divisible, shared=shared):
+            for outcome in sweep(table, todo, workers):
                 if journal:
                     journal.add(outcome.row)
                 for text in outcome.notes:
@@ -153,8 +146,9 @@ class Sweep:
             return written
 
         with ExitStack() as stack:  # its callbacks run after Ctrl-C too
-            stack.callback(lambda: draw(written) if draw and written else None)
-            stack.callback(lambda: self._certify(written, certificate) if certificate else None)
+            stack.callback(lambda: _draw(table, written, plot) if plot and written else None)
+            if certificate:
+                stack.callback(self._certify, table, written, certificate)
             workers = stack.enter_context(open_workers(jobs, scheduler))
             if journal and not self._resume and (backup := journal.set_aside()):
                 note(f"without --resume, an unfinished run's rows were moved to {backup}")
@@ -163,14 +157,13 @@ class Sweep:
             )
         if journal:
             journal.finish()
-        return written
 
-    def _certify(self, rows: Sequence[Row], path: Path) -> None:
+    def _certify(self, table: Table, rows: Sequence[Row], path: Path) -> None:
         """Write the certificates of the finished cases. For several cases they form a list."""
         from privmix_opt.sweeps.certificates import certify_rows  # it loads Arb
 
         distinct = {label_of_row(row): (row, self._markers[row["p"]]) for row in rows}
-        certificates, lacking = certify_rows(distinct.values(), self.kappa)
+        certificates, lacking = certify_rows(distinct.values(), table)
         if rows and not certificates:
             raise InputError("; ".join(lacking))
         for text in lacking:
@@ -178,3 +171,10 @@ class Sweep:
         if certificates:
             is_list = len(set(self.cases)) > 1
             programs.write_certificate(path, certificates if is_list else certificates[0])
+
+
+def _draw(table: Table, rows: Sequence[Row], path: Path) -> None:
+    from privmix_opt.figures.gap import gap_figure
+    from privmix_opt.sweeps.gap import data_frame
+
+    save_figure(gap_figure(data_frame(rows, table.kappa)), path)

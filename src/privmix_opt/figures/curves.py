@@ -17,6 +17,7 @@ from privmix_opt.figures.marks import (
     draw_proofs,
     marks_of,
     point_off_the_scale,
+    seeks_optimum,
 )
 from privmix_opt.figures.style import (
     BLACK,
@@ -31,30 +32,31 @@ from privmix_opt.figures.style import (
     style,
 )
 from privmix_opt.model.inputs import brief
-from privmix_opt.sweeps.caveats import NOT_PROVEN, seeks_optimum
+from privmix_opt.sweeps.caveats import NOT_PROVEN
+from privmix_opt.sweeps.columns import GAP
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Row
 
-# Each column's label, colour, dashes and symbol. Dashes and symbols survive printing in grey.
-_BOUNDS: dict[str, tuple[str, str, Any, str]] = {
-    "geometric": ("geometric bound", BLACK, ":", "1"),
-    "two_sided": ("two-sided bound", GREY, "--", "2"),
-    "ladder": ("ladder bound", GREY, (0, (5, 1.5, 1, 1.5, 1, 1.5)), "|"),
-    "relaxed": ("relaxed bound", BLACK, ":", "4"),
-    "support": ("support bound", BLACK, "-.", "3"),
-    "lower": ("best lower bound", BLACK, "--", "_"),
+_CURVES = {name: column for name, column in GAP.items() if column.curve}
+_BOUNDS = [name for name, column in _CURVES.items() if column.legend.lower_bound]
+_MIXTURES = [name for name in _CURVES if name not in _BOUNDS]
+# Colour, dashes and symbol, which survive printing in grey. Any other column gets the next colour.
+_LOOKS: dict[str, tuple[str, Any, str]] = {
+    "geometric": (BLACK, ":", "1"),
+    "two_sided": (GREY, "--", "2"),
+    "ladder": (GREY, (0, (5, 1.5, 1, 1.5, 1, 1.5)), "|"),
+    "relaxed": (BLACK, ":", "4"),
+    "support": (BLACK, "-.", "3"),
+    "lower": (BLACK, "--", "_"),
+    "uniform": (ORANGE, "--", "s"),
+    "linear": (PURPLE, "-.", "D"),
+    "binary": (SKY, (0, (6, 1.5)), "^"),
+    "blu": (GREEN, (0, (3, 1, 1, 1, 1, 1)), "v"),
+    "greedy": (VERMILION, "-", "x"),
+    "exhaustive": (BLUE, "-", "+"),
+    "optimal": (BLUE, "-", "o"),
+    "upper": (BLUE, "-", "_"),
 }
-_MIXTURES: dict[str, tuple[str, str, Any, str]] = {
-    "uniform": ("uniform", ORANGE, "--", "s"),
-    "linear": ("linear", PURPLE, "-.", "D"),
-    "binary": ("binary", SKY, (0, (6, 1.5)), "^"),
-    "blu": ("BLU", GREEN, (0, (3, 1, 1, 1, 1, 1)), "v"),
-    "greedy": ("greedy", VERMILION, "-", "x"),
-    "exhaustive": ("exhaustive", BLUE, "-", "+"),
-    "optimal": ("optimal", BLUE, "-", "o"),
-    "upper": ("best mixture", BLUE, "-", "_"),
-}
-_LOOKS = _BOUNDS | _MIXTURES
 _AXES = {"p": "allele frequency $p$", "K": "donors $K$"}
 _FEW_POINTS = 12  # a curve with more points than this has no symbols
 _CLOSE = 2  # a ratio up to this is always in view
@@ -195,11 +197,12 @@ def _default_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _marks_proofs(table: pd.DataFrame) -> bool:
-    return "status" in table and not seeks_optimum(table.columns)
+    return "status" in table and not seeks_optimum(table)
 
 
 def _look(name: str) -> tuple[str, Any, Any, str]:
-    return _LOOKS.get(name, (name, None, "-", "."))
+    colour, dashes, symbol = _LOOKS.get(name, (None, "-", "."))
+    return _CURVES[name].curve if name in _CURVES else name, colour, dashes, symbol
 
 
 def _span(values: pd.DataFrame) -> float:

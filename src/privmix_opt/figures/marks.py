@@ -20,11 +20,17 @@ _SYMBOLS = {
 }
 
 
+def seeks_optimum(table: pd.DataFrame) -> bool:
+    """Whether a table was asked for optima. It may come from a file, so only its columns tell."""
+    return "optimal" in table or "nodes" in table
+
+
 def marks_of(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """For each row and each of these columns, the label of the value's caveat, or None."""
     kappa = as_kappa(table.attrs["kappa"]) if "kappa" in table.attrs else None
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    found = (caveats({str(name): x for name, x in row.items()}, kappa) for row in rows)
+    seeks = seeks_optimum(table)
+    found = (caveats({str(name): x for name, x in row.items()}, kappa, seeks) for row in rows)
     labels = [[row[name].label if name in row else None for name in names] for row in found]
     return pd.DataFrame(labels, columns=names, dtype=object)
 

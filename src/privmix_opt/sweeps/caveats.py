@@ -3,7 +3,6 @@
 Tables give each a footnote, and figures a mark.
 """
 
-from collections.abc import Container
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -44,12 +43,7 @@ _BY_STATUS = {
 }
 
 
-def seeks_optimum(keys: Container[str]) -> bool:
-    """Whether a table was asked for optima. Any other marks what is proven, and not what is not."""
-    return "optimal" in keys or "nodes" in keys
-
-
-def caveats(row: Row, kappa: Fraction | None) -> dict[str, Caveat]:
+def caveats(row: Row, kappa: Fraction | None, seeks_optimum: bool) -> dict[str, Caveat]:
     """The caveats of a row of ``gap`` or ``optimize``, by column. Any but K and p may be absent."""
     found: dict[str, Caveat] = {}
     donors = row["K"] if kappa is None else min(row["K"], noise_budget(kappa))
@@ -60,7 +54,7 @@ def caveats(row: Row, kappa: Fraction | None) -> dict[str, Caveat]:
     for method in "blu", "greedy":
         if method in found and row.get("upper") == row.get(method):
             found["upper"] = found["ratio"] = found[method]
-    if row.get("status") in _BY_STATUS and seeks_optimum(row):
+    if row.get("status") in _BY_STATUS and seeks_optimum:
         found |= dict.fromkeys(["optimal", "upper", "alpha"], _BY_STATUS[row["status"]])
     if row.get("lower") is not None and underflows(row["lower"], row["p"]):
         found["lower"] = found["ratio"] = UNDERFLOW

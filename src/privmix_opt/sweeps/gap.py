@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privmix_opt.bounds.closed_forms import geometric, ladder, two_sided
+from privmix_opt.bounds.closed_forms import two_sided
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import Exact, as_count, as_kappa, each_frequency, require_few
 from privmix_opt.model.marker import Marker
@@ -25,6 +25,7 @@ from privmix_opt.search.result import (
     unless_interrupted,
 )
 from privmix_opt.search.scoring import TIE
+from privmix_opt.sweeps.columns import GAP, METHODS, Description
 from privmix_opt.sweeps.methods import (
     MAX_CONTINUED,
     as_methods,
@@ -39,6 +40,7 @@ from privmix_opt.sweeps.sweep import (
     Outcome,
     SharedWork,
     Stage,
+    Table,
     grid,
     in_order,
     sweep,
@@ -60,16 +62,14 @@ _T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
-class Gap:
-    """How the rows of one table are computed. ``model`` has the keys that name its model.
+class Gap(Table):
+    """With a limit of nodes, the branch and bound runs whether or not it is among the ``methods``.
 
-    With a limit of nodes, the branch and bound runs whether or not it is among the ``methods``.
+    People see a column for each method if ``shows_methods``, which is when they named them.
     """
 
     methods: tuple[str, ...]
-    kappa: Fraction | None
-    effort: Effort
-    model: Row
+    shows_methods: bool
 
     @classmethod
     def read(
@@ -81,46 +81,43 @@ class Gap:
         model: Row,
     ) -> "Gap":
         """From a user's arguments."""
+        are_named = methods is not None
         if methods is None:
             methods = default_methods(model)
             node_limit = DEFAULT_NODES if node_limit is None else node_limit
         kappa = None if kappa is None else as_kappa(kappa)
-        return cls(as_methods(methods), kappa, Effort.read(time_limit, node_limit), model)
+        names = as_methods(methods)
+        return cls(kappa, Effort.read(time_limit, node_limit), model, names, are_named)
 
     @property
     def searches(self) -> bool:
         """Whether the branch and bound runs."""
-        return "optimal" in self.methods or self.effort.node_limit is not None
+        return self.seeks_optimum or self.effort.node_limit is not None
+
+    @property
+    def seeks_optimum(self) -> bool:
+        return "optimal" in self.methods
 
     @property
     def is_divisible(self) -> bool:
-        """Whether several workers can share one case."""
         return self.searches and self.effort.is_divisible
 
     @property
-    def bounds(self) -> list[str]:
-        """The lower bounds that hold for this table."""
-        names = ["geometric", "two_sided"]
-        if self.model.get("ploidy") == 2:
-            names = ["two_sided", "ladder", "relaxed"]
-        return [*names, *(["support"] if self.kappa else [])]
+    def is_diploid(self) -> bool:
+        return self.model.get("ploidy") == 2
+
+    @property
+    def described(self) -> dict[str, Description]:
+        """This table's columns, in the order in which they were released."""
+        asked = iter(self.methods)
+        names = [next(asked) if n in METHODS else n for n, c in GAP.items() if c.when(self)]
+        if self.seeks_optimum:
+            names.insert(names.index("alpha"), "status")
+        return {name: GAP[name] for name in names}
 
     @property
     def columns(self) -> list[str]:
-        """The keys of every row. One in which greedy's last weights double has ``doubled`` too."""
-        names = [
-            *("K", "p", "geometric", "two_sided"),
-            *(["support"] if self.kappa else []),
-            *self.methods,
-            *("lower", "upper", "gap", "ratio"),
-            *(["status"] if "optimal" in self.methods else []),
-            *("alpha", "paper_ratio"),
-            *(["relaxed"] if "relaxed" in self.bounds else []),
-            *self.model,
-            *(["ladder"] if "ladder" in self.bounds else []),
-            *(["status", "stopped_by"] if self.effort.node_limit is not None else []),
-        ]
-        return list(dict.fromkeys(names))
+        return [name for name, c in self.described.items() if c.is_stored and name != "doubled"]
 
     @property
     def shared_work(self) -> SharedWork | None:
@@ -159,7 +156,9 @@ class Gap:
                 return None
 
         bounds = {
-            name: attempt(name, partial(self._bound, name, K, marker)) for name in self.bounds
+            name: attempt(name, partial(column.bound.compute, K, marker, self.kappa))
+            for name, column in self.described.items()
+            if column.bound
         }
         found = {
             name: greedy
@@ -193,7 +192,7 @@ class Gap:
         if (greedy := found.get("greedy")) and greedy.doubled:
             row["doubled"] = greedy.doubled
             notes["doubled"] = _DOUBLED
-        return Outcome(_with_paper_ratio(row), list(notes.values()))
+        return Outcome(self._with_derived(row), list(notes.values()))
 
     def _search(
         self,
@@ -209,26 +208,18 @@ class Gap:
         return unless_interrupted(found)
 
     def restore(self, row: Row, marker: Marker) -> Row:
-        """A saved row, with the keys that the release which saved it did not have."""
-        row = _with_paper_ratio(row)
-        if "ladder" not in self.bounds or "ladder" in row:
-            return row
-        bound = self._bound("ladder", row["K"], marker)
-        if bound > row["lower"] and not underflows(bound, marker.p):
-            row = {**row, **_interval(bound, row["upper"])}
-        return {**row, "ladder": bound}
+        row = self._with_derived(row)
+        for name, column in self.described.items():
+            if column.bound and name not in row:
+                bound = column.bound.compute(row["K"], marker, self.kappa)
+                if bound and bound > row["lower"] and not underflows(bound, marker.p):
+                    row = {**row, **_interval(bound, row["upper"])}
+                row = {**row, name: bound}
+        return row
 
-    def _bound(self, name: str, K: int, marker: Marker) -> float:
-        if name in ("support", "relaxed"):
-            from privmix_opt.bounds.certified import certified_bound  # it loads SciPy
-
-            return certified_bound(K, marker.folded(), self.kappa if name == "support" else None)
-        if name in ("two_sided", "ladder"):
-            closed_form = two_sided if name == "two_sided" else ladder
-            return float(closed_form(K, marker.folded().as_batch())[0])
-        # Theorem 2 holds whichever allele is counted. In the paper's model the rarer is better.
-        namings = [marker.folded()] if marker.is_papers else [marker, marker.mirrored()]
-        return max(float(geometric(K, naming.as_batch())[0]) for naming in namings)
+    def _with_derived(self, row: Row) -> Row:
+        columns = self.described.items()
+        return {**row, **{name: c.derive(row) for name, c in columns if c.derive and c.is_stored}}
 
 
 def _needs_continued_blu(K: int, marker: Marker, found: Mapping[str, SearchResult | None]) -> bool:
@@ -259,20 +250,12 @@ def _interval(lower: float, upper: float | None) -> Row:
     return {"lower": lower, "upper": upper, "gap": upper - lower, "ratio": ratio_of(upper, lower)}
 
 
-def _with_paper_ratio(row: Row) -> Row:
-    """The row with the paper's own gap."""
-    mixture, bound = row.get("greedy"), row["geometric"]
-    if mixture is None or bound is None or underflows(bound, row["p"]):
-        return {**row, "paper_ratio": None}
-    return {**row, "paper_ratio": ratio_of(mixture, bound)}
-
-
 def data_frame(rows: Sequence[Row], kappa: Fraction | None) -> "pd.DataFrame":
     """The rows as a table, with NaN for an empty entry. Its ``attrs`` keep κ for the plots."""
     import pandas as pd
 
     table = pd.DataFrame(rows)
-    floats = table.columns.difference(["K", "alpha", "status", "stopped_by", "ploidy", "doubled"])
+    floats = [name for name in table.columns if name in GAP and GAP[name].is_float]
     if "doubled" in table:
         table["doubled"] = table["doubled"].fillna(0).astype(int)
     table = table.astype(dict.fromkeys(floats, float))
@@ -349,9 +332,7 @@ def gap_table(
     cases = grid([as_count(count, "K", most=10**9) for count in counts], markers)
     gap = Gap.read(methods, kappa, time_limit, node_limit, model_settings(ploidy, donor_p))
     with open_workers(jobs, scheduler) as workers:
-        outcomes = list(
-            sweep(gap.row, cases, workers, divisible=gap.is_divisible, shared=gap.shared_work)
-        )
+        outcomes = list(sweep(gap, cases, workers))
     table = data_frame(in_order(cases, (outcome.row for outcome in outcomes)), gap.kappa)
     table.attrs["notes"] = sorted({note for outcome in outcomes for note in outcome.notes})
     return table

@@ -12,9 +12,9 @@ from privmix_opt.search import blu
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
 from privmix_opt.search.result import SearchResult
+from privmix_opt.sweeps.columns import METHODS
 from privmix_opt.tables.table import Row
 
-METHODS = (*SCHEMES, "blu", "greedy", "exhaustive", "optimal")
 MAX_CONTINUED = 1_000  # the most donors of a continued BLU mixture
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from privmix_opt.errors import LimitError
 from privmix_opt.model.inputs import require_few
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
+from privmix_opt.search.result import Effort
 from privmix_opt.tables.table import Row
 
 Case: TypeAlias = tuple[int, Marker]
@@ -49,6 +51,42 @@ class Stage:
 SharedWork: TypeAlias = Callable[[Marker, Sequence[int]], Stage]
 
 
+@dataclass(frozen=True)
+class Table(ABC):
+    """How the rows of one table are computed. ``model`` has the keys that name its model."""
+
+    kappa: Fraction | None
+    effort: Effort
+    model: Row
+
+    @property
+    @abstractmethod
+    def columns(self) -> list[str]:
+        """The keys of every row."""
+
+    @abstractmethod
+    def row(self, K: int, marker: Marker, workers: Workers) -> Outcome:
+        """One row, and what its user should be told."""
+
+    @property
+    def seeks_optimum(self) -> bool:
+        """Whether the user asked for optima, so that a row without a proof needs a warning."""
+        return True
+
+    @property
+    def is_divisible(self) -> bool:
+        """Whether several workers can share one case."""
+        return self.effort.is_divisible
+
+    @property
+    def shared_work(self) -> SharedWork | None:
+        return None
+
+    def restore(self, row: Row, marker: Marker) -> Row:
+        """A saved row, with the keys that the release which saved it did not have."""
+        return row
+
+
 def grid(counts: Sequence[int], markers: Sequence[Marker]) -> list[Case]:
     """Every K with every marker. A row is known by its label, so equal labels share a marker."""
     require_few(len(counts), len(markers))
@@ -80,27 +118,20 @@ def underflows(bound: float, p: float | Fraction) -> bool:
     return 0 < p < 1 and bound < sys.float_info.min
 
 
-def sweep(
-    compute: Compute,
-    cases: Iterable[Case],
-    workers: Workers,
-    *,
-    divisible: bool,
-    shared: SharedWork | None = None,
-) -> Iterator[Outcome]:
+def sweep(table: Table, cases: Iterable[Case], workers: Workers) -> Iterator[Outcome]:
     """Compute each distinct case, and yield the outcomes as they finish.
 
-    Each worker takes whole cases. If those are too few to go round, and ``compute`` can divide one
-    among workers, then all work on one case at a time. With ``shared``, a case waits for the stage
-    that it needs, and is finished as that stage says.
+    Each worker takes whole cases. If those are too few to go round, and the table can divide one
+    among workers, then all work on one case at a time. If the cases share work, each waits for the
+    stage that it needs, and is finished as that stage says.
     """
     distinct = dict.fromkeys(cases)
     across_cases, within_a_case = workers, Workers()
-    if divisible and len(distinct) < workers.count:
+    if table.is_divisible and len(distinct) < workers.count:
         across_cases, within_a_case = within_a_case, across_cases
     backlog: deque[Callable[[], Outcome | Stage]] = deque()
-    if shared is None:
-        backlog.extend(partial(compute, *case, within_a_case) for case in distinct)
+    if (shared := table.shared_work) is None:
+        backlog.extend(partial(table.row, *case, within_a_case) for case in distinct)
     else:
         counts = defaultdict(list)
         for K, marker in distinct:

@@ -10,93 +10,26 @@ from typing import Any
 from privmix_opt.search.result import DEFAULT_NODES
 from privmix_opt.search.scoring import TIE
 from privmix_opt.sweeps.caveats import caveats
+from privmix_opt.sweeps.columns import GAP, OPTIMIZE
 from privmix_opt.sweeps.gap import Gap
+from privmix_opt.sweeps.sweep import Table
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Column, Marked, Row, View, columns_of
 from privmix_opt.tables.values import rounded
 
 _KEYS = ("K", "p", "kappa", "ploidy", "donor_p")
+_LEGENDS = {name: column.legend for name, column in (GAP | OPTIMIZE).items()}
+_LEGENDS["kappa"] = Column("the owner's least share of the mixture")
+_BY_SEARCH = "the bound proven by branch and bound"
 
 
-def _bits(subscript: str, meaning: str, *, lower_bound: bool = False) -> Column:
-    return Column(meaning, rf"$I_\mathrm{{{subscript}}}$", "bits", lower_bound=lower_bound)
-
-
-_COLUMNS = {
-    "K": Column("the number of donors"),
-    "p": Column("the frequency of the allele that the owner hides"),
-    "kappa": Column("the owner's least share of the mixture"),
-    "geometric": _bits("geo", "the lower bound of Mazooji et al., Theorem 2", lower_bound=True),
-    "two_sided": _bits(
-        "two", "the two-sided bound, from the least and the greatest output", lower_bound=True
-    ),
-    "ladder": _bits("lad", "the ladder bound, in closed form", lower_bound=True),
-    "support": _bits(
-        "supp", "the certified bound of the convex relaxation under {kappa}", lower_bound=True
-    ),
-    "relaxed": _bits("rel", "the certified bound of the convex relaxation", lower_bound=True),
-    "uniform": _bits("uniform", "the leakage with equal weights"),
-    "linear": _bits("linear", "the leakage with donors of weights 1, 2, 3, ..."),
-    "binary": _bits("binary", "the leakage with donors of weights 1, 2, 4, ..."),
-    "blu": _bits("BLU", "the leakage of the best binary-linear-uniform mixture"),
-    "greedy": _bits("greedy", "the leakage of the greedy mixture of Mazooji et al."),
-    "exhaustive": _bits("exh", "the least leakage among the enumerated integer mixtures"),
-    "optimal": _bits(
-        "opt", "the least leakage over all non-negative real weights, proven unless marked"
-    ),
-    "lower": _bits("low", "a lower bound on the leakage of every mixture", lower_bound=True),
-    "upper": _bits("up", "the mutual information that the best mixture found leaks to the lab"),
-    "gap": Column(
-        "the leakage of the best mixture found, less the best lower bound",
-        r"$I_\mathrm{up}-I_\mathrm{low}$",
-        "bits",
-    ),
-    "ratio": Column(
-        "the leakage of the best mixture found, divided by the best lower bound",
-        r"$I_\mathrm{up}/I_\mathrm{low}$",
-        digits=4,
-    ),
-    "paper_ratio": Column(
-        "the leakage of the greedy mixture of Mazooji et al., divided by their lower bound",
-        r"$I_\mathrm{greedy}/I_\mathrm{geo}$",
-    ),
-    "alpha": Column("the best mixture's weights, the owner's first"),
-    "doubled": Column("the number of greedy's last donors whose weights double or triple"),
-    "proven": Column("whether no mixture at all leaks less than the best one found"),
-    "status": Column(moves=True),
-    "nodes": Column("the nodes of the search tree that were entered"),
-    "seconds": Column(digits=3),
-    "stopped_by": Column(moves=True),
-}
-# Where `lower` may come from. Of bounds that tie, the first is named.
-_SOURCES = {
-    "two_sided": "the two-sided bound",
-    "geometric": "Theorem 2 of Mazooji et al.",
-    "ladder": "the ladder bound",
-    "relaxed": "the value of the convex relaxation",
-    "support": "the value of the convex relaxation under {kappa}",
-    "optimal": "the bound proven by branch and bound",
-}
-
-
-def default_gap_columns(gap: Gap, with_methods: bool) -> list[str]:
-    """The conclusion of each row and, if they were chosen, the methods that led to it.
-
-    The column ``optimal`` would only repeat ``upper``.
-    """
-    has_papers_gap = "greedy" in gap.methods and "geometric" in gap.bounds
-    return [
-        *("K", "p"),
-        *(name for name in gap.methods if with_methods and name != "optimal"),
-        *("lower", "upper", "ratio"),
-        *(["proven"] if gap.searches and "optimal" not in gap.methods else []),
-        *(["paper_ratio"] if has_papers_gap else []),
-    ]
-
-
-def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row], *, advises: bool = True) -> View:
+def gap_view(
+    gap: Gap, shown: Sequence[str] | None, rows: Sequence[Row], *, advises: bool = True
+) -> View:
     """These columns of a gap table. One that goes into a paper has no use for advice on flags."""
-    rows = [{**row, "proven": "yes" if row.get("status") == "optimal" else "no"} for row in rows]
+    columns = gap.described.items()
+    shown = shown or [name for name, column in columns if column.shown(gap)]
+    rows = [{**row, **{name: c.derive(row) for name, c in columns if c.derive}} for row in rows]
     sentences = [_our_gap(rows)]
     if "paper_ratio" in shown and not any("doubled" in row for row in rows):
         sentences.insert(0, _papers_gap(rows))
@@ -107,7 +40,7 @@ def gap_view(gap: Gap, shown: Sequence[str], rows: Sequence[Row], *, advises: bo
     if gap.effort.nodes < math.inf:
         sentences.append(f"The search had up to {gap.effort.nodes:,} nodes for each row.")
         sentences += _advice(gap, rows) if advises else []
-    view = _view("Bounds on the least leakage", rows, shown, gap.kappa, _sources(gap, rows))
+    view = _view("Bounds on the least leakage", gap, rows, shown, _sources(gap, rows))
     return replace(view, closing=" ".join(filter(None, sentences)))
 
 
@@ -121,21 +54,22 @@ def _advice(gap: Gap, rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _sources(gap: Gap, rows: Sequence[Row]) -> list[str]:
-    """The bounds that give ``lower`` in some row."""
+    """The bounds that give ``lower`` in some row, in words."""
+    bounds = [(name, column.bound) for name, column in gap.described.items() if column.bound]
+    words = {name: bound.words for name, bound in sorted(bounds, key=lambda each: each[1].rank)}
 
     def source(row: Row) -> str | None:
         if row.get("status") == "optimal":
-            return "optimal"
-        bounds = (name for name in _SOURCES if name in gap.bounds and row[name] is not None)
-        search = "optimal" if row.get("status") else None
+            return _BY_SEARCH
         least = row["lower"] * (1 - 2 * TIE)
-        return next((name for name in bounds if row[name] >= least), search)
+        best = (words[name] for name in words if row[name] is not None and row[name] >= least)
+        return next(best, _BY_SEARCH if row.get("status") else None)
 
     used = set(map(source, rows))
-    return [words for name, words in _SOURCES.items() if name in used]
+    return [each for each in (*words.values(), _BY_SEARCH) if each in used]
 
 
-def optimum_view(kappa: Fraction | None, shown: Sequence[str] | None, rows: Sequence[Row]) -> View:
+def optimum_view(table: Table, shown: Sequence[str] | None, rows: Sequence[Row]) -> View:
     """These columns of a table of optima. By default the bounds are shown where they differ."""
     if all(row["status"] == "optimal" for row in rows):
         default = ["K", "p", "upper", "alpha", "status"]
@@ -143,19 +77,16 @@ def optimum_view(kappa: Fraction | None, shown: Sequence[str] | None, rows: Sequ
     else:
         default = ["K", "p", "lower", "upper", "ratio", "alpha"]
         closing = f"{_proofs(rows)} {_our_gap(rows)}".strip()
-    view = _view("The least leakage", rows, shown or default, kappa, [])
+    view = _view("The least leakage", table, rows, shown or default, [])
     return replace(view, digits=6, closing=closing)
 
 
 def _view(
-    title: str,
-    rows: Sequence[Row],
-    shown: Sequence[str],
-    kappa: Fraction | None,
-    sources: Sequence[str],
+    title: str, table: Table, rows: Sequence[Row], shown: Sequence[str], sources: Sequence[str]
 ) -> View:
     """A table that names its case and its model, whatever is shown."""
-    columns = {**_COLUMNS, "lower": replace(_COLUMNS["lower"], meaning=_lower(kappa, sources))}
+    kappa = table.kappa
+    columns = {**_LEGENDS, "lower": replace(_LEGENDS["lower"], meaning=_lower(kappa, sources))}
     # A constant key costs no room, since it moves to the title.
     constant = [key for key in ("K", "p") if len({row[key] for row in rows}) == 1]
     names = [*(key for key in constant if key not in shown), *shown]
@@ -163,14 +94,14 @@ def _view(
     present = set(columns_of(rows)) - set(model_of(rows[0]))
     names = [name for name in names if name in present] or names
     setting = {} if kappa is None else {"kappa": kappa}
-    marked = (_marked(row, kappa) for row in rows)
+    marked = (_marked(row, table) for row in rows)
     picked = [{name: row.get(name) for name in names} | setting for row in marked]
     return View(f"{title}, {model_title(**model_of(rows[0]))}", picked, _KEYS, columns=columns)
 
 
 def _lower(kappa: Fraction | None, sources: Sequence[str]) -> str:
     """The legend of ``lower``."""
-    meaning = _COLUMNS["lower"].meaning
+    meaning = _LEGENDS["lower"].meaning
     if kappa is not None:
         meaning += " in which the owner's share is at least {kappa}"
     if not sources:
@@ -182,14 +113,14 @@ def _lower(kappa: Fraction | None, sources: Sequence[str]) -> str:
     return f"{meaning}, namely the {largest} of {', '.join(others)} and {last}"
 
 
-def _marked(row: Row, kappa: Fraction | None) -> Row:
+def _marked(row: Row, table: Table) -> Row:
     """A row with its footnotes."""
     entries: dict[str, Any] = dict(row)
-    for name, column in _COLUMNS.items():
+    for name, column in _LEGENDS.items():
         # A bound in doubles is good to 13 digits: 0.031249999999999997 must not show as 0.03124.
         if column.lower_bound and row.get(name) is not None:
             entries[name] = float(f"{row[name]:.13g}")
-    for name, caveat in caveats(row, kappa).items():
+    for name, caveat in caveats(row, table.kappa, table.seeks_optimum).items():
         if name in row:
             entries[name] = Marked(entries[name], caveat.footnote)
     return entries
