@@ -8,6 +8,7 @@ from .errors import LimitError as LimitError
 from .model.channel import channel_matrix as channel_matrix
 from .model.channel import leakage as leakage
 from .model.channel import noise_pmf as noise_pmf
+from .model.donors import donor_leakage as donor_leakage
 from .model.linkage import linked_leakage as linked_leakage
 from .model.schemes import scheme_leakage as scheme_leakage
 from .model.schemes import scheme_weights as scheme_weights

@@ -136,6 +136,17 @@ class Channel:
         batch = max(1, _BATCH // len(self.outputs))
         return (slice(start, start + batch) for start in range(0, count, batch))
 
+    def work(self, count: int) -> float:
+        """About how long it takes to build this channel and score ``count`` markers, in cells."""
+        sums, people = sum(size for _, size in self._placements), len(self._placements)
+        if isinstance(self._placements[0][0][0], slice):
+            building, adding = 0.05, 0.1
+        else:  # scattered sums are sorted and indexed, and long integers are Python's own
+            building, adding = (20 if self.outputs.dtype == object else 1), 0.5
+        batches = math.ceil(count / max(1, _BATCH // len(self.outputs)))
+        calls = 300 * people * (1 + batches)
+        return calls + building * sums + count * self.ploidy * (adding * sums + len(self.outputs))
+
     def leakage(self, markers: Markers) -> Floats:
         """I(X;Y) in bits for each marker."""
         out = np.empty(len(markers))
