@@ -122,6 +122,9 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K 3 --node-limit many", "--node-limit"),
         ("gap -K 3 --certificate no/such/folder.json", "cannot write"),
         ("gap -K 3 --certificate a.png --plot a.png", "different files"),
+        ("gap -K 3 -o a.png --plot ./a.png", "different files"),
+        ("gap -K 3 --certificate -", "cannot be -"),
+        ("relax -K 3 -p 0.1 --certificate -", "cannot be -"),
         ("gap -K 3 --jobs 0", "jobs must be"),
         ("gap -K 3 --resume", "--resume needs"),
         ("optimize -K 3", "--p"),
@@ -167,6 +170,35 @@ def test_ctrl_c_draws_the_finished_rows(privmix, computed, monkeypatch, tmp_path
     assert [table[["K", "p"]].to_numpy().tolist() for table in drawn] == [
         [[4, 0.1], [4, 0.2], [4, 0.3]]
     ]
+
+
+def test_ctrl_c_replaces_no_file(privmix, computed, tmp_path):
+    files = [tmp_path / name for name in ("a.json", "proof.json", "a.png")]
+    for file in files:
+        file.write_text("an earlier result")
+    line = [GAP, "-o", files[0], "--certificate", files[1], "--plot", files[2]]
+    outcome = privmix(*line)
+    assert outcome.code == 130
+    for file in files:
+        assert file.read_text() == "an earlier result"
+        assert f"{file} is left as it was" in outcome.err
+    assert f"The new rows are in {files[0]}.partial" in outcome.err
+    assert "3 rows saved and 3 to do" in privmix(*line, "--resume").err
+    assert len(json.loads(files[0].read_text())["rows"]) == 6
+    assert len(json.loads(files[1].read_text())) == 6
+
+
+def test_a_command_that_cannot_resume_keeps_its_rows_too(tmp_path):
+    def rows():
+        yield {"p": 0.1}
+        raise KeyboardInterrupt
+
+    file = tmp_path / "a.csv"
+    file.write_text("an earlier result")
+    with pytest.raises(KeyboardInterrupt):
+        output.Destination(None, file).collect("leak", {}, rows(), 2, lambda rows: [])
+    assert file.read_text() == "an earlier result"
+    assert (tmp_path / "a.csv.partial").read_text().splitlines()[1:] == ['{"p": 0.1}']
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.json", "a.tex", "a.md", "a.txt"])
@@ -241,6 +273,8 @@ def test_a_fresh_run_keeps_an_older_journal(privmix, computed, tmp_path):
     privmix(f"{GAP} -o", tmp_path / "a.csv")
     saved = (tmp_path / "a.csv.partial").read_text()
     assert "a.csv.partial.bak" in privmix("gap -K 2 --p 0.1 -o", tmp_path / "a.csv").err
+    (tmp_path / "a.csv.partial").write_text("a third run")
+    assert "a.csv.partial.bak1" in privmix("gap -K 2 --p 0.1 -o", tmp_path / "a.csv").err
     assert (tmp_path / "a.csv.partial.bak").read_text() == saved
 
 

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from privmix_opt.cli import options
-from privmix_opt.cli.output import Destination, note
-from privmix_opt.cli.panel_file import require_distinct, warnings_as_notes
+from privmix_opt.cli.output import Destination, note, require_distinct
+from privmix_opt.cli.panel_file import warnings_as_notes
 from privmix_opt.errors import InputError
 from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.files import require_writable

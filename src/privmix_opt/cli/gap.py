@@ -1,7 +1,6 @@
 """``privmix gap``"""
 
 from dataclasses import replace
-from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -74,7 +73,7 @@ def gap(
         "gap",
         {"methods": table.methods, **table.effort.limits},
         table,
-        partial(gap_view, table, shown, advises=destination.format != "latex"),
+        lambda rows: [gap_view(table, shown, rows, advises=destination.format != "latex")],
         jobs=jobs,
         scheduler=scheduler,
         certificate=certificate,

@@ -1,6 +1,5 @@
 """``privmix optimize``"""
 
-from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -55,7 +54,7 @@ def optimize(
         "optimize",
         {**effort.limits, "ratio": ratio},
         table,
-        partial(optimum_view, table, shown),
+        lambda rows: [optimum_view(table, shown, rows)],
         jobs=jobs,
         scheduler=scheduler,
         certificate=certificate,

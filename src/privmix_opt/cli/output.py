@@ -1,15 +1,17 @@
 """Where a command's words go: results to stdout or a file, notes and progress to stderr."""
 
+import os
 import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from privmix_opt.errors import InputError
-from privmix_opt.files import naming_the_file, require_writable, write_text
+from privmix_opt.files import is_stream, naming_the_file, require_writable, write_text
+from privmix_opt.sweeps.journal import Journal
 from privmix_opt.tables.formats import choose_format, render, render_bare
 from privmix_opt.tables.table import Report, Row, View
 
@@ -59,6 +61,34 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[], None
         ended.set()
 
 
+def _identity(path: str | Path | int) -> object:
+    """What two names of one file have in common, whether or not it exists yet."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return path if isinstance(path, int) else os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def require_distinct(file: str | None, destinations: Mapping[str, Path | None]) -> None:
+    """Refuse to write over the input, or one result over another. Pipes may be shared."""
+    taken = {} if file is None else {_identity(0 if file == "-" else file): "the input"}
+    if destinations["-o"] is None:
+        taken[_identity(1)] = "the standard output"
+    for flag, path in destinations.items():
+        if path is not None and (os.path.isfile(path) or not os.path.exists(path)):
+            other = taken.setdefault(_identity(path), flag)
+            if other != flag:
+                raise InputError(
+                    f"{flag} {path} is the same file as {other}: they must be different files"
+                )
+
+
+def holds_a_result(path: Path | None) -> bool:
+    """Whether writing here would replace a file, which an unfinished run must never do."""
+    return path is not None and path.is_file() and not is_stream(path)
+
+
 class Destination:
     """A command's destination. Make it first: it refuses a file that cannot be written."""
 
@@ -101,10 +131,12 @@ class Destination:
         total: int,
         views: Callable[[Sequence[Row]], Sequence[View]],
         arrange: Callable[[list[Row]], list[Row]] = list,
+        journal: Journal | None = None,
     ) -> list[Row]:
         """Work through ``rows`` with progress, and write them. Ctrl-C keeps the finished ones.
 
-        ``arrange`` turns the rows, in the order in which they came, into those of the report.
+        ``arrange`` turns the rows, in the order in which they came, into those of the report. If a
+        ``journal`` is given, it holds the rows already.
         """
         finished: list[Row] = []
 
@@ -119,6 +151,16 @@ class Destination:
                     finished.append(row)
                     advance()
         except KeyboardInterrupt:
-            write(complete=False)
+            if not (self.path and holds_a_result(self.path)):
+                write(complete=False)
+            elif arrange(finished):
+                if journal is None:
+                    journal = Journal(self.path, command, settings)
+                    journal.set_aside()
+                    journal.start(finished)
+                note(
+                    f"the run is unfinished, so {self.path} is left as it was. The new rows are in "
+                    f"{journal.path}"
+                )
             raise
         return write(complete=True)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from privmix_opt.cli import options
-from privmix_opt.cli.output import note
+from privmix_opt.cli.output import note, require_distinct
 from privmix_opt.errors import InputError
 from privmix_opt.files import require_writable, write_text
 from privmix_opt.model.inputs import require_few
@@ -50,18 +50,17 @@ def read_grid(kind: str, K: str, markers: Sequence[Marker], n: str) -> list["Pro
 def require_certifiable(
     path: Path | None, cases: int, output: Path | None, plot: Path | None = None
 ) -> None:
-    """Refuse a certificate that cannot be written, before the work starts."""
-    if path is None:
-        return
-    if cases > 1:
-        raise InputError(
-            f"--certificate needs one case, not {cases:,} cases: give one value each for -K, -p "
-            "and --n"
-        )
-    require_writable(path)
-    for flag, other in ("-o", output), ("--plot", plot):
-        if other is not None and path.resolve() == other.resolve():
-            raise InputError(f"--certificate and {flag} must be different files")
+    """Refuse a certificate that cannot be written, or two results in one file, before the work."""
+    if path is not None:
+        if str(path) == "-":
+            raise InputError("--certificate needs a file's name: it cannot be - (standard output)")
+        if cases > 1:
+            raise InputError(
+                f"--certificate needs one case, not {cases:,} cases: give one value each for -K, "
+                "-p and --n"
+            )
+        require_writable(path)
+    require_distinct(None, {"-o": output, "--plot": plot, "--certificate": path})
 
 
 def write_certificate(path: Path, certificate: Mapping[str, Any] | Sequence[Any]) -> None:

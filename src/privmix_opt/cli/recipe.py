@@ -5,12 +5,11 @@ from typing import Annotated
 from typer import Option
 
 from privmix_opt.cli import options, reads
-from privmix_opt.cli.output import Destination, progress
+from privmix_opt.cli.output import Destination, progress, require_distinct
 from privmix_opt.cli.panel_file import (
     ColumnName,
     File,
     RowKind,
-    require_distinct,
     source_of,
     warnings_as_notes,
 )

@@ -1,14 +1,13 @@
 """What ``gap`` and ``optimize`` share: the options of a sweep, and its run from start to file."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from privmix_opt.cli import options, programs
-from privmix_opt.cli.output import Destination, note
+from privmix_opt.cli.output import Destination, holds_a_result, note
 from privmix_opt.errors import InputError
 from privmix_opt.figures.style import save_figure
 from privmix_opt.files import is_stream
@@ -105,16 +104,16 @@ class Sweep:
         command: str,
         settings: Row,
         table: Table,
-        view: Callable[[Sequence[Row]], View],
+        views: Callable[[Sequence[Row]], Sequence[View]],
         *,
         jobs: int,
         scheduler: str | None,
         certificate: Path | None,
         plot: Path | None = None,
-    ) -> None:
+    ) -> list[Row]:
         """Compute the rows that are not saved already, saving each, and write them all."""
         settings = {**self._settings, **settings, **self.model}
-        journal = self._file and Journal(self._file, command, settings)
+        journal = Journal(self._file, command, settings) if self._file else None
         if journal and certificate and certificate.resolve() == journal.path.resolve():
             raise InputError(f"--certificate cannot be {journal.path}, which holds the saved rows")
         saved: dict[Label, Row] = {}
@@ -145,18 +144,29 @@ class Sweep:
             written[:] = in_order(self.cases, [*saved.values(), *new])
             return written
 
-        with ExitStack() as stack:  # its callbacks run after Ctrl-C too
-            stack.callback(lambda: _draw(table, written, plot) if plot and written else None)
-            if certificate:
-                stack.callback(self._certify, table, written, certificate)
-            workers = stack.enter_context(open_workers(jobs, scheduler))
+        def write_beside(finished: bool) -> None:
+            for path, write in (certificate, self._certify), (plot, _draw):
+                if path is None or not written:
+                    continue
+                if finished or not holds_a_result(path):
+                    write(table, written, path)
+                else:
+                    note(f"the run is unfinished, so {path} is left as it was")
+
+        with open_workers(jobs, scheduler) as workers:
             if journal and not self._resume and (backup := journal.set_aside()):
                 note(f"without --resume, an unfinished run's rows were moved to {backup}")
-            self._destination.collect(
-                command, settings, rows(workers), len(todo), lambda done: [view(done)], arrange
-            )
+            try:
+                self._destination.collect(
+                    command, settings, rows(workers), len(todo), views, arrange, journal
+                )
+            except KeyboardInterrupt:
+                write_beside(finished=False)
+                raise
+        write_beside(finished=True)
         if journal:
             journal.finish()
+        return written
 
     def _certify(self, table: Table, rows: Sequence[Row], path: Path) -> None:
         """Write the certificates of the finished cases. For several cases they form a list."""
@@ -164,13 +174,12 @@ class Sweep:
 
         distinct = {label_of_row(row): (row, self._markers[row["p"]]) for row in rows}
         certificates, lacking = certify_rows(distinct.values(), table)
-        if rows and not certificates:
+        if not certificates:
             raise InputError("; ".join(lacking))
         for text in lacking:
             note(text)
-        if certificates:
-            is_list = len(set(self.cases)) > 1
-            programs.write_certificate(path, certificates if is_list else certificates[0])
+        is_list = len(set(self.cases)) > 1
+        programs.write_certificate(path, certificates if is_list else certificates[0])
 
 
 def _draw(table: Table, rows: Sequence[Row], path: Path) -> None:

@@ -4,6 +4,7 @@ The journal of ``FILE`` is ``FILE.partial``: a line of JSON with the settings, t
 A line counts once its newline is there, so a kill costs at most the row being written.
 """
 
+import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -77,7 +78,7 @@ class Journal:
             finished = {label_of_row(row): restore(row) for row in rows if not was_interrupted(row)}
             if not all(row.keys() >= set(columns) for row in finished.values()):
                 raise KeyError
-        self._start(finished.values())
+        self.start(finished.values())
         return finished
 
     def _require_same(self, head: Any, source: Path) -> None:
@@ -93,21 +94,21 @@ class Journal:
         """Move an earlier run's journal out of the way, and return where to."""
         if not self.path.exists():
             return None
+        names = (Path(f"{self.path}.bak{number or ''}") for number in itertools.count())
         with naming_the_file("move", self.path):
-            return self.path.replace(self.path.with_name(self.path.name + ".bak"))
+            return self.path.replace(next(name for name in names if not name.exists()))
 
-    def _start(self, rows: Iterable[Row]) -> None:
+    def start(self, rows: Iterable[Row]) -> None:
+        """Write the journal anew, with these rows."""
         write_text(
             self.path, "".join(json.dumps(plain(line)) + "\n" for line in (self._head, *rows))
         )
         self._started = True
 
     def add(self, row: Row) -> None:
-        """Save a row, unless Ctrl-C cut it short."""
+        """Save a row. One that Ctrl-C cut short is kept too, until a resumed run does it again."""
         if not self._started:
-            self._start([])
-        if was_interrupted(row):
-            return
+            self.start([])
         with naming_the_file("write", self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(plain(row)) + "\n")
 
