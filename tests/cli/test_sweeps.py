@@ -122,7 +122,7 @@ def test_optimize_says_what_it_did_not_prove(privmix):
         ("gap -K 3 --node-limit many", "--node-limit"),
         ("gap -K 3 --certificate no/such/folder.json", "cannot write"),
         ("gap -K 3 --certificate a.png --plot a.png", "different files"),
-        ("gap -K 3 -o a.png --plot ./a.png", "different files"),
+        ("gap -K 3 --format csv -o a.png --plot ./a.png", "different files"),
         ("gap -K 3 --certificate -", "cannot be -"),
         ("relax -K 3 -p 0.1 --certificate -", "cannot be -"),
         ("gap -K 3 --jobs 0", "jobs must be"),
