@@ -4,11 +4,14 @@
 2 bad input, or input past a limit · 130 interrupted
 """
 
+import inspect
+import itertools
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from privmix_opt import __version__
 from privmix_opt.cli.check import check
@@ -33,8 +36,25 @@ _ONE_VALUE = (
     "before each file"
 )
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (leak, gap, optimize, verify, relax, check, paper, panel, recipe, decode):
+_GROUPS = {
+    "Commands for bounds and proofs": (leak, gap, optimize, verify, relax, check, paper),
+    "Commands for the wet lab": (panel, recipe, decode),
+}
+
+
+class _Commands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List them in their groups, each with the whole first paragraph of its help."""
+        for title, commands in _GROUPS.items():
+            summaries = {c.__name__: (inspect.getdoc(c) or "").split("\n\n")[0] for c in commands}
+            with formatter.section(title):
+                formatter.write_dl(list(summaries.items()))
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in itertools.chain(*_GROUPS.values()):
     app.command()(command)
 
 
