@@ -39,8 +39,10 @@ docs: $(VENV)/.has-docs
 	$(SPHINX)
 	@echo "Open build/site/index.html"
 
+# The settings make JupyterLab typeset a Markdown file, where it would open an editor.
 notebooks: $(VENV)/.has-notebooks
-	$(BIN)/jupyter lab --notebook-dir . --LabApp.default_url=/lab/tree/notebooks
+	$(BIN)/jupyter lab --notebook-dir . --LabApp.default_url=/lab/tree/notebooks/README.md \
+		--LabApp.app_settings_dir=notebooks/.jupyterlab
 
 homework: $(VENV)/.has-notebooks
 	$(BIN)/python notebooks/make_homework.py build/homework
