@@ -5,6 +5,7 @@ import itertools
 import re
 from pathlib import Path
 
+import ipywidgets
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
@@ -109,15 +110,34 @@ def test_it_uses_only_the_public_api(cells):
     assert not re.findall(r"\w\._\w+", text)
 
 
-def test_its_sliders_fit_their_function(cells):
-    """A live widget can stall a run that has no browser, so these cells are only read."""
+def test_its_sliders_fit_their_function(path, cells):
+    """A live widget can stall a run that has no browser, so nbmake passes over these cells."""
     code = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
     functions = {node.name: node for node in code.body if isinstance(node, ast.FunctionDef)}
     (sliders,) = (cell for cell in cells if "interactive(" in cell.source)
-    call = ast.parse(sliders.source, mode="eval").body
+    call = ast.parse(sliders.source).body[-1].value
     parameters = {parameter.arg for parameter in functions[call.args[0].id].args.args}
     assert sliders.metadata.tags == ["skip-execution", "remove-cell"]
     assert {keyword.arg for keyword in call.keywords} == parameters
+    assert f'"{call.args[0].id}"}} - set(globals())' in sliders.source
+    assert f'run_cells_above("{path.name}", globals())' in sliders.source
+
+
+@pytest.mark.parametrize("number", ["03a", "10"])
+def test_sliders_work_when_no_other_cell_has_run(number, monkeypatch):
+    (path,) = FOLDER.glob(f"{number}-*.ipynb")
+    (sliders,) = (c for c in nbformat.read(path, as_version=4).cells if "interactive(" in c.source)
+    pictures = []
+
+    def interactive(draw, **ranges):
+        pictures.clear()
+        draw(**{name: values[0] for name, values in ranges.items()})
+
+    monkeypatch.setattr(plt, "show", lambda: pictures.append(plt.close()))
+    monkeypatch.setattr(ipywidgets, "interactive", interactive)
+    monkeypatch.syspath_prepend(FOLDER)
+    run([sliders.source])
+    assert len(pictures) == 1
 
 
 def test_the_matrix_of_notebook_9_goes_into_qif_and_dit(monkeypatch):
