@@ -1,7 +1,10 @@
 """``make homework``: no solution is left, and the checks tell right from wrong."""
 
 import ast
+import contextlib
+import io
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +12,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
+from nbformat.v4 import new_output
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NAMES = sorted(path.name for path in FOLDER.glob("*.ipynb"))
@@ -42,9 +46,14 @@ SLIPS = {
     "more_than_the_sum": [('0.5, "01": 0.25', "0.75"), ('"00": 0.5', '"00": 0.25, "10": 0.25')],
 }
 
+NOT_A_NUMBER = {
+    *("one_donor", "shadow_prices", "greedy_misses", "counterexample"),
+    *("with_cap", "light_donors", "more_than_the_sum"),
+}
 
-def make_homework(folder):
-    command = [sys.executable, FOLDER / "make_homework.py", folder]
+
+def make_homework(folder, course=FOLDER):
+    command = [sys.executable, course / "make_homework.py", folder]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
@@ -68,7 +77,7 @@ def test_no_solution_is_left(handout, name):
     course, copy = read(FOLDER / name), read(handout / name)
     nbformat.validate(nbformat.read(handout / name, as_version=4))
     start = next(i for i, cell in enumerate(copy) if "## Exercises" in cell.source)
-    exercises = "\n".join(cell.source for cell in copy[start:])
+    handed_out = "\n".join(cell.source for cell in copy[start:])
 
     assert not re.search(r"<details>|Solution|\]\(\.\./", (handout / name).read_text("utf-8"))
     assert not any(cell.get("outputs") for cell in copy[start:])
@@ -76,7 +85,7 @@ def test_no_solution_is_left(handout, name):
     for cell in tagged(course, "answer"):
         (function,) = ast.parse(cell.source).body
         for statement in function.body[1:]:
-            assert ast.get_source_segment(cell.source, statement) not in exercises
+            assert ast.get_source_segment(cell.source, statement) not in handed_out
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -87,34 +96,110 @@ def test_the_lesson_and_the_questions_are_whole(handout, name):
         re.findall(r"(?m)^\*\*\d+\.\*\*.*", "\n".join(cell.source for cell in cells))
         for cells in (course, copy)
     ]
-    assert all(cell in copy for cell in course[:start] if cell.cell_type == "code")
+    shown = [
+        [(cell.source, [o.get("data", o.get("text")) for o in cell.outputs]) for cell in code]
+        for code in (
+            [c for c in cells[:start] if c.cell_type == "code"] for cells in (course, copy)
+        )
+    ]
+    assert shown[0] == shown[1]
     assert questions[0] == questions[1]
     assert len(questions[0]) >= 3
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_check_passes_the_solution_and_neither_a_blank_nor_a_slip(handout, name, capsys):
+def test_each_question_is_followed_by_a_place_for_words(handout, name):
+    text = "\n".join(cell.source for cell in read(handout / name))
+    found = re.findall(r"(?m)^\*\*(Your answer to exercise )?(\d+)[.,]", text)
+    numbers = [number for place, number in found if not place]
+    assert found == [(place, n) for n in numbers for place in ("", "Your answer to exercise ")]
+
+
+def test_the_index_leads_to_every_notebook(handout):
+    first = min(handout.iterdir())
+    nbformat.validate(nbformat.read(first, as_version=4))
+    (index,) = read(first)
+    assert re.findall(r"\]\((.*?)\)", index.source) == NAMES
+    assert "## Symbols" in index.source
+    assert (handout / "cells_above.py").is_file()
+
+
+def test_a_notebook_that_was_saved_after_use_gives_the_same_copy(handout, tmp_path):
+    course = shutil.copytree(FOLDER, tmp_path / "course")
+    used = nbformat.read(course / NAMES[0], as_version=4)
+    widget = {"application/vnd.jupyter.widget-view+json": {"model_id": "0"}, "text/plain": "..."}
+    (sliders,) = tagged(used.cells, "skip-execution")
+    sliders.outputs = [new_output("stream", text="Running"), new_output("execute_result", widget)]
+    sliders.execution_count = 1
+    used.cells[1].outputs += [
+        new_output("display_data", widget),
+        new_output("error", ename="NameError", evalue="", traceback=[]),
+    ]
+    used.metadata.widgets = {"application/vnd.jupyter.widget-state+json": {"state": {}}}
+    nbformat.write(used, course / NAMES[0])
+
+    assert make_homework(tmp_path / "copy", course).returncode == 0
+    assert (tmp_path / "copy" / NAMES[0]).read_bytes() == (handout / NAMES[0]).read_bytes()
+
+
+def verdict(*cells):
+    """What the last of the cells prints."""
+    names = {}
+    with plt.rc_context():
+        for cell in cells:
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(cell, names)
+    return printed.getvalue()
+
+
+def exercises(handout, name):
+    """For each answer: the imports, the solution, the student's blank, and the student's check."""
     course = read(FOLDER / name)
     copy = {cell.id: cell.source for cell in read(handout / name)}
     imports = next(cell.source for cell in course if cell.cell_type == "code")
+    pairs = list(zip(tagged(course, "answer"), tagged(course, "check"), strict=True))
+    assert pairs
+    return [(imports, answer.source, copy[answer.id], copy[check.id]) for answer, check in pairs]
 
-    def verdict(answer, check):
-        names = {}
-        with plt.rc_context():
-            exec(imports, names)
-        capsys.readouterr()
-        exec(f"{answer}\n{check}", names)
-        return capsys.readouterr().out
 
-    assert tagged(course, "answer")
-    for answer, check in zip(tagged(course, "answer"), tagged(course, "check"), strict=True):
-        solution, cell = answer.source, copy[check.id]
+@pytest.mark.parametrize("name", NAMES)
+def test_a_check_passes_the_solution_and_neither_a_blank_nor_a_slip(handout, name):
+    for imports, solution, blank, check in exercises(handout, name):
         exercise = "Exercise " + re.search(r"exercise (\d+)", solution)[1]
-        assert verdict(solution, cell) == f"{exercise} is right.\n"
-        assert verdict(copy[answer.id], cell) == f"{exercise} is not answered yet.\n"
+        assert verdict(imports, solution, check) == f"{exercise} is right.\n"
+        assert verdict(imports, blank, check) == f"{exercise} is not answered yet.\n"
         for right, wrong in SLIPS[ast.parse(solution).body[0].name]:
-            slip = solution.replace(right, wrong)
-            assert verdict(slip, cell).startswith(f"{exercise} is not right yet: "), slip
+            said = verdict(imports, solution.replace(right, wrong), check)
+            assert said.startswith(f"{exercise} is not right yet: "), wrong
+            assert not re.search(r"raised|should return|np\.|[1-9]\d{7}", said)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_answer_of_the_wrong_form_gets_a_verdict_that_says_so(handout, name):
+    for imports, solution, blank, check in exercises(handout, name):
+        is_a_number = ast.parse(solution).body[0].name not in NOT_A_NUMBER
+        for body, expected in [
+            ("0.5", "returns nothing. Is `return` missing?"),
+            ("return 0.1, 0.2" if is_a_number else "return 0.1 + 0.2", ", but should return "),
+            ("return 'a half'", "returns 'a half', but should return "),
+            ("return 1 / 0", "raised ZeroDivisionError"),
+        ]:
+            said = verdict(imports, blank.replace("raise NotImplementedError", body), check)
+            assert expected in said, solution
+            assert "0000000" not in said
+
+
+def test_a_check_names_the_cell_that_has_not_been_run(handout):
+    imports, solution, _, check = exercises(handout, NAMES[0])[0]
+    assert "run the notebook's first code cell" in verdict(solution, check)
+    assert "run the cell that defines one_donor" in verdict(imports, check)
+
+
+def test_an_unsolved_cvxpy_expression_is_not_taken_for_a_blank(handout):
+    """Comparing one raises NotImplementedError."""
+    imports, solution, _, check = exercises(handout, NAMES[1])[0]
+    unsolved = solution.replace('problem.solve("CLARABEL")', "f")
+    assert "but should return the least leakage" in verdict(imports, unsolved, check)
 
 
 def test_a_second_run_keeps_a_students_answers(tmp_path):
