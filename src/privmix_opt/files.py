@@ -3,11 +3,15 @@
 import os
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from privmix_opt.errors import InputError
+
+_ENDING = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
 
 
 @contextmanager
@@ -45,23 +49,47 @@ def require_writable(path: str | Path) -> None:
 
 
 @contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch file, which becomes ``path`` only if the block ends without an error."""
+def _removed_after(scratch: Path) -> Iterator[None]:
+    """Remove the file when the block ends, or before a signal ends the process inside it."""
+
+    def end(number: int, _: object) -> None:
+        scratch.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    fatal = [x for x in _ENDING if may_handle and signal.getsignal(x) == signal.SIG_DFL]
+    try:
+        for number in fatal:
+            signal.signal(number, end)
+        yield
+    finally:
+        scratch.unlink(missing_ok=True)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def replacing(path: str | Path, *, private: bool = False) -> Iterator[Path]:
+    """Yield a scratch file, which becomes ``path`` only if the block ends without an error.
+
+    It takes the permissions of the file that it replaces. A ``private`` one is its owner's alone.
+    """
     with naming_the_file("write", path):
         if is_stream(Path(path)):
             yield Path(path)
             return
         target = Path(os.path.realpath(path))
         scratch = _beside(target)
-        try:
+        with _removed_after(scratch):
+            if private:
+                scratch.touch(mode=0o600)
             yield scratch
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
-            if target.exists():
+            if target.exists() and not private:
                 shutil.copymode(target, scratch)
             scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
 
 
 def write_text(path: str | Path, text: str) -> None:

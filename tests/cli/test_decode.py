@@ -3,6 +3,8 @@ import errno
 import os
 import runpy
 import shlex
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -63,6 +65,43 @@ def test_htslib_reads_the_calls_and_their_probabilities():
         assert record.format("AD")[0].tolist() == counts.tolist()
     with pytest.raises(pm.InputError, match=r"write a \.vcf"):
         found.to_vcf("owner.vcf.gz")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="permissions")
+def test_her_file_is_private_though_the_one_it_replaces_was_not(privmix):
+    Path("owner.vcf").touch()
+    Path("owner.vcf").chmod(0o644)
+    assert privmix(f"{SOUND} -o owner.vcf").code == 0
+    assert Path("owner.vcf").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals")
+def test_sigterm_leaves_no_copy_of_her_file():
+    Path("owner.vcf").write_text("old")
+    script = f"""if True:
+        import signal
+        from privmix_opt.cli.main import run
+        from privmix_opt.wetlab.decoder import vcf
+        vcf._records = lambda calls: signal.raise_signal(signal.SIGTERM)
+        run("{SOUND} -o owner.vcf".split())
+    """
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == -signal.SIGTERM
+    assert (made(), Path("owner.vcf").read_text()) == (["owner.vcf"], "old")
+
+
+@pytest.mark.parametrize(("name", "contig"), [("<a>", "%3Ca%3E"), ("a,b", "a%2Cb")])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_no_name_breaks_her_header(capfd, name, contig):
+    cyvcf2 = pytest.importorskip("cyvcf2")
+    cyvcf2.cyvcf2.set_htslib_log_level(3)  # its warnings too
+    write_vcf("reads.vcf", ["tube"], [[name, *x[1:]] for x in read_records(TUBE)])
+    write_vcf("donors.vcf", [name, "b"], [[name, *x[1:]] for x in donor_records(TUBE)])
+    with pytest.warns(UserWarning, match="was intended"):
+        pm.decode("reads.vcf", "donors.vcf", [1, 3, 1]).to_vcf("owner.vcf")
+    records = cyvcf2.VCF("owner.vcf")
+    assert [record.CHROM for record in records] == [contig] * 120
+    assert (records.seqnames, records.raw_header.count("##privmix_warning")) == ([contig], 2)
+    assert capfd.readouterr().err == ""
 
 
 def test_without_her_file_the_report_says_how_to_get_them(privmix):

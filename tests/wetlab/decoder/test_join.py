@@ -175,6 +175,10 @@ def test_an_absent_donor_is_unknown_unless_the_user_says_otherwise():
     [
         (["chrX A G 5,5"], ["X A G 0/0 0/1"], "X, Y or MT"),
         (["chrM A G 5,5"], ["MT A G 0/0 0/1"], "X, Y or MT"),
+        *(
+            ([f"{name} A G 5,5"], [f"{name} A G 0/0 0/1"], "X, Y or MT")
+            for name in ["NC_000023.11", "CM000686.1", "NC_060947.1", "CP086569", "ref|J01415.2|"]
+        ),
         (["24 A G 5,5"], ["24 A G 0/0 0/1"], "X, Y or MT"),
         (["2 A G 5,5"], [], "absent"),
         (["2 A AT 5,5"], ["2 A G 0/0 0/1"], "absent"),

@@ -22,7 +22,11 @@ from privmix_opt.wetlab.decoder.records import ANY_BASE, OTHER, File, Flags
 from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.sequencing.run import MAX_DEPTH
 
-_NOT_AUTOSOMAL = re.compile(r"(X|Y|XY|MT?|PAR[12])(_.*)?|NC_(00002[34]|012920)\.\d+")
+# The accessions are RefSeq's and then GenBank's, for GRCh37, GRCh38 and T2T-CHM13.
+_NOT_AUTOSOMAL = re.compile(
+    r"(X|Y|XY|MT?|PAR[12])(_.*)?|(.*\|)?"
+    r"(NC_(00002[34]|06094[78]|012920|001807)|CM00068[56]|CP06825[45]|CP086569|J01415)(\.\d+)?\|?"
+)
 _PLINK_CODES = {"23", "24", "25", "26"}  # for the same, in humans
 _NOTEWORTHY = 0.02  # of the sites
 

@@ -1,7 +1,9 @@
 """The owner's calls as a VCF."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -22,12 +24,19 @@ _GENOTYPES = ["0/0", "0/1", "1/1"]
 _BATCH = 50_000
 
 
+@cache
+def _contig(name: str) -> str:
+    """The name, with percent codes for the characters that VCF forbids in it."""
+    return quote(name, safe="!#$%&*+/:;=?@^|")
+
+
 def _header(calls: pd.DataFrame, warnings: Sequence[str]) -> Iterator[str]:
     yield "##fileformat=VCFv4.3"  # before 4.3, GP was on the Phred scale
     yield f"##source=privmix {__version__} decode"
     yield "##privmix_note=Inferred from a mixture of DNA. This is no medical test."
-    yield from (f"##privmix_warning={one_line(text)}" for text in warnings)
-    yield from (f"##contig=<ID={name}>" for name in calls["chrom"].unique())
+    for text in warnings:  # a donor's name may start it, and < would open a list of keys
+        yield f"##privmix_warning={one_line(text).replace('<', '%3C')}"
+    yield from (f"##contig=<ID={_contig(name)}>" for name in calls["chrom"].unique())
     yield '##ALT=<ID=*,Description="Any allele but REF">'
     for name, number, kind, meaning in _FORMATS:
         yield f'##FORMAT=<ID={name},Number={number},Type={kind},Description="{meaning}">'
@@ -37,6 +46,7 @@ def _header(calls: pd.DataFrame, warnings: Sequence[str]) -> Iterator[str]:
 def _records(calls: pd.DataFrame) -> Iterator[str]:
     wrong = 1 - calls[PROBABILITIES].max(axis=1)
     calls = calls.assign(
+        chrom=calls["chrom"].map(_contig),
         genotype=np.take(_GENOTYPES, calls["genotype"]),
         quality=np.floor(-10 * np.log10(np.maximum(wrong, 1.2e-10))).astype(int),  # up to 99
     )
@@ -47,10 +57,11 @@ def _records(calls: pd.DataFrame) -> Iterator[str]:
 
 
 def write_vcf(calls: pd.DataFrame, warnings: Sequence[str], path: Path) -> None:
-    """Write a whole file. A new one can be read by its owner alone."""
-    with replacing(path) as scratch:
-        scratch.touch(mode=0o600)
-        with scratch.open("a", encoding="utf-8", newline="") as file:
-            file.writelines(line + "\n" for line in _header(calls, warnings))
-            for start in range(0, len(calls), _BATCH):
-                file.writelines(_records(calls.iloc[start : start + _BATCH]))
+    """Write a whole file, which its owner alone can read."""
+    with (
+        replacing(path, private=True) as scratch,
+        scratch.open("a", encoding="utf-8", newline="") as file,
+    ):
+        file.writelines(line + "\n" for line in _header(calls, warnings))
+        for start in range(0, len(calls), _BATCH):
+            file.writelines(_records(calls.iloc[start : start + _BATCH]))
