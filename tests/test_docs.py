@@ -6,6 +6,8 @@ A page is read from top to bottom, in a folder of its own that holds a copy of `
 - In ``sh`` blocks, each line that starts with ``privmix`` must exit 0, or N if it ends in
   ``# exits N``. It may be continued with a backslash and may use ``<`` and ``>``. The address after
   ``--scheduler`` is replaced by that of a cluster on loopback. Other lines are not run.
+- A ``text`` block is an excerpt of what the last of those commands printed, with stdout before
+  stderr. ``...`` stands for any text, and lines may be broken anywhere.
 """
 
 import contextlib
@@ -24,7 +26,7 @@ from privmix_opt.cli.main import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^( *)```(pycon|sh)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^( *)```(pycon|sh|text)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 
 
 def run_doctest(source, page, line, namespace):
@@ -65,18 +67,27 @@ def run_command(line, scheduler):
     assert code == (int(stated[1]) if stated else 0), f"{line}\nexited {code}: {err.getvalue()}"
     if target:
         target.write_text(out.getvalue(), encoding="utf-8")
+    return out.getvalue() + err.getvalue()
+
+
+def is_excerpt(shown, printed):
+    pattern = ".*".join(map(re.escape, " ".join(shown.split()).split("...")))
+    return re.search(rf"(?<!\S){pattern}(?!\S)", " ".join(printed.split()))
 
 
 def run_page(page, scheduler=None):
-    text, namespace = page.read_text(encoding="utf-8"), {}
+    text, namespace, printed = page.read_text(encoding="utf-8"), {}, ""
     for block in BLOCK.finditer(text):
         _, language, source = block.groups()
+        number = text.count("\n", 0, block.start(3))
         if language == "pycon":
-            namespace = run_doctest(source, page, text.count("\n", 0, block.start(3)), namespace)
-            continue
-        for line in source.replace("\\\n", " ").splitlines():
-            if line.split()[:1] == ["privmix"]:
-                run_command(line.strip(), scheduler)
+            namespace = run_doctest(source, page, number, namespace)
+        elif language == "text":
+            assert is_excerpt(source, printed), f"{page.name}:{number} is not in:\n{printed}"
+        else:
+            for line in source.replace("\\\n", " ").splitlines():
+                if line.split()[:1] == ["privmix"]:
+                    printed = run_command(line.strip(), scheduler)
 
 
 @pytest.fixture
@@ -138,6 +149,9 @@ def test_blocks_share_their_names_and_their_files(tmp_path):
         ("```sh\nprivmix leak --alpha 0,1 --p 0.5\n```", "exited 2"),
         ("```sh\nprivmix leak --alpha 1,1 --p 0.5  # exits 1\n```", "exited 0"),
         ("```sh\nprivmix leak --alpha 1,1 --p 0.5 | head\n```", "not one plain command"),
+        ("```sh\nprivmix leak --alpha 1,1 --p 0.5\n```\n```text\n0.6000\n```", "is not in"),
+        ("```sh\nprivmix leak --alpha 1,1 --p 0.25\n```\n```text\n0.2\n```", "is not in"),
+        ("```text\nwhat no command printed\n```", "is not in"),
     ],
 )
 def test_a_wrong_example_is_caught(tmp_path, block, complaint):
