@@ -95,3 +95,9 @@ def test_bad_input_is_refused_before_any_solve(
     monkeypatch.setattr(pm.Relaxation, "solve", lambda *_, **__: pytest.fail("it solved"))
     assert privmix(f"{command} {line}").refused(cause)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_bound_on_some_mixtures_says_so(privmix):
+    for more, is_partial in ("", True), ("--at-most", True), ("--all", False):
+        words = " ".join(privmix(f"relax -K 15 -p 0.25 {more}").out.split())
+        assert ("may leak less. For a bound on every mixture, give --all" in words) == is_partial

@@ -16,10 +16,10 @@ _COVERED = {
     "at_most": "mixtures of at most K donors whose noise ends at n",
     "all": "all mixtures of at most K donors",
 }
-_COLUMNS = {
-    "value": Column("the least leakage of the relaxed problem", unit="bits"),
-    "certified": Column("a proven lower bound on it", unit="bits", lower_bound=True),
-}
+_SOME = (
+    "This bounds only mixtures whose donors together weigh at most {n} times the owner. Others may "
+    "leak less. For a bound on every mixture, give --all."
+)
 
 
 def relax(
@@ -69,7 +69,12 @@ def relax(
     def views(rows: Sequence[Row]) -> list[View]:
         title = f"Bound on {_COVERED[kind]}, {model_title(ploidy, donor_p)}"
         shown = [{key: row[key] for key in row if key not in model} for row in rows]
-        return [View(title, shown, programs.KEYS, 12, _COLUMNS)]
+        scope = "every mixture" if every else "some mixtures only"
+        columns = {
+            "value": Column("the least leakage of the relaxed problem", unit="bits"),
+            "certified": Column(f"a proven lower bound for {scope}", unit="bits", lower_bound=True),
+        }
+        return [View(title, shown, programs.KEYS, 12, columns, "" if every else _SOME)]
 
     settings = {
         "K": K,
