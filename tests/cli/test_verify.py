@@ -36,6 +36,21 @@ def test_the_formats_for_reading(privmix, line, format):
     assert format != "table" or max(map(len, outcome.out.splitlines())) <= 80
 
 
+def test_the_solvers_multipliers_are_shown_only_where_they_are_tested(privmix):
+    def words(line):
+        return " ".join(privmix(f"verify {line}").out.split())
+
+    untested = words("-K 5 -p 0.01")
+    assert "name claimed refined" in untested
+    assert "To test them, give --n 1." in untested
+    assert "and refined by Newton's method: passed all 23" in untested
+    assert "solver" in privmix("verify -K 5 -p 0.01 --format json").rows[0]["multipliers"]["v3"]
+    tested = words("-K 5 -p 0.01 --n 1")
+    assert "name claimed solver refined" in tested
+    assert "passed all 24" in tested
+    assert "No n is small enough" in words("-K 30 -p 0.5")
+
+
 def test_csv_keeps_every_digit(privmix):
     [row] = csv.DictReader(privmix(f"{CASE} --format csv").out.splitlines())
     assert float(row["multipliers.v3.refined"]) == close(V["v3"], 1e-15)

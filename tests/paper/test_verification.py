@@ -10,7 +10,7 @@ from oracles import close
 
 import privmix_opt as pm
 from privmix_opt.bounds import conic, relaxation, solution
-from privmix_opt.paper import steps, verification
+from privmix_opt.paper import solver_duals, steps, verification
 from privmix_opt.paper.checks import Check, excess, mismatch
 from privmix_opt.paper.kkt import Lemma
 
@@ -69,6 +69,17 @@ def test_clarabel_alone_is_enough(K, p, n):
 @given(st.integers(1, 300), st.floats(1e-12, 0.5) | st.just(1e-12), st.integers(1, 50))
 def test_it_passes_off_the_grid(K, p, n):
     assert failed(pm.verify(K, p, n)) == set()
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 30), st.floats(0.01, 0.5), st.sampled_from([None, "CLARABEL"]))
+def test_the_solvers_multipliers_are_right_up_to_the_n_that_is_named(K, p, solver):
+    n = min(solver_duals.largest_testable_n(K, p, "CLARABEL"), 300)
+    beta = (1 - p) ** K
+    assert n == 300 or p * beta * (1 - beta) ** (n + 2) < 1e-5
+    if n:
+        last = pm.verify(K, p, n, solver=solver).checks[-1]
+        assert (last.name, last.passed) == ("solver_multipliers", True)
 
 
 def test_the_raw_duals_are_the_solvers():
@@ -138,6 +149,7 @@ FAULTS = {
         "attempt",
         lambda outcome, *_: replace(outcome, value=outcome.value * 1.001),
     ),
+    "solver_multipliers": (solution, "_in_bits", lambda dual, _: dual * 1.03),
 }
 
 
@@ -222,9 +234,9 @@ def test_the_report_shows_itself():
     good, bad = pm.verify(5, 0.25, 20), pm.verify(5, 0.25, 20, multipliers=[1, 2, 3])
     assert max(map(len, repr(good).splitlines())) <= 80
     for show in (repr, pm.Verification._repr_html_):
-        assert "passed all 23 checks" in show(good)
+        assert "passed all 24 checks" in show(good)
         assert "0.82164207668" in show(good)
-        assert "FAILED 6 of 23" in show(bad)
+        assert "FAILED 6 of 24" in show(bad)
 
 
 @pytest.mark.parametrize("given", [[1, 2], [1, 2, math.nan], "123", 1.0, {1, 2, 3}, [10**400] * 3])

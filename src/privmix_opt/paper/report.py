@@ -3,10 +3,11 @@
 import html
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, dataclass
 
 from privmix_opt.bounds.solution import Solution
 from privmix_opt.paper.checks import Check
+from privmix_opt.paper.solver_duals import largest_testable_n
 from privmix_opt.tables.formats import render
 from privmix_opt.tables.table import Column, Report, Row, View
 
@@ -35,15 +36,13 @@ MEANINGS = {
     "cvxpy_constraints": "CVXPY has the same constraints",
     "cvxpy_objective": "and the same objective value",
     "solver_value": "the solver's own value is near",
+    "solver_multipliers": "so are its own multipliers",
 }
 MULTIPLIER_COLUMNS = {
     "name": Column(header="multiplier"),
     "claimed": Column("the lemma's formula, or your own"),
-    "solver": Column(
-        "the solver's own answer, which is not tested: it can be far off where a probability is "
-        "tiny"
-    ),
-    "refined": Column("by Newton's method from the solver's answer; this column is tested"),
+    "solver": Column("the conic solver's own answer, which is good to a few digits"),
+    "refined": Column("by Newton's method, from the conic solver's answer"),
 }
 
 
@@ -66,7 +65,7 @@ class Verification:
         The case, with p folded into (0, ½].
     multipliers : mapping
         ``"v1"``, ``"v2"`` and ``"v3"``, each with ``claimed``, ``solver`` and ``refined``, in bits.
-        The checks test ``refined``. Where some q_j is tiny, ``solver`` can be far off.
+        ``solver`` can be far off, unless ``solver_multipliers`` is among the checks.
     checks : tuple
         Each has a ``name``, an ``error``, a ``tolerance`` and ``passed``.
     solution : Solution
@@ -109,11 +108,10 @@ class Verification:
             return f"<p>{html.escape(text)}</p>"
 
         title = f"K = {self.K}, p = {self.p}, n = {self.n}, {verdict(row_of(self))}"
-        multipliers = (
-            line([name, *(f"{value:#.12g}" for value in astuple(v))])
-            for name, v in self.multipliers.items()
-        )
-        legend = (f"{k}: {c.meaning}." for k, c in MULTIPLIER_COLUMNS.items() if c.meaning)
+        view = _multipliers_view([row_of(self)])
+        names = [name for name in ("claimed", "solver", "refined") if name in view.rows[0]]
+        multipliers = (line([v["name"], *(f"{v[k]:#.12g}" for k in names)]) for v in view.rows)
+        legend = [*(f"{name}: {view.columns[name].meaning}." for name in names), view.closing]
         checks = (
             line([c.name, MEANINGS[c.name], f"{c.error:.1e}", f"{c.tolerance:.0e}", passed])
             for c in self.checks
@@ -121,7 +119,7 @@ class Verification:
         )
         return (
             f"<p><strong>{html.escape(title)}</strong></p>"
-            f"<table><thead>{line(['multiplier', 'claimed', 'solver', 'refined'], 'th')}</thead>"
+            f"<table><thead>{line(['multiplier', *names], 'th')}</thead>"
             f"<tbody>{''.join(multipliers)}</tbody></table>{paragraph(' '.join(legend))}"
             f"<table><thead>{line(['check', 'meaning', 'error', 'tolerance', 'passed'], 'th')}"
             f"</thead><tbody>{''.join(checks)}</tbody></table>{''.join(map(paragraph, self.notes))}"
@@ -145,26 +143,49 @@ def verdict(row: Row) -> str:
         return "FAILED: the program was not solved"
     failed = sum(not check["passed"] for check in row["checks"])
     outcome = f"FAILED {failed} of" if failed else "passed all"
-    return f"solved by {row['solver']}: {outcome} {len(row['checks'])} checks"
+    by = f"solved by {row['solver']} and refined by Newton's method"
+    return f"{by}: {outcome} {len(row['checks'])} checks"
+
+
+def _is_solver_tested(row: Row) -> bool:
+    return any(check["name"] == "solver_multipliers" for check in row["checks"])
+
+
+def _multipliers_view(rows: Sequence[Row]) -> View:
+    """Each case's multipliers. The solver's own are shown only where they were tested."""
+    lines = [
+        {key: row[key] for key in CASE}
+        | {"name": name, **v, "solver": v["solver"] if _is_solver_tested(row) else None}
+        for row in rows
+        for name, v in row["multipliers"].items()
+    ]
+    if not any(map(_is_solver_tested, rows)):
+        for line in lines:
+            del line["solver"]
+    closing = ""
+    if untested := [row for row in rows if row["checks"] and not _is_solver_tested(row)]:
+        sizes = [largest_testable_n(row["K"], row["p"], row["solver"]) for row in untested]
+        closing = (
+            f"The solver's own multipliers are left out {'where' if rows[1:] else 'because'} the "
+            "program's smallest probability is too small for it to get them right. "
+        )
+        if not any(sizes):
+            closing += "No n is small enough to test them."
+        else:
+            some = "" if all(sizes) else " in some of those cases"
+            closing += f"To test them{some}, give --n {min(filter(None, sizes))}."
+    title = "Karush-Kuhn-Tucker (KKT) multipliers, in bits"
+    return View(title, lines, (*CASE, "name"), 11, MULTIPLIER_COLUMNS, closing)
 
 
 def views(rows: Sequence[Row]) -> list[View]:
     """One case in full. For several, each one's multipliers, and the worst error of each check."""
-    multipliers = [
-        {key: row[key] for key in CASE} | {"name": name, **values}
-        for row in rows
-        for name, values in row["multipliers"].items()
-    ]
-    worst = [
-        max(same, key=lambda check: (not check["passed"], check["error"]))
-        for same in zip(*(row["checks"] for row in rows if row["checks"]), strict=True)
-    ]
-    checks = [
-        {"name": check["name"], "meaning": MEANINGS[check["name"]], **check} for check in worst
-    ]
-    title = "Karush-Kuhn-Tucker (KKT) multipliers, in bits"
-    first = View(title, multipliers, (*CASE, "name"), 11, MULTIPLIER_COLUMNS)
-    columns = {"name": Column(header="check")}
+    checks = []
+    for name, meaning in MEANINGS.items():
+        if same := [check for row in rows for check in row["checks"] if check["name"] == name]:
+            worst = max(same, key=lambda check: (not check["passed"], check["error"]))
+            checks.append({"name": name, "meaning": meaning, **worst})
+    first, columns = _multipliers_view(rows), {"name": Column(header="check")}
     if len(rows) == 1 and checks:
         closing = f"Theorem 2, {verdict(rows[0])}."
         return [first, View("Checks", checks, ("name",), 1, columns, closing)]
@@ -172,4 +193,5 @@ def views(rows: Sequence[Row]) -> list[View]:
         {k: v for k, v in row.items() if k not in ("multipliers", "checks")} for row in rows
     ]
     second = View("Checks, each at its worst case", checks, ("name",), 1, columns)
-    return [first, second, View("Verdict", verdicts, CASE)]
+    legend = {"solver": Column("the conic solver, whose answer Newton's method then refined")}
+    return [first, second, View("Verdict", verdicts, CASE, columns=legend)]

@@ -21,7 +21,7 @@ from privmix_opt.errors import InputError, SolveError
 from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Exact, Floats, brief
 from privmix_opt.model.marker import read_marker
-from privmix_opt.paper import steps
+from privmix_opt.paper import solver_duals, steps
 from privmix_opt.paper.checks import IDENTICAL, SOLVED, Check, mismatch
 from privmix_opt.paper.kkt import Lemma, gradient
 from privmix_opt.paper.report import Multiplier, Verification
@@ -56,6 +56,11 @@ def verify(
     multipliers : three floats, optional
         v₁, v₂ and v₃ in bits, to check in place of the lemma's. They need ten digits to pass.
 
+    Returns
+    -------
+    Verification
+        The multipliers and the checks. It is true if every check passed.
+
     Raises
     ------
     SolveError
@@ -63,10 +68,11 @@ def verify(
 
     Notes
     -----
-    These are numerical checks of one case, made on the refined solution. Errors are relative,
-    except those of ``gradient``, in nats, and ``solver_value``, in bits. An inequality that holds
-    has the error 0. The report has each check's tolerance, and the tests give each a fault
-    to catch.
+    These are numerical checks of one case. A conic solver finds the solution roughly, and Newton's
+    method refines it. All checks but the last two are made on the refined solution. Errors are
+    relative, except those of ``gradient``, in nats, and ``solver_value``, in bits. An inequality
+    that holds has the error 0. The report has each check's tolerance, and the tests give each a
+    fault to catch.
 
     - ``v1``, ``v2``, ``v3``: the claimed multiplier equals the refined dual.
     - ``geometric_optimiser``: every q_j found equals β(1−β)^j.
@@ -94,6 +100,9 @@ def verify(
     - ``cvxpy_constraints``, ``cvxpy_objective``: the q found meets CVXPY's own constraints, and
       gives its objective the value found. A right side below 1e-290 is too small to check.
     - ``solver_value``: the solver's raw value is near the refined one.
+    - ``solver_multipliers``: the solver's raw multipliers are near the refined ones. This is
+      checked only if the smallest probability, p·β·(1−β)^(n+1), is at least 1e-5, or 0.01 for SCS.
+      Below that a solver's multipliers can be far off, and the tables leave them out.
 
     Examples
     --------
@@ -112,7 +121,7 @@ def verify(
     if not solution.refined:
         raise SolveError("Newton's method did not converge, so the lemma cannot be checked")
     beta_check, notes = beta_part(lemma, solution, given)
-    checks = (
+    checks = [
         *kkt_checks(lemma, solution, claimed),
         steps.integer_support(K, frequency),
         *model_at_a_random_pmf(model, frequency),
@@ -120,12 +129,16 @@ def verify(
         *steps.closed_form_checks(lemma),
         beta_check,
         *model_at_the_solution(model, solution),
-    )
+    ]
+    if n <= solver_duals.largest_testable_n(K, frequency, solution.solver):
+        raw = [solution.solver_duals[name] for name in DUALS.values()]
+        error = mismatch(raw, [solution.duals[name] for name in DUALS.values()])
+        checks.append(Check("solver_multipliers", error, solver_duals.TOLERANCE))
     side_by_side = {
         name: Multiplier(claim, solution.solver_duals[dual], solution.duals[dual])
         for (name, dual), claim in zip(DUALS.items(), claimed, strict=True)
     }
-    return Verification(K, frequency, n, side_by_side, checks, solution, notes)
+    return Verification(K, frequency, n, side_by_side, tuple(checks), solution, notes)
 
 
 def read_multipliers(multipliers: Iterable[float]) -> list[float]:
