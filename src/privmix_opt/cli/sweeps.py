@@ -184,6 +184,6 @@ class Sweep:
 
 def _draw(table: Table, rows: Sequence[Row], path: Path) -> None:
     from privmix_opt.figures.gap import gap_figure
-    from privmix_opt.sweeps.gap import data_frame
+    from privmix_opt.sweeps.frame import data_frame
 
     save_figure(gap_figure(data_frame(rows, table.kappa)), path)

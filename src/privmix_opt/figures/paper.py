@@ -15,7 +15,7 @@ from privmix_opt.figures.masses import pmf
 from privmix_opt.figures.style import BLUE, COLUMN_WIDTH, VERMILION, save_figure, style
 from privmix_opt.model.channel import noise_pmf
 from privmix_opt.search.greedy import greedy
-from privmix_opt.sweeps.gap import gap_table
+from privmix_opt.sweeps.frame import gap_table
 from privmix_opt.tables.formats import save
 from privmix_opt.tables.table import Report
 
