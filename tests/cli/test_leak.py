@@ -30,7 +30,7 @@ REFERENCE = [
 @pytest.mark.parametrize(("alpha", "p", "bits"), REFERENCE)
 def test_reference_values(privmix, alpha, p, bits):
     (row,) = privmix(f"leak --alpha {alpha} --p {p} --format json").rows
-    assert list(row) == ["alpha", "p", "leakage", "linked"]
+    assert list(row) == ["alpha", "p", "leakage", "linked", "donor_leakage"][: 4 + ("," in alpha)]
     assert row["leakage"] == close(bits)
     assert ",".join(map(str, row["alpha"])) == alpha
 
@@ -64,7 +64,9 @@ def test_another_model_is_computed_and_named(privmix, weights, flags, model):
     done = privmix(f"leak {weights} --p 0.7 {flags} --format json")
     bits = oracles.leakage([1, 1, 2, 4], 0.7, **model)
     p = 0.7 if "donor_p" in model else 0.3
-    row = {key: value for key, value in done.rows[0].items() if key != "linked"}
+    row = {
+        key: value for key, value in done.rows[0].items() if key not in ("linked", "donor_leakage")
+    }
     assert row == {"alpha": [1, 1, 2, 4], "p": p, "leakage": close(bits), **model}
     assert model.items() <= json.loads(done.out)["settings"].items()
     assert ("folded" in done.err) == (p == 0.3)
@@ -101,7 +103,9 @@ def test_the_binary_scheme_needs_no_pmf(privmix):
 def test_depths(privmix):
     line = "leak --alpha 1,1,1,2,3,4 --p 0.25 --depth 30,10000 --error-rate 0.001 --format json"
     rows = privmix(line).rows
-    assert " ".join(rows[0]) == "alpha p depth error_rate leakage recovery_error missed linked"
+    assert " ".join(rows[0]) == (
+        "alpha p depth error_rate leakage recovery_error missed linked donor_leakage"
+    )
     assert [row["leakage"] for row in rows] == close([0.0661037924212, 0.0942663435378], 1e-10)
     errors = [row["recovery_error"] for row in rows]
     assert errors == close([0.171839442159, 4.4054804411e-18], 1e-10)
@@ -119,16 +123,17 @@ def test_the_table(privmix):
     assert privmix("leak --alpha 1,1,1,2,3,4 --p 0,0.25").out.splitlines() == [
         "Leakage, alpha = 1 1 1 2 3 4",
         "",
-        "   p          leakage          linked",
-        "               (bits)          (bits)",
-        "-------------------------------------",
-        "   0                0               0",
-        "0.25  0.0942663435378  0.294736717803",
+        "   p          leakage  donor_leakage          linked",
+        "               (bits)         (bits)          (bits)",
+        "----------------------------------------------------",
+        "   0                0              0               0",
+        "0.25  0.0942663435378       0.485552  0.294736717803",
         "",
-        "alpha    the weights, the owner's first",
-        "p        the allele's frequency",
-        "leakage  what the mixture tells the lab about the owner",
-        "linked   the most that this site can leak if other sites are linked to it",
+        "alpha          the weights, the owner's first",
+        "p              the allele's frequency",
+        "leakage        what the mixture tells the lab about the owner",
+        "donor_leakage  what the lab learns about the most exposed donor",
+        "linked         the most that this site can leak if other sites are linked to it",
     ]
 
 
@@ -145,7 +150,7 @@ def test_the_table(privmix):
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_linked_is_the_leakage_of_those_with_the_owners_weight(mixture, equals, ploidy, privmix):
     for row in privmix(f"leak {mixture} -p 0.1,0.7 --ploidy {ploidy} --format json").rows:
-        assert list(row)[-1] == "linked"
+        assert list(row)[-2] == "linked"
         assert row["linked"] == close(pm.leakage([1] * equals, row["p"], ploidy=ploidy))
         assert row["linked"] >= row["leakage"]
 

@@ -57,7 +57,7 @@ def test_uneven_depth_and_few_molecules(privmix):
     line = "panel small.csv --alpha 1,1,2 --depth 90 --depth-variation 40% --molecules 60"
     run = {"depth_variation": 0.4, "molecules": 60}
     (row,) = privmix(line, "--format", "json", "--plot", "p.svg").rows
-    assert list(row.items())[-2:] == list(run.items())
+    assert list(row.items())[-3:-1] == list(run.items())
     each = pm.recovery_error([1, 1, 2], [0.25, 0.25, 0, 0.5], 90, **run)
     assert row["recovery_error"] == close(each.mean())
     assert "The depth is the mean over the sites" in " ".join(privmix(line).out.split())

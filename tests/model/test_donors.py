@@ -1,6 +1,5 @@
 import itertools
 from collections import Counter
-from fractions import Fraction
 
 import mpmath as mp
 import numpy as np
@@ -14,6 +13,7 @@ import privmix_opt as pm
 from privmix_opt.model.channel import Channel
 from privmix_opt.model.donors import Scorer, exposed_donors
 from privmix_opt.model.marker import read_markers
+from privmix_opt.model.schemes import most_exposed_donor
 
 weights = st.fractions(0, 6, max_denominator=3)
 frequencies = st.floats(-12, -0.31).map(lambda x: 10**x) | st.floats(0.01, 0.99)
@@ -107,14 +107,25 @@ def scorer(work, scored):
 
 @pytest.mark.parametrize(
     ("spare", "rough_work", "finely", "roughly"),
-    [(20, 1, [1, 4, 6], []), (19, 1, [1], [1, 4, 6]), (19, 10, [], [])],
+    [
+        (50, 1, [1, 4, 6, 8, 10], []),
+        (49, 1, [1], [1, 4, 6, 8, 10]),
+        (10, 11, [1, 4, 6, 8, 10], []),
+        (9, 11, [], []),
+    ],
 )
 def test_a_report_scores_only_what_it_can_afford(spare, rough_work, finely, roughly):
     fine, rough = [], []
-    channel = Channel([1, 1, 2, 0, 3, 2, Fraction(1, 2)])
+    channel = Channel([2, 2, 4, 0, 6, 4, 8, 10, 1])
     found = exposed_donors(channel, 0.125, scorer(10, fine), scorer(rough_work, rough), spare)
     assert (fine, rough) == (finely, roughly)
     if finely:
         assert (found[2], found[1]) == (0.125, close(pm.leakage([1], 0.25)))
     else:
         assert found == {}
+
+
+@given(st.sampled_from(["uniform", "binary"]), st.integers(1, 10), frequencies)
+def test_the_most_exposed_donor_of_a_scheme(scheme, K, p):
+    each = pm.donor_leakage(pm.scheme_weights(scheme, K), p)
+    assert most_exposed_donor(scheme, K, min(p, 1 - p)) == close(each.max())

@@ -48,8 +48,9 @@ def leak(
     depths = [] if depth is None else options.parse_counts(depth, "depth")
     total = require_few(len(counts) or 1, len(markers), len(depths) or 1)
 
+    from privmix_opt.model.donors import LEFT_OUT
     from privmix_opt.model.schemes import scheme_weights
-    from privmix_opt.sweeps.leak import Cases, view
+    from privmix_opt.sweeps.leak import Cases, exactly, view
     from privmix_opt.wetlab.sequencing import leak as sequenced
 
     given = None if alpha is None else as_weights(options.split_weights(alpha))
@@ -73,12 +74,17 @@ def leak(
         rows = ({**row, **model} for row in cases.rows())
     if donor_p is None and not run.pipette_error:  # otherwise the ceiling is no theorem
         rows = cases.with_linked(rows)
+    if donor_p is None:
+        scorer = partial(sequenced.scorer, run=run) if at_depth else exactly
+        rows = cases.with_donors(rows, total, scorer)
 
     title = f"Leakage, {model_title(ploidy, donor_p)}" if model else "Leakage"
     if target_error is not None:
         title += f", at the least depth that brings the owner's error to {target_error}"
     table = partial(sequenced.view, run=run) if at_depth else view
     done = destination.collect("leak", settings, rows, total, lambda done: [table(title, done)])
+    if donor_p is None and any(row["alpha"][1:] and "donor_leakage" not in row for row in done):
+        note(LEFT_OUT)
     if given and (remark := cases.near_miss()):
         note(remark)
     if at_depth and (remark := sequenced.warning(done)):

@@ -80,6 +80,7 @@ def panel(
             raise InputError("give -K, the number of donors, or --alpha, the weights to score")
         donors = len(weights) - 1
 
+    from privmix_opt.model.donors import LEFT_OUT
     from privmix_opt.search.result import donors_and_budget
     from privmix_opt.wetlab.panel.mixture import panel_mixture
     from privmix_opt.wetlab.panel.report import panel_report, sites_report
@@ -120,6 +121,10 @@ def panel(
         )
     equal, _ = donors_and_budget(donors, kappa, donors, "panel")
     destination.write(panel_report(result, donors, equal, run, settings, ploidy_assumed=assumed))
+    if K is not None and alpha is not None:
+        note("-K has no effect beside --alpha, whose weights were scored in place of a search")
+    if result.alpha[1:] and result.donor_leakage is None:
+        note(LEFT_OUT)
     if remark := warning(result.missed or 0, result.recovery_error or 0):
         note(remark)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from privmix_opt.cli import options, reads
-from privmix_opt.cli.output import Destination, progress, require_distinct
+from privmix_opt.cli.output import Destination, note, progress, require_distinct
 from privmix_opt.cli.panel_file import (
     ColumnName,
     File,
@@ -62,8 +62,10 @@ def recipe(
     if plot is not None:
         require_figure_path(plot)
 
+    from privmix_opt.model.donors import LEFT_OUT
     from privmix_opt.wetlab.recipe import recipe as model
-    from privmix_opt.wetlab.recipe.report import recipe_report, scoring_command
+    from privmix_opt.wetlab.recipe.menu import MAX_MENU_DEPTH
+    from privmix_opt.wetlab.recipe.report import exposure, recipe_report, scoring_command
 
     given = {"pipette_error": pipette_error, "error_rate": error_rate}
     given |= {"depth_variation": depth_variation, "molecules": molecules}
@@ -84,6 +86,12 @@ def recipe(
             recipe_report(found, request, source, defaults),
             f"\nTo score this mixture again:\n{scoring_command(found, request, source)}\n",
         )
+    if destination.format in ("csv", "json") and (remark := exposure(found)):
+        note(remark)  # the other formats have it in their words
+    if any(row.donor_leakage is None for row in found.menu):
+        note(LEFT_OUT)
+    if budget is not None and budget > MAX_MENU_DEPTH:
+        note(f"--depth {budget} has no effect: the menu ends at {MAX_MENU_DEPTH:,} reads a site")
     if plot is not None:  # last, so that a failed write costs only the plot
         from privmix_opt.figures.recipe import recipe_figure
 

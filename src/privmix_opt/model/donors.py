@@ -7,21 +7,24 @@ nothing. The heaviest need not leak most: in 2:2:2:1, the parity of Y reveals th
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from privmix_opt.errors import LimitError
 from privmix_opt.model.channel import Channel, read_channel
 from privmix_opt.model.inputs import Exact, Floats, Several, shaped_like
-from privmix_opt.model.marker import read_markers
+from privmix_opt.model.marker import Markers, read_markers
 from privmix_opt.model.weights import integer_weights
+
+LEFT_OUT = (
+    "what the donors leak is left out where it would pass a limit, or take much longer than the "
+    "rest. To score one donor, give that donor's weight first"
+)
 
 # Both are in the units of `Channel.work`.
 MAX_WORK = 10**10
 SPARE_WORK = 5 * 10**7  # what a command may spend on the donors, unasked: about a second
-
-Bits = TypeVar("Bits", float, Floats)
+_TIMES_THE_OWNER = 4  # besides that, it may spend this multiple of what the owner's leakage took
 
 
 def _as_owner(channel: Channel, weight: int) -> Channel:
@@ -81,24 +84,32 @@ def donor_leakage(alpha: Iterable[Exact], p: Exact | Several, *, ploidy: int = 1
 
 
 @dataclass(frozen=True)
-class Scorer(Generic[Bits]):
+class Scorer:
     """One way to find what a channel's owner leaks, and the work that it would take."""
 
-    bits: Callable[[Channel], Bits]
+    bits: Callable[[Channel], float]
     work: Callable[[Channel], float]
+
+
+def exact_scorer(markers: Markers, site_counts: Floats) -> Scorer:
+    """The total over the sites, for a lab that sees Y itself."""
+    return Scorer(
+        lambda channel: float(site_counts @ channel.leakage(markers)),
+        lambda channel: channel.work(len(markers)),
+    )
 
 
 def exposed_donors(
     channel: Channel,
-    own: Bits,
-    scorer: Scorer[Bits],
-    rough: Scorer[float] | None = None,
+    own: float,
+    scorer: Scorer,
+    rough: Scorer | None = None,
     spare: float = SPARE_WORK,
-) -> dict[int, Bits]:
+) -> dict[int, float]:
     """Score the donors who may be the most exposed, for a report that must stay quick.
 
-    The work allowed is ``spare`` more than it took ``scorer`` to find ``own``, the owner's leakage.
-    If that is not enough for every donor, ``rough`` picks the one who is scored.
+    ``own`` is the owner's leakage. If scoring every donor takes more work than ``spare``, then
+    ``rough`` picks the one who is scored.
 
     Returns
     -------
@@ -107,22 +118,23 @@ def exposed_donors(
         is no donor, or if the most exposed cannot be found within the limits.
     """
     if not channel.donors:
-        return {0: 0 * own} if len(channel.alpha) > 1 else {}
+        return {0: 0.0} if len(channel.alpha) > 1 else {}
     found = {channel.owner: own} if channel.owner in channel.donors else {}
     weights = sorted(set(channel.donors) - {channel.owner})
+    if not weights:
+        return found
 
-    def is_affordable(work: Callable[[Channel], float]) -> bool:
-        # No donor takes more work than the lightest, whom the reads must resolve most finely.
-        each = work(_as_owner(channel, weights[0]))
-        return len(weights) * each <= scorer.work(channel) + spare
+    def work(way: Scorer) -> float:
+        # Nobody takes much more work than the lightest, whom the reads must resolve most finely.
+        lightest = channel if channel.owner < weights[0] else _as_owner(channel, weights[0])
+        return len(weights) * way.work(lightest)
 
+    allowed = spare + _TIMES_THE_OWNER * scorer.work(channel)
     try:
-        if weights and not is_affordable(scorer.work):
-            if rough is None or not is_affordable(rough.work):
-                return {}
+        if rough and len(weights) > 1 and work(scorer) > spare and work(rough) <= allowed:
             weights = [max(weights, key=lambda weight: rough.bits(_as_owner(channel, weight)))]
-            if not is_affordable(scorer.work):
-                return {}
+        if work(scorer) > allowed:
+            return {}
         return found | {weight: scorer.bits(_as_owner(channel, weight)) for weight in weights}
     except LimitError:  # a donor's share or noise can pass a limit that the owner's does not
         return {}

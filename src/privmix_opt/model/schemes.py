@@ -65,6 +65,20 @@ def scheme_leakage(scheme: str, K: int, p: Exact | Several) -> PerFrequency:
     return shaped_like(p, np.array(nats) / LN2)
 
 
+def most_exposed_donor(scheme: str, K: int, p: float) -> float:
+    """What the last of K ≥ 1 donors leaks in the uniform or the binary scheme, at a folded p.
+
+    No other donor leaks more. In the binary scheme Y leaves a donor in doubt only if that donor's
+    bit and all lower ones could be a carry from X. For the last, that is the one output 2^(K−1).
+    """
+    if scheme == "uniform":
+        return float(scheme_leakage(scheme, K, p))
+    r = 1 - p
+    without, with_allele = p**K, r**K  # P(Y = 2^(K−1)), given that donor's allele
+    doubt = cells([[without, 1 - without, 0], [with_allele, 0, 1 - with_allele]], (r, p))
+    return float(doubt.sum()) / LN2
+
+
 def _uniform(K: int, p: float) -> float:
     """Lemma 8: the noise is Binomial(K, p)."""
     t = np.arange(1, K + 1)

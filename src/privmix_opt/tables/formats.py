@@ -22,6 +22,9 @@ FORMAT_VERSION = 1
 FORMATS = ("table", "csv", "json", "markdown", "latex")
 _EXTENSIONS = {".txt": "table", ".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 
+# CSV puts these last, so that they move no older column which only a later row has.
+_LATEST = ("donor_leakage",)
+
 
 def format_of(path: Path, default: str, hint: str = "") -> str:
     """The format that a file's extension names, or the default if it has none."""
@@ -138,6 +141,7 @@ class _Echo:
 
 def _csv(rows: Sequence[Row]) -> Iterator[str]:
     columns = list(dict.fromkeys(key for row in rows for key, _ in _flatten(row)))
+    columns.sort(key=_LATEST.__contains__)
     writer = csv.writer(_Echo())  # it quotes a carriage return only if its rows end in one
     flat = (map(_csv_field, map(dict(_flatten(row)).get, columns)) for row in rows)
     for fields in itertools.chain([columns], flat):

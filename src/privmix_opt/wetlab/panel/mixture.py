@@ -17,12 +17,8 @@ from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.channel import Channel, NearMiss, near_miss
-from privmix_opt.model.inputs import (
-    Exact,
-    Floats,
-    as_count,
-    as_kappa,
-)
+from privmix_opt.model.donors import exact_scorer, exposed_donors
+from privmix_opt.model.inputs import Exact, Floats, as_count, as_kappa
 from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.model.weights import as_weights
 from privmix_opt.search.result import donors_and_budget, ratio_of
@@ -30,6 +26,7 @@ from privmix_opt.search.scoring import work_per_output
 from privmix_opt.wetlab.frequencies.read import read_sites
 from privmix_opt.wetlab.panel.lower import lower_bounds
 from privmix_opt.wetlab.panel.search import MAX_K, MAX_WORK, best_mixture
+from privmix_opt.wetlab.sequencing.bins import binned_markers
 from privmix_opt.wetlab.sequencing.depth import as_depth, as_target
 from privmix_opt.wetlab.sequencing.run import read_run, require_one_depth
 from privmix_opt.wetlab.sequencing.sequencer import Sequencer
@@ -82,6 +79,9 @@ class PanelResult:
         The names of the errors that were too small to sample, and hold an upper bound.
     reading : str or None
         How the file was read, in one line. It is None for an array.
+    donor_leakage : float or None
+        As ``leakage``, for the most exposed donor. In a long panel, that donor is picked by rough
+        totals and then scored in full. It is None with no donor, or if it would pass a limit.
     """
 
     alpha: tuple[int | Fraction, ...]
@@ -104,6 +104,7 @@ class PanelResult:
     leakage_95: float | None = None
     upper_bounds: tuple[str, ...] = ()
     reading: str | None = None
+    donor_leakage: float | None = None
 
     @property
     def ratio(self) -> float | None:
@@ -239,8 +240,11 @@ def panel_mixture(
     if depth is None and target is None:
         own, equal = (channel.leakage(markers) for channel in channels)
         share = None if kappa is None else as_kappa(kappa)
+        total, rough = float(site_counts @ own), binned_markers(p, site_counts, ploidy)
+        scorers = exact_scorer(markers, site_counts), exact_scorer(*rough)
         return described(
-            leakage=float(site_counts @ own),
+            leakage=total,
+            donor_leakage=max(exposed_donors(channels[0], total, *scorers).values(), default=None),
             uniform=float(site_counts @ equal),
             lower=float(site_counts @ lower_bounds(int(K), p, site_counts, share, ploidy)),
             site_leakage=own[place],
@@ -253,8 +257,10 @@ def panel_mixture(
     sequencer, of_equal = (Sequencer(channel, run) for channel in channels)
     reads = (depth or 0) if target is None else spectrum.required_depth(sequencer, target)
     readout = spectrum.readout(sequencer, reads)
+    exposed = spectrum.donors(channels[0], readout.leakage, run, reads)
     return described(
         leakage=readout.leakage,
+        donor_leakage=max(exposed.values(), default=None),
         uniform=spectrum.leakage(of_equal, reads),
         lower=None,
         site_leakage=readout.by_marker["leakage"][place],

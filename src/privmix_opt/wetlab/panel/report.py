@@ -161,10 +161,14 @@ def _totals_view(
         rows[-1]["leakage"] = rounded(result.lower, 6)  # down, so that what is printed is a bound
     if run.pipette_error:
         rows[0]["leakage_95"] = result.leakage_95
+    if result.donor_leakage is not None:
+        rows[0]["donor_leakage"] = result.donor_leakage
+        rows[1]["donor_leakage"] = result.uniform if equal else None
     if not run.is_exact:
         rows = [as_estimates(row) for row in rows]
     columns = {
         "leakage": Column(header=rf"$\sum_s I(X_s;{_seen(result)}_s)$", unit="bits"),
+        "donor_leakage": leak.DONOR_COLUMN,
         "leakage_95": COLUMNS["leakage_95"],
         "ratio": Column("{leakage} over the lower bound", digits=4),
     }
@@ -255,8 +259,10 @@ def panel_report(
         row["note"] = _ASSUMED
     if result.depth is not None:
         row |= added_keys(result.missed, run.pipette_error, result.leakage_95, result.upper_bounds)
-    row["reading"] = result.reading
-    return Report("panel", settings, [row | run.coverage], views)
+    row |= {"reading": result.reading, **run.coverage}
+    if result.donor_leakage is not None:
+        row["donor_leakage"] = result.donor_leakage
+    return Report("panel", settings, [row], views)
 
 
 def sites_report(result: PanelResult, run: Run, settings: Row) -> Report:

@@ -61,6 +61,8 @@ class MenuRow:
         Whether this is the row that leaks least within the budget of reads.
     upper_bounds : tuple of str
         The names of the errors that were too small to sample, and hold an upper bound.
+    donor_leakage : float or None
+        As ``leakage``, for the most exposed donor. It is None if it would pass a limit.
     """
 
     alpha: Mixture
@@ -71,6 +73,7 @@ class MenuRow:
     missed: float
     chosen: bool
     upper_bounds: tuple[str, ...]
+    donor_leakage: float | None = None
 
 
 @dataclass(frozen=True)

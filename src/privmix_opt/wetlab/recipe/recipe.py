@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.channel import Channel
+from privmix_opt.model.donors import SPARE_WORK
 from privmix_opt.model.inputs import Exact, Floats, as_count, as_fraction, as_share, brief
 from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.wetlab.frequencies.read import read_sites
@@ -49,7 +50,7 @@ class Recipe:
 
     Attributes
     ----------
-    alpha, depth, leakage, leakage_95, recovery_error, missed
+    alpha, depth, leakage, leakage_95, recovery_error, missed, donor_leakage
         Those of the chosen row.
     percent : tuple of float
         Each person's share of the tube, the owner's first.
@@ -62,7 +63,8 @@ class Recipe:
         weights ``alpha``; the ``depth`` in reads a site; the ``leakage`` in bits over the panel, as
         a mean over tubes; ``leakage_95``, which 95% of tubes stay below; ``recovery_error``, the
         share of sites that she misreads; ``missed``, the share of her minor alleles that she
-        misses; ``chosen``; and ``upper_bounds``, the names of errors too small to sample.
+        misses; ``chosen``; ``upper_bounds``, the names of errors too small to sample; and
+        ``donor_leakage``, the bits that the most exposed donor leaks.
     sites, skipped, column, reading, ploidy
         As in :class:`PanelResult`.
     monomorphic : int
@@ -71,6 +73,8 @@ class Recipe:
         The chosen mixture's leakage if the lab reads ten times as deep as it was asked to.
     missed_uneven : float or None
         If no ``depth_variation`` was given: what the owner would miss with one of 50%.
+    exposed : tuple of int
+        The donors who leak more than the owner, as indices into ``alpha``. Ask them first.
     """
 
     alpha: Mixture
@@ -91,6 +95,8 @@ class Recipe:
     monomorphic: int
     leakage_tenfold: float = math.nan
     missed_uneven: float | None = None
+    donor_leakage: float | None = None
+    exposed: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -193,8 +199,15 @@ def find_recipe(
         pass
     # A heavy donor's error swamps the owner's signal, so even weights work where those do not.
     menu.consider(_evenest(K, total) for total in _SUMS if total < 2 * K)
-    table = menu.rows(K, advance)
-    (chosen,) = (row for row in table if row.chosen)
+    table = []
+    for row in menu.rows(K, advance):
+        channel = Channel(row.alpha, request.ploidy)
+        spare = math.inf if row.chosen else SPARE_WORK  # the chosen row needs every donor
+        donors = spectrum.donors(channel, row.leakage, request.bench.run, row.depth, spare)
+        table.append(replace(row, donor_leakage=max(donors.values(), default=None)))
+        if row.chosen:
+            chosen = table[-1]
+            exposed = [i for i, w in enumerate(row.alpha) if donors.get(w, 0) > row.leakage]
     shares = [weight / sum(chosen.alpha) for weight in chosen.alpha]
     missed_uneven = None
     if not request.bench.run.depth_variation:
@@ -212,7 +225,7 @@ def find_recipe(
         percent=tuple(100 * share for share in shares),
         nanograms=None if request.dna is None else tuple(request.dna * each for each in shares),
         unmixed=float(site_counts @ Channel([1], request.ploidy).leakage(markers)),
-        menu=table,
+        menu=tuple(table),
         sites=len(sites.p),
         skipped=sites.skipped,
         column=sites.column,
@@ -221,6 +234,8 @@ def find_recipe(
         monomorphic=int(np.count_nonzero(sites.p == 0)),
         leakage_tenfold=spectrum.leakage(_what_if(chosen, request), 10 * chosen.depth),
         missed_uneven=missed_uneven,
+        donor_leakage=chosen.donor_leakage,
+        exposed=tuple(exposed),
     )
 
 

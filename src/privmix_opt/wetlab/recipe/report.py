@@ -1,9 +1,9 @@
 """The tables of ``privmix recipe``."""
 
 import shlex
-from collections.abc import Collection
-from dataclasses import asdict
+from collections.abc import Collection, Iterable
 
+from privmix_opt.sweeps import leak
 from privmix_opt.tables.table import Column, Report, Row, View
 from privmix_opt.wetlab.panel.report import PEOPLE_COLUMNS, file_view, people, percentages
 from privmix_opt.wetlab.recipe.menu import MenuRow
@@ -16,6 +16,8 @@ from privmix_opt.wetlab.sequencing.report import (
     percent,
 )
 
+_KEYS = ("alpha", "depth", "leakage", "leakage_95", "recovery_error", "missed", "chosen")
+_SHOWN = ("alpha", "depth", "leakage", "leakage_95", "donor_leakage", "missed")
 _CAVEAT = (
     "The mixtures are the best found, and the figures are estimates. They assume that the owner "
     "knows her donors' genotypes, that the lab knows the true amounts but not those genotypes, "
@@ -33,15 +35,15 @@ def scoring_command(found: Recipe, request: Request, source: Row) -> str:
     return shlex.join(["privmix", "panel", source["file"], *words])
 
 
-def _figures(row: MenuRow) -> dict[str, object]:
-    return {key: value for key, value in asdict(row).items() if key != "upper_bounds"}
+def _figures(row: MenuRow, keys: Iterable[str]) -> dict[str, object]:
+    return {key: getattr(row, key) for key in keys}
 
 
 def _row(row: MenuRow, found: Recipe, dna: float | None, if_chosen: Row) -> Row:
     """A row for programs. Each stands alone, for the sake of CSV."""
     shares = percentages(row.alpha)
     return {
-        **_figures(row),
+        **_figures(row, _KEYS),
         "percent": shares,
         **({} if dna is None else {"nanograms": [dna * share / 100 for share in shares]}),
         "unmixed": found.unmixed,
@@ -51,6 +53,7 @@ def _row(row: MenuRow, found: Recipe, dna: float | None, if_chosen: Row) -> Row:
         "reading": found.reading,
         **({"upper_bounds": row.upper_bounds} if row.upper_bounds else {}),
         **(if_chosen if row.chosen else {}),
+        **({} if row.donor_leakage is None else {"donor_leakage": row.donor_leakage}),
     }
 
 
@@ -60,7 +63,7 @@ def _on_average(request: Request) -> str:
 
 def _menu_view(found: Recipe, request: Request) -> View:
     rows = [
-        as_estimates(_figures(row), row.upper_bounds) | {"chosen": row.chosen or None}
+        as_estimates(_figures(row, _SHOWN), row.upper_bounds) | {"chosen": row.chosen or None}
         for row in found.menu
     ]
     budget = request.bench.budget
@@ -69,9 +72,9 @@ def _menu_view(found: Recipe, request: Request) -> View:
         "alpha": Column("the weights, the owner's first"),
         "depth": Column(f"the reads at each site{_on_average(request)}", "$N$"),
         "leakage": Column(
-            "what the lab learns from all sites, as a mean over tubes", "$I$", "bits"
+            "what all sites tell the lab about the owner, as a mean over tubes", "$I$", "bits"
         ),
-        "recovery_error": Column("the share of sites that the owner misreads", r"$P_\mathrm{err}$"),
+        "donor_leakage": leak.DONOR_COLUMN,
         "chosen": Column(f"the row that leaks least{within}"),
         **COLUMNS,
     }
@@ -85,6 +88,23 @@ def _menu_view(found: Recipe, request: Request) -> View:
 def _bits(value: float) -> str:
     value = estimate(value)
     return f"{value:,}" if isinstance(value, int) else f"{value:#.{ESTIMATE_DIGITS}g}"
+
+
+def exposure(found: Recipe) -> str | None:
+    """The words for a recipe that hides the owner at some donors' cost."""
+    if not found.exposed or found.donor_leakage is None:
+        return None
+    *others, last = map(str, found.exposed)
+    bits = f"{_bits(found.donor_leakage)} bits"
+    if not others:
+        return (
+            f"This mixture exposes donor {last} more than the owner: that donor leaks about "
+            f"{bits}, and should be asked first."
+        )
+    return (
+        f"This mixture exposes donors {', '.join(others)} and {last} more than the owner: they "
+        f"leak up to about {bits} each, and should be asked first."
+    )
 
 
 def _tube_view(found: Recipe, request: Request) -> View:
@@ -109,6 +129,8 @@ def _tube_view(found: Recipe, request: Request) -> View:
         "The lab picks the depth, and with ten times the reads it could learn about "
         f"{_bits(found.leakage_tenfold)} bits."
     )
+    if remark := exposure(found):
+        closing.append(remark)
     if min(found.alpha) < found.alpha[0]:
         closing.append("Donor 1 gives less than the owner, so that this depth is enough for her.")
     affordable = (row for row in found.menu if row.depth <= chosen.depth)

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from privmix_opt.model.channel import Channel
+from privmix_opt.model.donors import Scorer
+from privmix_opt.model.marker import Marker
 from privmix_opt.sweeps import leak
 from privmix_opt.tables.table import Column, Row, View
 from privmix_opt.wetlab.sequencing import report
@@ -15,15 +17,25 @@ from privmix_opt.wetlab.sequencing.sequencer import Sequencer
 from privmix_opt.wetlab.sequencing.spectrum import Spectrum
 
 _SETTINGS = ("depth", "error_rate", "pipette_error", "depth_variation", "molecules")
-_ORDER = ("alpha", "p", *_SETTINGS, "leakage", "leakage_95", "recovery_error", "missed", "linked")
+_FIGURES = ("leakage", "leakage_95", "donor_leakage", "recovery_error", "missed", "linked")
 _COLUMNS = {**leak.COLUMNS, **report.COLUMNS} | {
     "depth": Column("the number of reads", "$N$"),
     "error_rate": Column("the chance that a read is wrong", "$e$"),
     "leakage": Column("what the reads tell the lab about the owner", "$I(X;C)$", "bits"),
+    "donor_leakage": leak.DONOR_COLUMN,
     "recovery_error": Column(
         "the chance that the owner misreads her genotype", r"$P_\mathrm{err}$"
     ),
 }
+
+
+def _site(marker: Marker) -> Spectrum:
+    return Spectrum(marker.folded().as_batch(), np.ones(1))
+
+
+def scorer(marker: Marker, row: Row, run: Run) -> Scorer:
+    """How one of :func:`rows` was scored."""
+    return _site(marker).scorer(run, row["depth"])
 
 
 def rows(
@@ -36,7 +48,7 @@ def rows(
     for channel in cases.channels():
         sequencer = Sequencer(channel, run)
         for marker in cases.markers:
-            site = Spectrum(marker.folded().as_batch(), np.ones(1))
+            site = _site(marker)
             for depth in depths if target is None else [site.required_depth(sequencer, target)]:
                 read = site.readout(sequencer, depth)
                 yield {
@@ -56,7 +68,9 @@ def rows(
 
 def view(title: str, rows: Sequence[Row], run: Run) -> View:
     """The rows for people, with only as many digits as the run gives them."""
-    table = leak.view(title, rows, {key: _COLUMNS[key] for key in _ORDER})
+    table = leak.view(
+        title, rows, {key: _COLUMNS[key] for key in ("alpha", "p", *_SETTINGS, *_FIGURES)}
+    )
     if not run.is_exact:
         bounds = (row.get("upper_bounds", ()) for row in rows)
         shown = list(map(report.as_estimates, table.rows, bounds))

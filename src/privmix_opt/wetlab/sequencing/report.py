@@ -10,7 +10,7 @@ from privmix_opt.wetlab.sequencing.run import Run
 ESTIMATE_DIGITS = 2
 _SAMPLED = "The figures are estimates: means over sampled tubes, whose true amounts the lab knows."
 _PERFECT_PIPETTES = "This assumes perfect pipettes: for real ones, give --pipette-error."
-_ESTIMATED = ("leakage", "leakage_95", "recovery_error", "missed")
+_ESTIMATED = ("leakage", "donor_leakage", "leakage_95", "recovery_error", "missed")
 _TOO_SMALL = "An upper bound: the error is too small to sample."
 _MOST_MISSED = 0.05
 _MOST_MISREAD = 0.2
@@ -19,7 +19,7 @@ COLUMNS = {
     "pipette_error": Column("the coefficient of variation of each person's amount", "$c$"),
     "depth_variation": Column("the coefficient of variation of the sites' depths", "$v$"),
     "molecules": Column("the distinct molecules that are read at a site", "$M$"),
-    "leakage_95": Column("the leakage that 95% of tubes stay below", "$I_{95}$", "bits"),
+    "leakage_95": Column("the owner's leakage that 95% of tubes stay below", "$I_{95}$", "bits"),
     "missed": Column(
         "the chance that the owner finds no minor allele where she carries one",
         r"$P_\mathrm{miss}$",
@@ -49,8 +49,8 @@ def estimate(value: float) -> int | float:
 
 def as_estimates(row: Row, upper_bounds: tuple[str, ...] = ()) -> dict[str, Any]:
     """A row for people, with its sampled figures rounded, and a footnote on each bound."""
-    shown = {key: estimate(value) if key in _ESTIMATED else value for key, value in row.items()}
-    return shown | {key: Marked(shown[key], _TOO_SMALL) for key in upper_bounds}
+    shown = {key: estimate(x) if x and key in _ESTIMATED else x for key, x in row.items()}
+    return shown | {key: Marked(shown[key], _TOO_SMALL) for key in upper_bounds if key in row}
 
 
 def percent(share: float) -> str:

@@ -100,21 +100,23 @@ class Sequencer:
         costly = work > _COSTLY_TUBE or self.run.depth_variation  # each is read at several depths
         return self.sampling.leakage_tubes // (4 if costly else 1), work
 
-    def require_affordable(self, count: int, depth: int) -> None:
-        """Refuse the figures at ``count`` frequencies if they would take many minutes."""
+    def work(self, count: int, depth: int) -> float:
+        """About how long the figures at ``count`` frequencies take, in cells."""
         outputs = len(self._theta)
         if self.run.pipette_error:
             tails = 100 * outputs * self.sampling.share_bins
-            work = count * (tails + (math.prod(self._leakage_tubes(depth)) / 100 if depth else 0))
-        else:
-            binomials = outputs * min(depth + 1, 2 * _reach(depth))
-            passes = math.ceil(count / self._rows)
-            work = binomials * (10 * passes + count / 50) + count * (depth + 4 * outputs)
-        if work > MAX_WORK:
+            return count * (tails + (math.prod(self._leakage_tubes(depth)) / 100 if depth else 0))
+        binomials = outputs * min(depth + 1, 2 * _reach(depth))
+        passes = math.ceil(count / self._rows)
+        return binomials * (10 * passes + count / 50) + count * (depth + 4 * outputs)
+
+    def require_affordable(self, count: int, depth: int) -> None:
+        """Refuse the figures at ``count`` frequencies if they would take many minutes."""
+        if (work := self.work(count, depth)) > MAX_WORK:
             raise LimitError(
                 f"work at a finite depth is limited to {MAX_WORK:.0e} operations, and depth "
-                f"{depth:,} with {outputs:,} values of Y and {count:,} of p needs {work:.1e}: "
-                "give a lower --depth, or round the frequencies"
+                f"{depth:,} with {len(self._theta):,} values of Y and {count:,} of p needs "
+                f"{work:.1e}: give a lower --depth, or round the frequencies"
             )
 
     def leakage_by_tube(self, markers: Markers, depth: int) -> Floats:

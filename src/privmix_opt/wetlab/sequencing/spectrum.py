@@ -20,12 +20,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from privmix_opt.errors import LimitError
+from privmix_opt.model.channel import Channel
+from privmix_opt.model.donors import SPARE_WORK, Scorer, exposed_donors
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Markers
 from privmix_opt.wetlab.sequencing.bins import binned, fourth_root, groups
 from privmix_opt.wetlab.sequencing.guess import blind_error
-from privmix_opt.wetlab.sequencing.pipette import allele_frequency
-from privmix_opt.wetlab.sequencing.run import MAX_DEPTH
+from privmix_opt.wetlab.sequencing.pipette import FINE, ROUGH, Sampling, allele_frequency
+from privmix_opt.wetlab.sequencing.run import MAX_DEPTH, Run
 from privmix_opt.wetlab.sequencing.sequencer import Sequencer
 
 RESOLUTION = 1e-4  # the least chance of missing an allele that the sampled tubes can show
@@ -148,17 +150,36 @@ class Spectrum:
         """The total in bits, as a mean over the tubes."""
         return float(self.site_counts @ self.leakage_by_marker(sequencer, depth))
 
+    def scorer(self, run: Run, depth: int, sampling: Sampling = FINE) -> Scorer:
+        """:meth:`leakage` as a function of the channel."""
+        count = self._knots(run, sampling) or len(self.markers)
+        return Scorer(
+            lambda channel: self.leakage(Sequencer(channel, run, sampling), depth),
+            lambda channel: Sequencer(channel, run, sampling).work(count, depth),
+        )
+
+    def donors(
+        self, channel: Channel, own: float, run: Run, depth: int, spare: float = SPARE_WORK
+    ) -> dict[int, float]:
+        """:func:`exposed_donors` over these sites."""
+        sketch = Spectrum(self.markers, self.site_counts, approximate=True)
+        rough = sketch.scorer(run, depth, ROUGH)
+        return exposed_donors(channel, own, self.scorer(run, depth), rough, spare)
+
     def leakage_by_marker(self, sequencer: Sequencer, depth: int) -> Floats:
         """The same for one site at each marker."""
         return self._leakage(sequencer, depth)[0]
 
+    def _knots(self, run: Run, sampling: Sampling) -> int | None:
+        """The number of frequencies at which the leakage is taken, or None for all of them."""
+        # With perfect pipettes there is one tube, so more frequencies are affordable.
+        knots = sampling.leakage_frequencies if run.pipette_error else sampling.error_frequencies
+        return knots if self._approximate and self._exceeds(knots) else None
+
     def _leakage(self, sequencer: Sequencer, depth: int) -> tuple[Floats, Floats]:
         """The mean over the tubes at each marker, and the total over the sites in each tube."""
-        sampling = sequencer.sampling
-        knots = sampling.leakage_frequencies
-        if not sequencer.run.pipette_error:  # one tube, so more frequencies are affordable
-            knots = sampling.error_frequencies
-        if not (self._approximate and depth and self._exceeds(knots)):
+        knots = self._knots(sequencer.run, sequencer.sampling)
+        if not (knots and depth):
             bits = sequencer.leakage_by_tube(self.markers, depth)
             return bits.mean(axis=0), np.array([self.site_counts @ tube for tube in bits])
         return self._interpolated(sequencer, depth, knots)
