@@ -171,6 +171,16 @@ def support_bound(
     ploidy, donor_p
         As for :func:`leakage`.
 
+    Returns
+    -------
+    float
+        The bound in bits.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Section VII-C, which poses the constraint. This bound is ours.
+
     Examples
     --------
     >>> round(support_bound(8, 0.4, 0.05), 9)

@@ -100,6 +100,18 @@ def best_closed_form(K: int, markers: Markers) -> Floats:
 def geometric_bound(K: int, p: Exact | Several) -> PerFrequency:
     """Theorem 2, in bits: I(X; X+G) for geometric noise G with P(G=0) = (1−p)^K.
 
+    Returns
+    -------
+    float or array
+        The bound in bits, with the shape of ``p``.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Theorem 2.
+
+    Examples
+    --------
     >>> print(f"{geometric_bound(15, 0.25):.6g}  {geometric_bound(60, 0.5):.6g}")
     0.0041841  4.33681e-19
     """
@@ -114,6 +126,13 @@ def two_sided_bound(
     In the paper's model it is never weaker than Theorem 2, and is attained at K = 1 and at p = ½.
     ``ploidy`` and ``donor_p`` are as for :func:`leakage`.
 
+    Returns
+    -------
+    float or array
+        The bound in bits, with the shape of ``p``.
+
+    Examples
+    --------
     >>> round(two_sided_bound(5, 0.5), 12)
     0.03125
     """
@@ -125,6 +144,18 @@ def zero_output_bound(K: int, p: Exact | Several) -> PerFrequency:
 
     The paper prints the exponent K, which is too strong: P(Y=0) needs X = 0 as well.
 
+    Returns
+    -------
+    float or array
+        The bound in bits, with the shape of ``p``.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Appendix A.
+
+    Examples
+    --------
     >>> round(zero_output_bound(5, 0.5), 12)
     0.015625
     """
@@ -135,6 +166,18 @@ def zero_output_bound(K: int, p: Exact | Several) -> PerFrequency:
 def entropy_bound(K: int, p: Exact | Several) -> PerFrequency:
     """Lemma 5, in bits: H(p) − 1 + p^(K+1) + (1−p)^(K+1), or 0 where that is negative.
 
+    Returns
+    -------
+    float or array
+        The bound in bits, with the shape of ``p``.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Lemma 5.
+
+    Examples
+    --------
     >>> entropy_bound(5, [0.25, 0.5])
     array([0.     , 0.03125])
     """

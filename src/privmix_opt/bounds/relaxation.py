@@ -54,6 +54,11 @@ class Relaxation:
     ploidy, donor_p
         As for :func:`leakage`.
 
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Section V and Lemma 4. The programs ``at_most`` and ``all`` are ours.
+
     Examples
     --------
     >>> model = Relaxation(K=5, p=0.25, n=20)
@@ -190,6 +195,15 @@ class Relaxation:
 
         p and β are symbols. The added constraints must be affine, and enter with their numbers.
 
+        Returns
+        -------
+        SymbolicForm
+            It has the symbols ``p``, ``beta`` and ``q``; the ``objective`` and ``lagrangian`` in
+            nats; the ``constraints`` and their ``multipliers`` by name; and the equations
+            ``stationarity`` and ``slackness``.
+
+        Examples
+        --------
         >>> form = Relaxation(K=5, p=0.25, n=3).symbolic()
         >>> form.constraints["first"], form.multipliers["first"]
         (Eq(q0, beta), v2)
@@ -209,6 +223,12 @@ class Relaxation:
         ----------
         solver : {"ECOS", "CLARABEL", "SCS"}, optional
             By default those that are installed are tried in this order, until one answers.
+
+        Returns
+        -------
+        Solution
+            The least leakage that the program allows, the pmf that attains it, the duals, and the
+            certified bound.
 
         Raises
         ------

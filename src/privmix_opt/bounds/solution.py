@@ -105,6 +105,11 @@ class Solution:
         ``at_most`` covers the mixtures whose noise ends at n. With added constraints it covers the
         noise laws that meet them, and it is up to you to show that your mixtures do. The program
         ``epsilon`` has no certificate.
+
+        Returns
+        -------
+        dict
+            The content of a certificate's file.
         """
         if self._certificate is None:
             raise InputError(f"this solution has no certificate: {' '.join(self.notes)}")

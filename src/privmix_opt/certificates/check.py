@@ -77,6 +77,11 @@ def check_certificate(
         Replay an optimum in ball arithmetic alone, which loads no Numba. Otherwise a long replay
         runs in doubles that are rounded to the safe side, and is hundreds of times quicker.
 
+    Returns
+    -------
+    CertificateCheck
+        Whether it ``passed``, and the ``bound`` that was proven.
+
     Raises
     ------
     InputError

@@ -90,6 +90,11 @@ def curves(
         Whether the vertical axis is logarithmic. It then leaves out the zeros at p = 0.
     ax : Axes, optional
         Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     table = _checked(table)
     names = _default_columns(table) if columns is None else _names(table, columns, "columns")
@@ -126,6 +131,11 @@ def ratios(
         As for :func:`curves`. By default every method is drawn or, if both K and p vary, ``upper``.
     to : str
         The column to divide by.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     table = _checked(table)
     if columns is None:

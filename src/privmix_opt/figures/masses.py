@@ -36,6 +36,11 @@ def pmf(
         Its name in the legend.
     ax : Axes, optional
         Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     y = _numbers(masses, "masses")
     x = np.arange(len(y), dtype=float) if values is None else _numbers(values, "values")
@@ -75,6 +80,11 @@ def channel(
         Where to draw. By default, on a new figure.
     ploidy, donor_p : optional
         As for :func:`~privmix_opt.leakage`.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     marker = read_unfolded_marker(p, ploidy, donor_p).as_batch()
     mixture = read_channel(alpha, marker)

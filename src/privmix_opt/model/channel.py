@@ -266,11 +266,21 @@ def leakage(
         With ``owner``, one law for all the donors, or one for each in the order of ``alpha``. By
         default it is the owner's.
 
+    Returns
+    -------
+    float or array
+        The bits, with the shape of ``p``. With ``owner`` it is one float.
+
     Warns
     -----
     UserWarning
         If the weights only nearly meet, as rounded percentages do. The result is for the weights
         as given. The warning names the nearby whole-number ratio, and what that leaks.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Section II.
 
     Examples
     --------
@@ -306,6 +316,13 @@ def channel_matrix(
     :func:`noise_pmf`, y is in units of α₀, and an output whose probabilities are all 0 in floating
     point is left out. Where floats could not tell two outputs apart, the labels are fractions.
 
+    Returns
+    -------
+    DataFrame
+        The probabilities. Its index is named ``x`` and its columns ``y``, and each row sums to 1.
+
+    Examples
+    --------
     >>> channel_matrix([1, 1, 1], 0.5)
     y     0     1     2     3
     x
@@ -336,6 +353,15 @@ def noise_pmf(
     Here p is not folded. Sums are merged exactly, and only then rounded to floats. A value whose
     probability is 0 in floating point is left out.
 
+    Returns
+    -------
+    values : array
+        The values of the noise, in rising order.
+    masses : array
+        The probability of each.
+
+    Examples
+    --------
     >>> noise_pmf([2, 1, 1], 0.5)
     (array([0. , 0.5, 1. ]), array([0.25, 0.5 , 0.25]))
     """

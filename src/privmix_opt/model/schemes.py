@@ -40,6 +40,18 @@ SCHEMES = tuple(_WEIGHT)
 def scheme_weights(scheme: str, K: int) -> list[int]:
     """The weights, α₀ first, of the ``"uniform"``, ``"linear"`` or ``"binary"`` scheme.
 
+    Returns
+    -------
+    list of int
+        The owner's weight of 1, then those of the K donors.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Sections II and VI.
+
+    Examples
+    --------
     >>> scheme_weights("binary", 5)
     [1, 1, 2, 4, 8, 16]
     """
@@ -54,6 +66,18 @@ def scheme_leakage(scheme: str, K: int, p: Exact | Several) -> PerFrequency:
 
     The uniform and binary schemes use the closed forms of Lemmas 8 and 6, and need no pmf.
 
+    Returns
+    -------
+    float or array
+        The bits, with the shape of ``p``.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Lemmas 6 and 8.
+
+    Examples
+    --------
     >>> round(scheme_leakage("binary", 200, 0.5) * 2**200, 10)
     1.0
     """

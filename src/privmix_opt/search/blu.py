@@ -123,6 +123,18 @@ def blu(K: int, p: Exact, *, kappa: Exact | None = None) -> SearchResult:
     ``alpha`` is sorted. K is limited to 200. With ``kappa``, the owner's least share α₀/Σα, the
     doubling donors that do not fit go unused.
 
+    Returns
+    -------
+    SearchResult
+        The mixture and its leakage, with ``L`` and ``U``.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Section VI, Lemma 10 and Algorithm 1.
+
+    Examples
+    --------
     >>> found = blu(8, 0.3)
     >>> found.alpha, found.L, found.U
     ((1, 1, 1, 2, 2, 3, 4, 5, 6), 6, 0)

@@ -99,6 +99,16 @@ def exhaustive(
     donor_p : number, optional
         The allele frequency among the donors. By default it is ``p``.
 
+    Returns
+    -------
+    SearchResult
+        The mixture and its leakage. Its ``status`` is ``"enumerated"``.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Section II and Figure 2.
+
     Examples
     --------
     >>> exhaustive(5, 0.25).alpha

@@ -95,6 +95,11 @@ class SearchResult:
 
         :func:`check_certificate` proves them again, apart from the search. Any other search
         proves nothing, and raises :class:`InputError`.
+
+        Returns
+        -------
+        dict
+            The content of a certificate's file.
         """
         from privmix_opt.bounds.certified import certify  # it loads SciPy
         from privmix_opt.certificates.optimum_file import OptimumCertificate

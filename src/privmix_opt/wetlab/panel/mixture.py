@@ -179,6 +179,12 @@ def panel_mixture(
         As for :func:`depth_leakage`. Each needs a depth or a target error. The search takes no
         account of them, and :func:`recipe` does.
 
+    Returns
+    -------
+    PanelResult
+        The mixture and its leakage, in total and at each site. Without a depth, it has a lower
+        bound too.
+
     Warns
     -----
     UserWarning

@@ -281,6 +281,11 @@ def recipe(
     depth_variation, molecules : optional
         As for :func:`depth_leakage`. :func:`decode` measures both on an earlier tube.
 
+    Returns
+    -------
+    Recipe
+        The mixture to pipette, its depth and its figures, and the menu that it was chosen from.
+
     Warns
     -----
     UserWarning

@@ -83,6 +83,11 @@ def depth_leakage(
         The distinct molecules that the reads are drawn from. By default there is no limit. Few
         molecules raise :func:`recovery_error`. To be safe, they do not lower the leakage.
 
+    Returns
+    -------
+    float or array
+        I(X;C) in bits for the count C of reads, with the shape of ``p``.
+
     Examples
     --------
     >>> round(depth_leakage([1, 1, 1, 2, 3, 4], 0.25, 30, error_rate=0.001), 10)
@@ -121,6 +126,11 @@ def recovery_error(
     With ``molecules`` the result is an approximation. It is too high where read errors matter
     most, at a rare allele with very few molecules.
 
+    Returns
+    -------
+    float or array
+        The probability, with the shape of ``p``.
+
     Examples
     --------
     >>> for depth in 30, 1000, 10_000:
@@ -152,6 +162,11 @@ def required_depth(
     Every greater depth reaches the target too. The answer is 0 where the owner reaches it by
     guessing the commonest genotype unseen. This assumes perfect pipettes, even depth and plenty
     of molecules. For a real run, give :func:`panel_mixture` a ``target_error``.
+
+    Returns
+    -------
+    int or array
+        The number of reads, with the shape of ``p``.
 
     Raises
     ------
