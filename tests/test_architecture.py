@@ -118,6 +118,6 @@ def test_the_checker_loads_no_solver(name):
 
 def test_a_plain_replay_loads_no_numba_however_long_it_is():
     path = Path(__file__).parent / "certificates/stored/v2-optimum.json"
-    impatient = "import privmix_opt.certificates.optimum as o; o._BEFORE_LOADING = 1\n"
+    impatient = "import privmix_opt.certificates.optimum as o; o._NODES_IN_BALLS = 1\n"
     assert "numba" in modules_loaded_by("check", path, "--time-limit", "inf", first=impatient)
     assert "numba" not in modules_loaded_by("check", path, "--plain", first=impatient)

@@ -7,6 +7,7 @@ import sys
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
+from types import SimpleNamespace
 
 import oracles
 import pytest
@@ -52,7 +53,7 @@ def check(fields, plain=True):
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr(optimum, "_nodes_worth_trying", lambda: 1)
+    monkeypatch.setattr(optimum, "_NODES_IN_BALLS", 1)
 
 
 @pytest.mark.parametrize(
@@ -85,13 +86,25 @@ def test_the_statement_says_when_doubles_were_used(quick):
     assert "doubles" in pm.check_certificate(SMALL).statement
 
 
-def test_ball_arithmetic_tries_for_longer_while_the_quick_replay_is_not_loaded(monkeypatch):
+def test_what_is_checked_does_not_depend_on_what_was_checked_before(monkeypatch):
     name = "privmix_opt.certificates.optimum_quick"
     __import__(name)
-    monkeypatch.setattr(optimum, "_BEFORE_STARTING", 1)
-    assert "doubles" in check(SMALL, plain=False).statement
+    once_loaded = check(GOOD, plain=False)
     monkeypatch.delitem(sys.modules, name)
-    assert "doubles" not in check(SMALL, plain=False).statement
+    assert check(GOOD, plain=False) == once_loaded
+
+
+def test_doubles_alone_tell_apart_the_near_ties_of_many_donors(quick, monkeypatch):
+    from privmix_opt.certificates.optimum_quick import QuickWalk
+
+    calls, advance = itertools.count(), QuickWalk.advance
+
+    def counted(walk, work):
+        assert next(calls) < 5
+        return advance(walk, work)
+
+    monkeypatch.setattr(QuickWalk, "advance", counted)
+    assert check(certificate(100, [1] * 100 + [2], "1/10000"), plain=False).passed
 
 
 @pytest.mark.parametrize(
@@ -308,6 +321,17 @@ def test_a_replay_that_runs_out_of_time_decides_nothing():
     assert (checked.passed, checked.bound, checked.stopped_by) == (False, 0, "time_limit")
     assert checked.statement.startswith("Nothing was decided: the replay did not finish in the")
     assert "of 0.02 s. Give it longer with --time-limit" in checked.statement
+
+
+def test_the_time_to_load_the_quick_replay_is_not_counted(monkeypatch):
+    times = iter([100, 101, 150, 158, 160])
+    monkeypatch.setattr(optimum_balls, "time", SimpleNamespace(monotonic=lambda: next(times)))
+    clock = Clock(10)
+    with clock.paused():
+        pass
+    clock.tick()
+    with pytest.raises(optimum_balls.UndecidedError):
+        clock.tick()
 
 
 def test_memory_is_bounded(monkeypatch):

@@ -63,9 +63,7 @@ class Reference:
         (K, m, budget, with_oversized), claim = self.tree, self.claim
         to_come, top = K - len(prefix), self.d * (sum(prefix) + m)
         if not to_come:
-            *before, a = prefix
-            between = sum(map(self.cell, self.outputs(prefix)[a:-a]))
-            if self.ends[tuple(before), a] + between < claim:
+            if sum(map(self.cell, self.outputs(prefix))) < claim:
                 self.unclosed.append(prefix)
             return
         for a in range(max(prefix, default=1), top + 2):

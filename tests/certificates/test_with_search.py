@@ -32,7 +32,7 @@ def passes(certificate, bound, plain):
 
 @pytest.fixture(autouse=True)
 def quick_from_the_start(monkeypatch):
-    monkeypatch.setattr(optimum, "_nodes_worth_trying", lambda: 1)
+    monkeypatch.setattr(optimum, "_NODES_IN_BALLS", 1)
 
 
 @settings(max_examples=80)

@@ -24,7 +24,6 @@ overlap is false, so every test here asks for what must be shown. All costs are 
 """
 
 import math
-import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -42,8 +41,7 @@ from privmix_opt.model.inputs import as_fraction
 from privmix_opt.model.marker import Marker
 
 OPTIMAL_WITHIN = Fraction(1, 10**9)
-# The nodes that Arb tries alone: about as long as the quick replay takes to load, or to start.
-_BEFORE_LOADING, _BEFORE_STARTING = 20_000, 30
+_NODES_IN_BALLS = 500  # a tree this small is not worth loading the quick replay for
 _RUNS_SHOWN = 40
 
 
@@ -75,7 +73,7 @@ def prove(certificate: OptimumCertificate, clock: Clock, plain: bool) -> str:
         used_doubles = False
         for tree in trees_to_walk(K, marker, kappa, claim, balls):
             walk = Walk(tree, claim, balls)
-            if not walk.close(most_nodes=math.inf if plain else _nodes_worth_trying()):
+            if not walk.close(most_nodes=math.inf if plain else _NODES_IN_BALLS):
                 walk.close_quickly(marker)
                 used_doubles = True
         return _statement(certificate, used_doubles)
@@ -88,11 +86,6 @@ def _follows_from_relaxation(certificate: OptimumCertificate) -> bool:
         and relaxation.covers(witness, certificate.K, certificate.marker, certificate.kappa)
         and relaxation.implies(relaxation.proven_bound(witness), certificate.bound)
     )
-
-
-def _nodes_worth_trying() -> int:
-    is_loaded = f"{__package__}.optimum_quick" in sys.modules
-    return _BEFORE_STARTING if is_loaded else _BEFORE_LOADING
 
 
 class Tree(NamedTuple):
@@ -224,8 +217,10 @@ class Walk:
 
     def close_quickly(self, marker: Marker) -> None:
         """Close the root: in doubles where they are sure, and here wherever they are not."""
-        from privmix_opt.certificates.optimum_quick import QuickWalk  # it loads Numba
+        with self.balls.clock.paused():  # or the first certificate in a file would have less time
+            from privmix_opt.certificates.optimum_quick import QuickWalk, load
 
+            load(marker.ploidy)
         claim, ladder = float(self.claim.upper()), float(self.ladder.lower())
         for branch in QuickWalk(*self.tree, marker, claim, ladder).open_branches(self.balls.tick):
             self.close(branch)

@@ -3,7 +3,8 @@
 import math
 import numbers
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeAlias
@@ -47,6 +48,13 @@ class Clock:
                 "it longer with --time-limit (time_limit in Python), where inf sets no limit",
             )
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave the time of this block out of the count."""
+        paused_at = time.monotonic()
+        yield
+        self._started += time.monotonic() - paused_at
+
 
 def precision_for(marker: Marker, bits: Fraction) -> int:
     """Enough to resolve so small a leakage, and the rarest genotype beside 1.
@@ -68,7 +76,7 @@ class Balls:
     """
 
     def __init__(self, marker: Marker, clock: Clock) -> None:
-        self.d, self.tick = marker.ploidy, clock.tick
+        self.d, self.clock, self.tick = marker.ploidy, clock, clock.tick
         self.owner = [ball(chance) for chance in marker.exact_owner]
         self.donor = [ball(chance) for chance in marker.exact_donor]
 

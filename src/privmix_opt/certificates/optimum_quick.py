@@ -23,6 +23,8 @@ the order written. With u = 2⁻⁵³, K ≤ 1,000 and at most 2²⁴ outputs, t
 
 import math
 from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -92,7 +94,8 @@ class QuickWalk:
         owner, donor = marker.owner, marker.donor
         lowest, highest = (np.cumprod([1, *[chance] * K]) for chance in (donor[0], donor[-1]))
         one_donor = donor[1] * float(lowest[-2]), donor[-2] * float(highest[-2])
-        goal, cutoff = claim * (1 + _SUM_ERROR), claim / 10
+        # Among many donors one weight changes the leakage so little that even small cells matter.
+        goal, cutoff = claim * (1 + _SUM_ERROR), claim / max(10, K * K / 25)
         budget = float(min(budget, _AMPLE))
         self._case = _Case(
             K, m, budget, with_oversized, owner, donor, *one_donor, ladder, goal, cutoff
@@ -118,6 +121,13 @@ class QuickWalk:
         """Walk on for so much work, or until a branch stays open, which is then returned."""
         self.depth, length = _walk(self._case, self.path, self._pmfs, self.depth, work)
         return tuple((self.path["a"][:length] - 1).tolist())
+
+
+@cache
+def load(ploidy: int) -> None:
+    """Load the walk's machine code, or compile it if this is the first run."""
+    half = Fraction(1, 2)
+    QuickWalk(1, 1, math.inf, False, Marker(half, half, ploidy), 1.0, 0.0).advance(0)
 
 
 @kernel
@@ -182,10 +192,10 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
             for i in range(count):
                 total += block[i]
             y, work = y + count, work - count
-        if not total >= case.goal:  # once more, with logarithms
+        if not total >= case.goal:  # once more with logarithms, which the ends may lack too
             _add_donor(pmfs, start, size, a, case.donor, 0, size + d * a)
-            total = ends
-            for y in range(a, outputs - a):
+            total = 0.0
+            for y in range(outputs):
                 total += cell_below(_output(pmfs, grown, size + d * a, y, m), owner)
             if not total >= case.goal:
                 return k, k + 1
