@@ -141,6 +141,24 @@ def test_bad_input(privmix, line, cause):
     assert privmix(line).refused(cause)
 
 
+@pytest.mark.parametrize(
+    ("line", "flag"),
+    [
+        ("gap -K 4 -p 0.3 --time-limit 600", "--time-limit"),
+        ("gap -K 4 -p 0.3 --time-limit 600 --methods greedy", "--time-limit"),
+        ("gap -K 4 -p 0.3 --time-limit 600 --node-limit inf", None),
+        ("gap -K 15 -p 0.49 --time-limit 0", None),
+        ("gap -K 4 -p 0.3 --columns p,upper --format csv", "--columns"),
+        ("optimize -K 4 -p 0.3 --columns p,upper --format json", "--columns"),
+        ("gap -K 4 -p 0.3 --columns p,upper", None),
+        ("gap -K 4 -p 0.3 --jobs 2", "--jobs"),
+    ],
+)
+def test_a_flag_with_no_effect_gets_a_note(privmix, line, flag):
+    notes = [note for note in privmix(line).err.splitlines() if "no effect" in note]
+    assert [note.split()[1] for note in notes] == ([flag] if flag else [])
+
+
 @pytest.fixture
 def computed(monkeypatch):
     """The cases that ``gap`` computes. Ctrl-C comes during the fourth, once."""

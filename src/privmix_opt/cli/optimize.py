@@ -47,7 +47,7 @@ def optimize(
 
     effort = Effort.read(time_limit, node_limit, ratio)
     table = Optimum(sweep.kappa, effort, sweep.model)
-    shown = sweeps.parse_columns(columns, table.columns)
+    shown = sweep.read_columns(columns, table.columns)
     for count, marker in sweep.cases:
         require_in_reach(count, marker, sweep.kappa)
     sweep.run(

@@ -18,7 +18,6 @@ from privmix_opt.sweeps.sweep import (
     Label,
     Table,
     grid,
-    in_order,
     label_of_case,
     label_of_row,
     sweep,
@@ -56,25 +55,12 @@ Columns = Annotated[
 ]
 
 
-def parse_columns(text: str | None, known: Sequence[str]) -> Sequence[str] | None:
-    """Read ``--columns``."""
-    if text is None:
-        return None
-    if text.strip() == "all":
-        return known
-    names = [name.strip() for name in text.split(",")]
-    for name in names:
-        if name not in known:
-            raise InputError(f"unknown column {brief(name)}: choose from {', '.join(known)}")
-    return names
-
-
 class Sweep:
     """The cases that a command line asks for, and where their rows go."""
 
     def __init__(
         self,
-        K: str,
+        K: str | None,
         p: str,
         kappa: str | None,
         ploidy: int,
@@ -83,9 +69,10 @@ class Sweep:
         resume: bool,
     ) -> None:
         self.model = model_settings(ploidy, donor_p)
-        counts, markers = options.parse_counts(K, "K"), options.parse_markers(p, ploidy, donor_p)
-        self.cases = grid(counts, markers)
-        self._markers = {float(marker.p): marker for _, marker in self.cases}
+        counts = None if K is None else options.parse_counts(K, "K")
+        markers = options.parse_markers(p, ploidy, donor_p)
+        self.cases = grid(counts or [0], markers)  # a target's search starts at 0 donors
+        self.markers = {float(marker.p): marker for _, marker in self.cases}
         self.kappa = None if kappa is None else as_kappa(kappa)
         self._settings = {"K": counts, "p": [float(m.p) for m in markers], "kappa": self.kappa}
         self._destination, self._resume = destination, resume
@@ -94,6 +81,18 @@ class Sweep:
         )
         if resume and self._file is None:
             raise InputError("--resume needs the -o FILE of the run to carry on")
+
+    def read_columns(self, text: str | None, known: Sequence[str]) -> Sequence[str] | None:
+        """Read ``--columns``."""
+        if text is None:
+            return None
+        names = known if text.strip() == "all" else [name.strip() for name in text.split(",")]
+        for name in names:
+            if name not in known:
+                raise InputError(f"unknown column {brief(name)}: choose from {', '.join(known)}")
+        if self._destination.format in ("csv", "json"):
+            note("--columns has no effect on CSV and JSON, which keep every column")
+        return names
 
     def resumed_settings(self) -> Row:
         """Those of the run to carry on, if there is one."""
@@ -119,7 +118,7 @@ class Sweep:
         saved: dict[Label, Row] = {}
         if journal and self._resume:
             saved = journal.resume(
-                table.columns, lambda row: table.restore(row, self._markers[row["p"]])
+                table.columns, lambda row: table.restore(row, self.markers[row["p"]])
             )
         todo = [case for case in dict.fromkeys(self.cases) if label_of_case(case) not in saved]
         if self._resume:
@@ -141,7 +140,7 @@ class Sweep:
         written: list[Row] = []
 
         def arrange(new: list[Row]) -> list[Row]:
-            written[:] = in_order(self.cases, [*saved.values(), *new])
+            written[:] = table.in_order(self.cases, [*saved.values(), *new])
             return written
 
         def write_beside(finished: bool) -> None:
@@ -154,6 +153,11 @@ class Sweep:
                     note(f"the run is unfinished, so {path} is left as it was")
 
         with open_workers(jobs, scheduler) as workers:
+            if workers.count > 1 and len(todo) == 1 and not table.is_divisible:
+                flag = "--jobs" if scheduler is None else "--scheduler"
+                note(
+                    f"{flag} has no effect on one row, unless it is a search with no limit of nodes"
+                )
             if journal and not self._resume and (backup := journal.set_aside()):
                 note(f"without --resume, an unfinished run's rows were moved to {backup}")
             try:
@@ -172,7 +176,7 @@ class Sweep:
         """Write the certificates of the finished cases. For several cases they form a list."""
         from privmix_opt.sweeps.certificates import certify_rows  # it loads Arb
 
-        distinct = {label_of_row(row): (row, self._markers[row["p"]]) for row in rows}
+        distinct = {label_of_row(row): (row, self.markers[row["p"]]) for row in rows}
         certificates, lacking = certify_rows(distinct.values(), table)
         if not certificates:
             raise InputError("; ".join(lacking))

@@ -217,6 +217,13 @@ GAP = {
     ),
 }
 
+# The last key of a row under a target.
+LEAST_K = Description(
+    Column("the fewest donors that the lower bound allows: fewer cannot be enough"),
+    shown=lambda gap: True,
+    is_float=False,
+)
+
 # After K and p, each is the attribute of that name of the search's result.
 OPTIMIZE = {
     **{name: GAP[name] for name in ("K", "p", "alpha", "upper", "lower", "ratio", "status")},

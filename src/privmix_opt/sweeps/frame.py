@@ -12,7 +12,8 @@ from privmix_opt.model.inputs import Exact, as_count, each_frequency, require_fe
 from privmix_opt.parallel.workers import open_workers
 from privmix_opt.sweeps.columns import GAP
 from privmix_opt.sweeps.gap import Gap
-from privmix_opt.sweeps.sweep import grid, in_order, sweep
+from privmix_opt.sweeps.sweep import Table, grid, sweep
+from privmix_opt.sweeps.target import Target
 from privmix_opt.tables.models import model_settings, read_row_marker
 from privmix_opt.tables.table import Row
 
@@ -37,7 +38,7 @@ def data_frame(rows: Sequence[Row], kappa: Fraction | None) -> "pd.DataFrame":
 
 
 def gap_table(
-    K: ArrayLike,
+    K: ArrayLike | None = None,
     p: ArrayLike = GRID,
     *,
     methods: str | Iterable[str] | None = None,
@@ -48,19 +49,13 @@ def gap_table(
     scheduler: str | None = None,
     ploidy: int = 1,
     donor_p: Exact | None = None,
+    target: Exact | None = None,
 ) -> "pd.DataFrame":
     """The bounds on the least leakage from both sides, in bits, with a row for each K and p.
 
-    The columns are ``K``, ``p``, the lower bounds ``geometric`` and ``two_sided``, one for each
-    method, then ``lower`` (the best bound), ``upper`` (the best mixture's leakage), their ``gap``
-    and ``ratio``, that mixture's sorted ``alpha``, and ``paper_ratio``, which is ``greedy`` over
-    ``geometric``. A method that is past its limit, or breaks ``kappa``, leaves NaN, and the table's
-    ``attrs["notes"]`` says why. If greedy had to finish with doubling weights, the column
-    ``doubled`` counts them.
-
     If no methods are named, :func:`optimal` tightens ``lower``, ``upper`` and ``alpha`` under a
-    limit of nodes, and its ``status`` and ``stopped_by`` come last. No clock is involved, so the
-    table is the same on every run.
+    limit of nodes. No clock is involved, so on one kind of processor every run gives the same
+    table.
 
     Parameters
     ----------
@@ -87,6 +82,25 @@ def gap_table(
         As for :func:`leakage`. Columns of these names then name the model. With a ploidy of 2,
         ``geometric`` is empty, and the certified bound ``relaxed`` and the closed form ``ladder``
         are added.
+    target : number, optional
+        A leakage in bits, in place of ``K``. Each p then has one row, at the fewest donors found
+        to leak at most that much. Its ``least_K`` is the fewest that the lower bound allows. If no
+        mixture of ours is enough, the row is that of ``least_K``, and a note says so.
+
+    Returns
+    -------
+    DataFrame
+        The columns are ``K``, ``p``, the lower bounds ``geometric`` and ``two_sided``, one for each
+        method, then ``lower`` (the best bound), ``upper`` (the best mixture's leakage), their
+        ``gap`` and ``ratio``, that mixture's sorted ``alpha``, and ``paper_ratio``, which is
+        ``greedy`` over ``geometric``. If the search ran, its ``status`` and ``stopped_by`` follow.
+        If greedy had to finish with doubling weights, ``doubled`` counts them. A method that is
+        past its limit, or breaks ``kappa``, leaves NaN, and ``attrs["notes"]`` says why.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124. ``geometric`` is their Theorem 2, and ``greedy`` their greedy algorithm.
 
     Examples
     --------
@@ -95,16 +109,21 @@ def gap_table(
     0  0.10      1.02317  0.03207    1.0  optimal
     1  0.25      1.15716  0.00479    1.0  optimal
     """
+    if (K is None) == (target is None):
+        raise InputError("give either K, the numbers of donors, or a target in bits")
+    if target is not None and kappa is not None:
+        raise InputError("target cannot be given with kappa, under which donors may go unused")
     require_few(*(len(given) if isinstance(given, range) else 1 for given in (K, p)))
-    counts, values = np.array(K, dtype=object).ravel(), each_frequency(p)
+    counts, values = np.array(0 if K is None else K, dtype=object).ravel(), each_frequency(p)
     if not (len(counts) and len(values)):
         raise InputError(f"{'p' if len(counts) else 'K'} is empty: give at least one value")
     require_few(len(counts), len(values))
     markers = [read_row_marker(value, ploidy, donor_p) for value in values]
     cases = grid([as_count(count, "K", most=10**9) for count in counts], markers)
     gap = Gap.read(methods, kappa, time_limit, node_limit, model_settings(ploidy, donor_p))
+    table: Table = gap if target is None else Target.of(gap, target, markers)
     with open_workers(jobs, scheduler) as workers:
-        outcomes = list(sweep(gap, cases, workers))
-    table = data_frame(in_order(cases, (outcome.row for outcome in outcomes)), gap.kappa)
-    table.attrs["notes"] = sorted({note for outcome in outcomes for note in outcome.notes})
-    return table
+        outcomes = list(sweep(table, cases, workers))
+    frame = data_frame(table.in_order(cases, (outcome.row for outcome in outcomes)), gap.kappa)
+    frame.attrs["notes"] = sorted({note for outcome in outcomes for note in outcome.notes})
+    return frame

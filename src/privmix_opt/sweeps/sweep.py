@@ -86,6 +86,11 @@ class Table(ABC):
         """A saved row, with the keys that the release which saved it did not have."""
         return row
 
+    def in_order(self, cases: Sequence[Case], rows: Iterable[Row]) -> list[Row]:
+        """The row of each case that has one, in the order of the cases."""
+        found = {label_of_row(row): row for row in rows}
+        return [found[label] for label in map(label_of_case, cases) if label in found]
+
 
 def grid(counts: Sequence[int], markers: Sequence[Marker]) -> list[Case]:
     """Every K with every marker. A row is known by its label, so equal labels share a marker."""
@@ -146,9 +151,3 @@ def sweep(table: Table, cases: Iterable[Case], workers: Workers) -> Iterator[Out
         backlog.extendleft(reversed(rows))
         if result.rest is not None:
             backlog.append(result.rest)
-
-
-def in_order(cases: Sequence[Case], rows: Iterable[Row]) -> list[Row]:
-    """The row of each case that has one, in the order of the cases."""
-    found = {label_of_row(row): row for row in rows}
-    return [found[label] for label in map(label_of_case, cases) if label in found]

@@ -10,26 +10,29 @@ from typing import Any
 from privmix_opt.search.result import DEFAULT_NODES
 from privmix_opt.search.scoring import TIE
 from privmix_opt.sweeps.caveats import caveats
-from privmix_opt.sweeps.columns import GAP, OPTIMIZE
+from privmix_opt.sweeps.columns import GAP, LEAST_K, OPTIMIZE
 from privmix_opt.sweeps.gap import Gap
 from privmix_opt.sweeps.sweep import Table
+from privmix_opt.sweeps.target import Target
 from privmix_opt.tables.models import model_of, model_title
 from privmix_opt.tables.table import Column, Marked, Row, View, columns_of
 from privmix_opt.tables.values import rounded
 
 _KEYS = ("K", "p", "kappa", "ploidy", "donor_p")
 _LEGENDS = {name: column.legend for name, column in (GAP | OPTIMIZE).items()}
+_LEGENDS["least_K"] = LEAST_K.legend
 _LEGENDS["kappa"] = Column("the owner's least share of the mixture")
 _BY_SEARCH = "the bound proven by branch and bound"
+_NEEDED = ("least_K", "upper", "alpha")
+_NOT_ENOUGH = "Not enough: no mixture of ours meets the target, so this is the row of {least_K}."
 
 
 def gap_view(
     gap: Gap, shown: Sequence[str] | None, rows: Sequence[Row], *, advises: bool = True
 ) -> View:
     """These columns of a gap table. One that goes into a paper has no use for advice on flags."""
-    columns = gap.described.items()
-    shown = shown or [name for name, column in columns if column.shown(gap)]
-    rows = [{**row, **{name: c.derive(row) for name, c in columns if c.derive}} for row in rows]
+    shown = shown or [name for name, column in gap.described.items() if column.shown(gap)]
+    rows = _with_derived(gap, rows)
     sentences = [_our_gap(rows)]
     if "paper_ratio" in shown and not any("doubled" in row for row in rows):
         sentences.insert(0, _papers_gap(rows))
@@ -42,6 +45,40 @@ def gap_view(
         sentences += _advice(gap, rows) if advises else []
     view = _view("Bounds on the least leakage", gap, rows, shown, _sources(gap, rows))
     return replace(view, closing=" ".join(filter(None, sentences)))
+
+
+def target_view(table: Target, shown: Sequence[str] | None, rows: Sequence[Row]) -> View:
+    """How many donors each frequency needs. ``K`` is the answer here, so it stays in the table."""
+    rows = _with_derived(table.gap, rows)
+    title = f"The donors needed to leak at most {table.bits:g} bits"
+    view = _view(
+        title,
+        table,
+        rows,
+        list(dict.fromkeys(["p", "K", *(shown or _NEEDED)])),
+        _sources(table.gap, rows),
+    )
+    enough = [table.meets(row["upper"]) for row in rows]
+    lines = [
+        line if is_enough else {**line, "K": Marked(line["K"], _NOT_ENOUGH)}
+        for line, is_enough in zip(view.rows, enough, strict=True)
+    ]
+    hardest = max(rows, key=lambda row: (not table.meets(row["upper"]), row["K"]))
+    K, least = hardest["K"], hardest["least_K"]
+    answer = f"{{K}} = {K:,} is enough" if all(enough) else "we have no mixture that is enough"
+    if rows[1:]:
+        answer = f"at {{p}} = {hardest['p']:.10g}, which needs most donors, {answer}"
+    closing = f"{answer[0].upper()}{answer[1:]}."
+    if least:
+        closing += f" It is proven that no {{K}} below {least:,} is."
+    columns = {**view.columns, "K": Column("the fewest donors that we found to be enough")}
+    keys = tuple(key for key in view.keys if key != "K")
+    return replace(view, rows=lines, keys=keys, columns=columns, closing=closing)
+
+
+def _with_derived(gap: Gap, rows: Sequence[Row]) -> list[Row]:
+    columns = gap.described.items()
+    return [{**row, **{name: c.derive(row) for name, c in columns if c.derive}} for row in rows]
 
 
 def _advice(gap: Gap, rows: Sequence[Row]) -> Iterator[str]:
