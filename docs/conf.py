@@ -38,8 +38,9 @@ html_theme = "furo"
 html_title = project
 html_show_copyright = False
 html_copy_source = False
-html_static_path = ["site.css"]
+html_static_path = ["site.css", "site.js"]
 html_css_files = ["site.css"]
+html_js_files = ["site.js"]
 
 
 def write_front_door(app, error):
