@@ -5,6 +5,8 @@ import re
 import pytest
 from tex import needs_tex, typeset
 
+import privmix_opt as pm
+
 STOPPED = "-K 15 -p 0.49,0 --time-limit 0"
 
 
@@ -125,3 +127,39 @@ def test_latex_goes_into_an_article_unedited(privmix, tmp_path, line, pages):
     assert len(typeset(table, tmp_path)) == pages
     assert typeset(table, tmp_path, "12pt")
     assert table.count(r"\toprule") == 1 or "--columns all" in line
+
+
+@pytest.mark.parametrize("more", ["--kappa 0.02", "--donor-p 0.3"])
+def test_the_paper_is_not_credited_with_the_gap_of_another_problem(privmix, more):
+    line = f"gap -K 8 -p 0.4,0.5 {more}"
+    assert "paper_ratio" not in privmix(line).out
+    shown = words(privmix(f"{line} --columns p,greedy,paper_ratio"))
+    assert re.findall(r"\S+ the (?:gap|greedy mixture) of Mazooji", shown) == [
+        "not the gap of Mazooji"
+    ]
+
+
+def test_the_paper_is_not_credited_with_a_greedy_mixture_that_we_cut_short(privmix):
+    line = "gap -K 4,150 -p 0.5 --methods greedy --columns K,paper_ratio"
+    outcome = privmix(line)
+    binary = f"{2**-4 / pm.geometric_bound(4, 0.5):.4g}"
+    assert [row.split() for row in outcome.out.splitlines()[4:6]] == [["4", binary], ["150"]]
+    assert "Where greedy could finish, the gap of Mazooji et al. reaches" in words(outcome)
+    assert privmix(f"{line} --format json").rows[1]["paper_ratio"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "gap -K 15 -p 0.05:0.25:0.05 --methods greedy,optimal --time-limit inf",
+        "gap -K 5,150 -p 0.5",
+        "optimize -K 8 -p 0.1:0.5:0.1 --time-limit inf",
+    ],
+)
+def test_a_proven_row_has_one_number_and_no_footnote(privmix, line):
+    outcome = privmix(f"{line} --columns lower,upper,ratio")
+    exact = privmix(f"{line} --format json").rows
+    for shown, row in zip(outcome.out.splitlines()[5:], exact, strict=False):
+        lower, upper, ratio = map(float, shown.split())
+        assert row["lower"] * (1 - 1e-3) < lower == upper <= row["lower"] * (1 + 1e-13)
+        assert ratio == 1

@@ -43,6 +43,11 @@ _BY_STATUS = {
 }
 
 
+def is_proven(row: Row) -> bool:
+    """Whether the search, or a bound that meets the mixture, has closed a row's gap."""
+    return row.get("status") == "optimal" or row.get("ratio") == 1
+
+
 def caveats(row: Row, kappa: Fraction | None, seeks_optimum: bool) -> dict[str, Caveat]:
     """The caveats of a row of ``gap`` or ``optimize``, by column. Any but K and p may be absent."""
     found: dict[str, Caveat] = {}
@@ -50,9 +55,9 @@ def caveats(row: Row, kappa: Fraction | None, seeks_optimum: bool) -> dict[str, 
     if row.get("blu") is not None and donors > blu.MAX_K:
         found["blu"] = CONTINUED
     if row.get("doubled"):
-        found["greedy"] = found["paper_ratio"] = DOUBLED
+        found["greedy"] = DOUBLED
     for method in "blu", "greedy":
-        if method in found and row.get("upper") == row.get(method):
+        if method in found and row.get("upper") == row.get(method) and not is_proven(row):
             found["upper"] = found["ratio"] = found[method]
     if row.get("status") in _BY_STATUS and seeks_optimum:
         found |= dict.fromkeys(["optimal", "upper", "alpha"], _BY_STATUS[row["status"]])

@@ -186,7 +186,7 @@ GAP = {
             "the leakage of the greedy mixture of Mazooji et al., divided by their lower bound",
             r"$I_\mathrm{greedy}/I_\mathrm{geo}$",
         ),
-        shown=lambda gap: "greedy" in gap.methods and not gap.is_diploid,
+        shown=lambda gap: "greedy" in gap.methods and gap.is_papers,
         derive=_paper_ratio,
     ),
     "relaxed": Description(
@@ -215,6 +215,13 @@ GAP = {
     "doubled": Description(
         Column("the number of greedy's last donors whose weights double or triple"), is_float=False
     ),
+}
+
+# The paper has neither κ nor another model, so under those it is not credited with these columns.
+NOT_THE_PAPERS = {
+    "greedy": "the leakage of the greedy mixture, for this problem",
+    "paper_ratio": "the greedy mixture's leakage divided by Theorem 2; this is not the gap of "
+    "Mazooji et al., who solve another problem",
 }
 
 # The last key of a row under a target.

@@ -94,6 +94,11 @@ class Gap(Table):
         return self.model.get("ploidy") == 2
 
     @property
+    def is_papers(self) -> bool:
+        """Whether this is the paper's problem, so that greedy over Theorem 2 is its gap."""
+        return self.kappa is None and not self.model
+
+    @property
     def described(self) -> dict[str, Description]:
         """This table's columns, in the order in which they were released."""
         asked = iter(self.methods)

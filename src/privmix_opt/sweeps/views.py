@@ -9,8 +9,8 @@ from typing import Any
 
 from privmix_opt.search.result import DEFAULT_NODES
 from privmix_opt.search.scoring import TIE
-from privmix_opt.sweeps.caveats import caveats
-from privmix_opt.sweeps.columns import GAP, LEAST_K, OPTIMIZE
+from privmix_opt.sweeps.caveats import caveats, is_proven
+from privmix_opt.sweeps.columns import GAP, LEAST_K, METHODS, NOT_THE_PAPERS, OPTIMIZE
 from privmix_opt.sweeps.gap import Gap
 from privmix_opt.sweeps.sweep import Table
 from privmix_opt.sweeps.target import Target
@@ -23,6 +23,7 @@ _LEGENDS = {name: column.legend for name, column in (GAP | OPTIMIZE).items()}
 _LEGENDS["least_K"] = LEAST_K.legend
 _LEGENDS["kappa"] = Column("the owner's least share of the mixture")
 _BY_SEARCH = "the bound proven by branch and bound"
+_EMPTY_WHERE_DOUBLED = "; empty where greedy reached our limit of work"
 _NEEDED = ("least_K", "upper", "alpha")
 _NOT_ENOUGH = "Not enough: no mixture of ours meets the target, so this is the row of {least_K}."
 
@@ -31,13 +32,14 @@ def gap_view(
     gap: Gap, shown: Sequence[str] | None, rows: Sequence[Row], *, advises: bool = True
 ) -> View:
     """These columns of a gap table. One that goes into a paper has no use for advice on flags."""
-    shown = shown or [name for name, column in gap.described.items() if column.shown(gap)]
     rows = _with_derived(gap, rows)
+    if shown is None:
+        shown = [name for name, column in gap.described.items() if column.shown(gap)]
+        if all(row["paper_ratio"] is None for row in rows):
+            shown = [name for name in shown if name != "paper_ratio"]
     sentences = [_our_gap(rows)]
-    if "paper_ratio" in shown and not any("doubled" in row for row in rows):
+    if "paper_ratio" in shown and gap.is_papers:
         sentences.insert(0, _papers_gap(rows))
-        if gap.kappa is not None and sentences[0]:
-            sentences[0] += " Their bound ignores {kappa}."
     if gap.searches:
         sentences.append(_proofs(rows))
     if gap.effort.nodes < math.inf:
@@ -77,8 +79,13 @@ def target_view(table: Target, shown: Sequence[str] | None, rows: Sequence[Row])
 
 
 def _with_derived(gap: Gap, rows: Sequence[Row]) -> list[Row]:
+    """The rows for people. A greedy mixture that we cut short says nothing of the paper's gap."""
     columns = gap.described.items()
-    return [{**row, **{name: c.derive(row) for name, c in columns if c.derive}} for row in rows]
+    return [
+        {**row, **{name: c.derive(row) for name, c in columns if c.derive}}
+        | ({"paper_ratio": None} if "doubled" in row else {})
+        for row in rows
+    ]
 
 
 def _advice(gap: Gap, rows: Sequence[Row]) -> Iterator[str]:
@@ -114,16 +121,30 @@ def optimum_view(table: Table, shown: Sequence[str] | None, rows: Sequence[Row])
     else:
         default = ["K", "p", "lower", "upper", "ratio", "alpha"]
         closing = f"{_proofs(rows)} {_our_gap(rows)}".strip()
-    view = _view("The least leakage", table, rows, shown or default, [])
-    return replace(view, digits=6, closing=closing)
+    view = _view("The least leakage", table, rows, shown or default, [], digits=6)
+    return replace(view, closing=closing)
 
 
 def _view(
-    title: str, table: Table, rows: Sequence[Row], shown: Sequence[str], sources: Sequence[str]
+    title: str,
+    table: Table,
+    rows: Sequence[Row],
+    shown: Sequence[str],
+    sources: Sequence[str],
+    digits: int = 4,
 ) -> View:
     """A table that names its case and its model, whatever is shown."""
     kappa = table.kappa
-    columns = {**_LEGENDS, "lower": replace(_LEGENDS["lower"], meaning=_lower(kappa, sources))}
+    meanings = {"lower": _lower(kappa, sources)}
+    if kappa is not None or table.model:
+        meanings |= NOT_THE_PAPERS
+    elif any("doubled" in row for row in rows):
+        meanings["paper_ratio"] = _LEGENDS["paper_ratio"].meaning + _EMPTY_WHERE_DOUBLED
+    if "lower" in shown and any(map(is_proven, rows)):
+        meanings["upper"] = _LEGENDS["upper"].meaning + ", rounded down where it meets {lower}"
+    columns = {
+        name: replace(c, meaning=meanings.get(name, c.meaning)) for name, c in _LEGENDS.items()
+    }
     # A constant key costs no room, since it moves to the title.
     constant = [key for key in ("K", "p") if len({row[key] for row in rows}) == 1]
     names = [*(key for key in constant if key not in shown), *shown]
@@ -131,9 +152,9 @@ def _view(
     present = set(columns_of(rows)) - set(model_of(rows[0]))
     names = [name for name in names if name in present] or names
     setting = {} if kappa is None else {"kappa": kappa}
-    marked = (_marked(row, table) for row in rows)
+    marked = (_marked(row, table, digits if "lower" in shown else None) for row in rows)
     picked = [{name: row.get(name) for name in names} | setting for row in marked]
-    return View(f"{title}, {model_title(**model_of(rows[0]))}", picked, _KEYS, columns=columns)
+    return View(f"{title}, {model_title(**model_of(rows[0]))}", picked, _KEYS, digits, columns)
 
 
 def _lower(kappa: Fraction | None, sources: Sequence[str]) -> str:
@@ -150,13 +171,17 @@ def _lower(kappa: Fraction | None, sources: Sequence[str]) -> str:
     return f"{meaning}, namely the {largest} of {', '.join(others)} and {last}"
 
 
-def _marked(row: Row, table: Table) -> Row:
-    """A row with its footnotes."""
+def _marked(row: Row, table: Table, digits_of_lower: int | None) -> Row:
+    """A row with its footnotes. A leakage that meets the bound beside it shows the same digits."""
     entries: dict[str, Any] = dict(row)
     for name, column in _LEGENDS.items():
         # A bound in doubles is good to 13 digits: 0.031249999999999997 must not show as 0.03124.
         if column.lower_bound and row.get(name) is not None:
             entries[name] = float(f"{row[name]:.13g}")
+    if digits_of_lower and is_proven(row):
+        for name in "upper", *METHODS:
+            if row.get(name) is not None and row[name] <= row["upper"] * (1 + TIE):
+                entries[name] = rounded(entries["lower"], digits_of_lower)
     for name, caveat in caveats(row, table.kappa, table.seeks_optimum).items():
         if name in row:
             entries[name] = Marked(entries[name], caveat.footnote)
@@ -178,9 +203,10 @@ def _papers_gap(rows: Sequence[Row]) -> str:
     if ratio is None:
         return ""
     factor = f"{ratio:.4g}" if ratio < 1.1 else f"{ratio:.3g}"
+    start = "Where greedy could finish, the" if any("doubled" in row for row in rows) else "The"
     if where:
-        return f"The gap of Mazooji et al. reaches a factor of {factor}, at {where}."
-    return f"The gap of Mazooji et al. is a factor of {factor}."
+        return f"{start} gap of Mazooji et al. reaches a factor of {factor}, at {where}."
+    return f"{start} gap of Mazooji et al. is a factor of {factor}."
 
 
 def _our_gap(rows: Sequence[Row]) -> str:
