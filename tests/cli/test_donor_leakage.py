@@ -59,11 +59,11 @@ def test_at_a_depth_it_is_what_a_simulated_lab_learns(privmix, command, pipette_
 
 
 @pytest.mark.parametrize(("sites", "at"), [(150_000, {}), (12_000, {"depth": 300})])
-def test_a_long_panel_scores_in_full_the_donor_that_its_bins_pick(sites, at):
+def test_a_long_panel_scores_the_donor_that_rough_bins_pick(sites, at):
     p, alpha = np.random.default_rng(0).uniform(0, 0.5, sites), [2, 2, 4, 4, 6, 8, 10, 12, 14, 7]
     score = partial(pm.depth_leakage, **at) if at else pm.leakage
     most = max(each_donor_first(alpha), key=lambda each: score(each, p[:300]).sum())
-    assert pm.panel_mixture(p, alpha=alpha, **at).donor_leakage == close(score(most, p).sum())
+    assert pm.panel_mixture(p, alpha=alpha, **at).donor_leakage == close(score(most, p).sum(), 1e-9)
 
 
 @pytest.mark.parametrize(

@@ -26,13 +26,15 @@ from privmix_opt.search.scoring import work_per_output
 from privmix_opt.wetlab.frequencies.read import read_sites
 from privmix_opt.wetlab.panel.lower import lower_bounds
 from privmix_opt.wetlab.panel.search import MAX_K, MAX_WORK, best_mixture
-from privmix_opt.wetlab.sequencing.bins import binned_markers
+from privmix_opt.wetlab.sequencing.bins import binned_markers, fourth_root
 from privmix_opt.wetlab.sequencing.depth import as_depth, as_target
 from privmix_opt.wetlab.sequencing.run import read_run, require_one_depth
 from privmix_opt.wetlab.sequencing.sequencer import Sequencer
 from privmix_opt.wetlab.sequencing.spectrum import Spectrum
 
 Status: TypeAlias = Literal["enumerated", "heuristic", "given"]
+
+_DONOR_BINS = 2**16  # for more frequencies than this, these give a total to about nine digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,7 @@ class PanelResult:
         How the file was read, in one line. It is None for an array.
     donor_leakage : float or None
         As ``leakage``, for the most exposed donor. In a long panel, that donor is picked by rough
-        totals and then scored in full. It is None with no donor, or if it would pass a limit.
+        totals, and the figure has about nine digits. It is None with no donor, or past a limit.
     """
 
     alpha: tuple[int | Fraction, ...]
@@ -246,11 +248,13 @@ def panel_mixture(
     if depth is None and target is None:
         own, equal = (channel.leakage(markers) for channel in channels)
         share = None if kappa is None else as_kappa(kappa)
-        total, rough = float(site_counts @ own), binned_markers(p, site_counts, ploidy)
-        scorers = exact_scorer(markers, site_counts), exact_scorer(*rough)
+        fine = exact_scorer(*binned_markers(p, site_counts, ploidy, _DONOR_BINS, fourth_root))
+        rough = exact_scorer(*binned_markers(p, site_counts, ploidy))
+        total = float(site_counts @ own)
+        exposed = exposed_donors(channels[0], total, fine, rough)
         return described(
             leakage=total,
-            donor_leakage=max(exposed_donors(channels[0], total, *scorers).values(), default=None),
+            donor_leakage=max(exposed.values(), default=None),
             uniform=float(site_counts @ equal),
             lower=float(site_counts @ lower_bounds(int(K), p, site_counts, share, ploidy)),
             site_leakage=own[place],

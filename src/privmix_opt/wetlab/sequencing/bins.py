@@ -41,7 +41,9 @@ def binned(
     return np.add.reduceat(site_counts * p, starts) / sites, sites
 
 
-def binned_markers(p: Floats, site_counts: Floats, ploidy: int) -> tuple[Markers, Floats]:
+def binned_markers(
+    p: Floats, site_counts: Floats, ploidy: int, count: int = BINS, scale: Scale = arcsine
+) -> tuple[Markers, Floats]:
     """The bins, as ``score`` takes them."""
-    means, sites = binned(p, site_counts)
+    means, sites = binned(p, site_counts, count, scale)
     return Markers.at(means, ploidy), sites
