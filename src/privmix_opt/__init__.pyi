@@ -27,6 +27,7 @@ from .search.branch.optimal import optimal as optimal
 from .search.exhaustive import exhaustive as exhaustive
 from .search.greedy import greedy as greedy
 from .search.result import SearchResult as SearchResult
+from .sweeps.breakpoints import breakpoints as breakpoints
 from .sweeps.frame import gap_table as gap_table
 from .wetlab.decoder.decode import Decoding as Decoding
 from .wetlab.decoder.decode import decode as decode

@@ -4,8 +4,9 @@ Each function draws on the Matplotlib axes ``ax``, or on a new figure one journa
 returns the axes. ``plt.style.use(pm.plot.STYLE)`` gives your own figures the same look.
 """
 
+from privmix_opt.figures.breakpoints import breakpoints
 from privmix_opt.figures.curves import curves, ratios
 from privmix_opt.figures.masses import channel, pmf
 from privmix_opt.figures.style import STYLE
 
-__all__ = ["STYLE", "channel", "curves", "pmf", "ratios"]
+__all__ = ["STYLE", "breakpoints", "channel", "curves", "pmf", "ratios"]

@@ -116,7 +116,7 @@ def test_doubles_alone_tell_apart_the_near_ties_of_many_donors(quick, monkeypatc
     ],
 )
 def test_a_long_mixture_is_told_briefly(donors, words):
-    assert optimum._alpha_in_words(donors) == words
+    assert optimum.alpha_in_words(donors) == words
 
 
 @pytest.mark.parametrize("plain", [True, False])

@@ -20,6 +20,7 @@ from privmix_opt.model.marker import read_unfolded_marker
 # The errors that the analysis allows in an entry: relative, from underflow, and in the merged rest.
 RELATIVE, UNDERFLOW, REST = 2.0**-40, 2.0**-1000, 2.0**-27
 SUMS = 1 + 2.0**-48  # the few roundings of one cell, which the goal pays for
+ERROR, REST_ERROR = ((quick.RELATIVE_ERROR, e) for e in (quick.UNDERFLOW_ERROR, quick.REST_ERROR))
 HALF = {"p": 0.5, "ploidy": 1}
 
 
@@ -61,10 +62,10 @@ def is_below(double, exact):
 @example((2.0**-895, 0.0, 0.0), HALF)
 def test_no_cell_is_too_high(output, model):
     owner, balls = laws(model)
-    rough = quick.rough_cell_below(output, owner, quick.UNDERFLOW_ERROR)
+    rough = quick.rough_cell_below(output, owner, ERROR)
     for true in true_values(output, len(owner), UNDERFLOW):
         assert is_below(rough, balls.cell(true))
-        assert is_below(quick.cell_below(output, owner), balls.cell(true))
+        assert is_below(quick.cell_below(output, owner, ERROR), balls.cell(true))
 
 
 @settings(max_examples=60)
@@ -74,7 +75,7 @@ def test_no_cell_is_too_high(output, model):
 def test_the_merged_rest_is_not_too_high(mass, model):
     owner, balls = laws(model)
     for true in true_values([1 - arb(each) for each in mass], len(owner), REST):
-        assert is_below(quick.rest_below(mass, owner), balls.cell(true))
+        assert is_below(quick.rest_below(mass, owner, REST_ERROR), balls.cell(true))
 
 
 @settings(max_examples=60)
@@ -84,7 +85,7 @@ def test_no_next_weight_bound_is_too_high(output, more, model, is_low):
     x, walk = 0 if is_low else balls.d, Walk(Tree(1), arb(1), balls)
     for true in true_values(output, len(owner), UNDERFLOW):
         exact = walk.next_weight_bound(true, x, arb(more[0]) * (1 - RELATIVE))
-        assert is_below(quick.next_weight_below(output, x, more[0], owner), exact)
+        assert is_below(quick.next_weight_below(output, x, more[0], owner, ERROR), exact)
 
 
 @pytest.mark.parametrize("output", [(0.3, 0.2, 0.1), (1e-9, 0.2, 0.5), (0.0, 1e-200, 0.0)])
@@ -92,7 +93,7 @@ def test_no_next_weight_bound_is_too_high(output, more, model, is_low):
 def test_little_is_given_away(output, ploidy):
     owner, balls = laws({"p": 0.3, "ploidy": ploidy})
     exact = float(balls.cell([*map(arb, output[: ploidy + 1])]))
-    assert quick.cell_below(output, owner) == close(exact, 2e-10)
+    assert quick.cell_below(output, owner, ERROR) == close(exact, 2e-10)
 
 
 def test_a_logarithm_pays_for_its_own_error(monkeypatch):
@@ -104,7 +105,7 @@ def test_a_logarithm_pays_for_its_own_error(monkeypatch):
     for output in (1.0, 1 - 2.0**-17, 0.0), (2.0**-30, 2.0**-70, 0.0), (0.5, 0.125, 0.0):
         mean, exact = (output[0] + output[1]) / 2, balls.cell([*map(arb, output[:2])])
         allowed = sum(max(a, mean) * (1 + abs(math.log(a / mean))) / 2 for a in output[:2])
-        assert float(exact - cell_below(output, owner)) == close(2.0**-40 * allowed, 0.002)
+        assert float(exact - cell_below(output, owner, ERROR)) == close(2.0**-40 * allowed, 0.002)
 
 
 @given(st.floats(1, 4) | st.floats(1, 1e300))

@@ -16,7 +16,6 @@ from privmix_opt.certificates import optimum_quick
 from privmix_opt.certificates.balls import working_precision
 from privmix_opt.certificates.optimum import Tree, UnprovenError, Walk
 from privmix_opt.certificates.optimum_balls import Balls, Clock
-from privmix_opt.certificates.optimum_quick import QuickWalk
 from privmix_opt.model.marker import read_unfolded_marker
 
 
@@ -115,7 +114,7 @@ def plain_walk(tree, marker, claim):
 
 
 def quick_walk(tree, marker, claim):
-    return QuickWalk(*tree, marker, claim, float(plain_walk(tree, marker, claim).ladder.lower()))
+    return plain_walk(tree, marker, claim).in_doubles()
 
 
 def in_balls(walk, prefix, nodes, unclosed):
@@ -233,8 +232,8 @@ def test_balls_decide_what_doubles_leave_open():
         tree, marker, claim = case(Tree(3), [1, 1, 2], factor, p=0.3)
         assert in_doubles(quick_walk(tree, marker, claim))[1] == [(1, 1, 2)]
     with pytest.raises(UnprovenError, match=r"\[1, 1, 1, 2\] did not close"):
-        plain_walk(tree, marker, claim).close_quickly(marker)
-    plain_walk(tree, marker, claim * (1 - 2e-12)).close_quickly(marker)
+        plain_walk(tree, marker, claim).close_quickly()
+    plain_walk(tree, marker, claim * (1 - 2e-12)).close_quickly()
 
 
 def test_the_quick_walk_gives_away_more_than_its_sums_can_err():

@@ -20,9 +20,10 @@ def working_precision(bits: int) -> Iterator[None]:
         yield
 
 
-def ball(value: int | Fraction) -> arb:
-    """A ball around an exact number, at the working precision."""
-    return arb(fmpq(value.numerator, value.denominator))
+def ball(value: int | Fraction, radius: int | Fraction = 0) -> arb:
+    """A ball at the working precision that holds all numbers within ``radius`` of an exact one."""
+    middle = arb(fmpq(value.numerator, value.denominator))
+    return middle + arb(0, ball(radius)) if radius else middle
 
 
 def precision(p: Fraction) -> int:

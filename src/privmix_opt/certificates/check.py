@@ -1,11 +1,13 @@
 """The one entry to the checkers."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from privmix_opt.certificates import optimum, relaxation
+from privmix_opt.certificates import breakpoints, optimum, relaxation
+from privmix_opt.certificates.breakpoints_file import BreakpointsCertificate, read_breakpoints
 from privmix_opt.certificates.document import (
     Fields,
     Source,
@@ -29,10 +31,11 @@ class CertificateCheck:
     ----------
     passed : bool
         Whether all that the certificate claims was proven.
-    bound : float
-        The lower bound that was proven, in bits. It is true even if the check failed.
-    claim : float
-        What the certificate claims, in bits.
+    bound : float or None
+        The lower bound that was proven, in bits. It is true even if the check failed. Only a
+        certificate of breakpoints has none, since it is about many frequencies.
+    claim : float or None
+        The bound that the certificate claims, in bits.
     scope : str
         Which mixtures ``bound`` holds for: ``"all"``, or those whose noise weights sum to at most
         n, with exactly K donors (``"support"``) or with K or fewer (``"at_most"``). With added
@@ -48,16 +51,20 @@ class CertificateCheck:
     stopped_by : str or None
         ``"time_limit"`` or ``"memory_limit"``, if one of them ended a replay. Nothing was then
         decided: the claims may well be true.
+    uncovered : tuple of (float, float), or None
+        For a certificate of breakpoints that leaves gaps: the stretches of p, between 0 and ½,
+        of which it claims nothing.
     """
 
     passed: bool
-    bound: float
-    claim: float
+    bound: float | None
+    claim: float | None
     scope: str
     statement: str
     upper: float | None = None
     assumed_rows: tuple[str, ...] | None = None
     stopped_by: str | None = None
+    uncovered: tuple[tuple[float, float], ...] | None = None
 
 
 def check_certificate(
@@ -68,13 +75,13 @@ def check_certificate(
     Parameters
     ----------
     certificate : path or dict
-        A file written by ``privmix gap``, ``optimize``, ``relax`` or ``verify``, or the same
-        content as a dict.
+        A file written by ``privmix gap``, ``optimize``, ``breakpoints``, ``relax`` or ``verify``,
+        or the same content as a dict.
     time_limit : float
-        In seconds, for the replay of an optimum. One that does not finish gives ``passed=False``.
-        ``math.inf`` sets none.
+        In seconds, for the replay of an optimum or of breakpoints. One that does not finish gives
+        ``passed=False``. ``math.inf`` sets none.
     plain : bool
-        Replay an optimum in ball arithmetic alone, which loads no Numba. Otherwise a long replay
+        Replay in ball arithmetic alone, which loads no Numba. Otherwise a long replay
         runs in doubles that are rounded to the safe side, and is hundreds of times quicker.
 
     Returns
@@ -113,8 +120,8 @@ def check_certificate(
 class Claims(NamedTuple):
     """A well-formed certificate, and its bound as it was written."""
 
-    certificate: RelaxationCertificate | OptimumCertificate
-    bound: Written
+    certificate: RelaxationCertificate | OptimumCertificate | BreakpointsCertificate
+    bound: Written | None
 
 
 def read_claims(source: Source) -> Claims | list[Claims]:
@@ -124,8 +131,10 @@ def read_claims(source: Source) -> Claims | list[Claims]:
 
 def _parse(fields: Fields) -> Claims:
     kind = kind_of(fields)
+    if kind == "breakpoints":
+        return Claims(read_breakpoints(fields), None)
     if kind not in ("relaxation", "optimum"):
-        raise InputError(f"kind must be relaxation or optimum, not {brief(kind)}")
+        raise InputError(f"kind must be relaxation, optimum or breakpoints, not {brief(kind)}")
     certificate = read_relaxation(fields) if kind == "relaxation" else read_optimum(fields)
     return Claims(certificate, as_claim(fields["bound"], "bound"))
 
@@ -134,6 +143,9 @@ def check(claims: Claims, time_limit: float, plain: bool) -> CertificateCheck:
     """:func:`check_certificate`, once the certificate has been read."""
     if isinstance(claims.certificate, OptimumCertificate):
         return _check_optimum(claims.certificate, Clock(time_limit), plain)
+    if isinstance(claims.certificate, BreakpointsCertificate):
+        return _check_breakpoints(claims.certificate, Clock(time_limit), plain)
+    assert claims.bound is not None
     return _check_relaxation(claims.certificate, claims.bound)
 
 
@@ -150,15 +162,30 @@ def _check_relaxation(certificate: RelaxationCertificate, claim: Written) -> Cer
 
 def _check_optimum(certificate: OptimumCertificate, clock: Clock, plain: bool) -> CertificateCheck:
     scope, claim = "all" if certificate.kappa is None else "kappa", float(certificate.bound)
-    try:
-        statement = optimum.prove(certificate, clock, plain)
-    except optimum.UnprovenError as error:
-        return CertificateCheck(False, 0.0, claim, scope, f"Not proven: {error}.")
-    except UndecidedError as error:
-        statement = f"Nothing was decided: {error}."
-        return CertificateCheck(False, 0.0, claim, scope, statement, stopped_by=error.limit)
+    failed = CertificateCheck(False, 0.0, claim, scope, "")
+    verdict = _replay(lambda: optimum.prove(certificate, clock, plain), failed)
+    if not verdict.passed:
+        return verdict
     bound, upper = _rounded(certificate.bound, -math.inf), _rounded(certificate.upper, math.inf)
-    return CertificateCheck(True, bound, claim, scope, statement, upper)
+    return replace(verdict, bound=bound, upper=upper)
+
+
+def _check_breakpoints(
+    certificate: BreakpointsCertificate, clock: Clock, plain: bool
+) -> CertificateCheck:
+    gaps = tuple((float(low), float(high)) for low, high in certificate.uncovered())
+    failed = CertificateCheck(False, None, None, "all", "", uncovered=gaps or None)
+    return _replay(lambda: breakpoints.prove(certificate, clock, plain), failed)
+
+
+def _replay(prove: Callable[[], str], failed: CertificateCheck) -> CertificateCheck:
+    """Fill in how the replay ended."""
+    try:
+        return replace(failed, passed=True, statement=prove())
+    except optimum.UnprovenError as error:
+        return replace(failed, statement=f"Not proven: {error}.")
+    except UndecidedError as error:
+        return replace(failed, statement=f"Nothing was decided: {error}.", stopped_by=error.limit)
 
 
 def _rounded(number: Written, direction: float) -> float:

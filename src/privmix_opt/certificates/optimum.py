@@ -21,14 +21,16 @@ D. There is no κ. For some c of 2, 3 and 4 the bound for c classes or more reac
 docs/optimal-proof.md proves the bounds, and the steps named here are its steps. A tree is too large
 to store, so the claim is the certificate, and the tree is walked again. A comparison of balls that
 overlap is false, so every test here asks for what must be shown. All costs are in nats.
+
+The balls may hold a whole range of frequencies. What is shown then holds at each of them.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
 from itertools import combinations_with_replacement, groupby
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from flint import arb, arb_poly
 
@@ -39,6 +41,9 @@ from privmix_opt.certificates.optimum_balls import Balls, Clock, Output, leakage
 from privmix_opt.certificates.optimum_file import OptimumCertificate
 from privmix_opt.model.inputs import as_fraction
 from privmix_opt.model.marker import Marker
+
+if TYPE_CHECKING:
+    from privmix_opt.certificates.optimum_quick import QuickWalk
 
 OPTIMAL_WITHIN = Fraction(1, 10**9)
 _NODES_IN_BALLS = 500  # a tree this small is not worth loading the quick replay for
@@ -74,7 +79,7 @@ def prove(certificate: OptimumCertificate, clock: Clock, plain: bool) -> str:
         for tree in trees_to_walk(K, marker, kappa, claim, balls):
             walk = Walk(tree, claim, balls)
             if not walk.close(most_nodes=math.inf if plain else _NODES_IN_BALLS):
-                walk.close_quickly(marker)
+                walk.close_quickly()
                 used_doubles = True
         return _statement(certificate, used_doubles)
 
@@ -192,10 +197,19 @@ class Walk:
     A node is *closed* once that is shown of all its mixtures. :meth:`open_children` splits them by
     their next weight, and hands on as a child each part that no bound closes. So if it raises for
     no node, then by induction from the leaves the root is closed.
+
+    A whole mixture that may leak less than the claim is an error, unless ``on_rival`` is given.
+    That then gets its weights, the owner's first, and answers for it.
     """
 
-    def __init__(self, tree: Tree, claim: arb, balls: Balls) -> None:
-        self.tree, self.claim, self.balls = tree, claim, balls
+    def __init__(
+        self,
+        tree: Tree,
+        claim: arb,
+        balls: Balls,
+        on_rival: Callable[[tuple[int, ...]], None] | None = None,
+    ) -> None:
+        self.tree, self.claim, self.balls, self.on_rival = tree, claim, balls, on_rival
         d, D = balls.d, balls.donor
         self.root = Prefix((), arb_poly([1]), arb(0), [arb(1)] * (d + 1), 1)
         # The chance that a given donor has one copy and all others none, and its mirror image.
@@ -215,15 +229,28 @@ class Walk:
                 most_nodes -= 1
         return not path
 
-    def close_quickly(self, marker: Marker) -> None:
+    def close_quickly(self) -> None:
         """Close the root: in doubles where they are sure, and here wherever they are not."""
-        with self.balls.clock.paused():  # or the first certificate in a file would have less time
+        for branch in self.in_doubles().open_branches(self.balls.tick):
+            if self.on_rival is not None and len(branch) == self.tree.K:
+                self.on_rival((self.tree.m, *branch))
+            else:
+                self.close(branch)
+
+    def in_doubles(self) -> "QuickWalk":
+        """The same walk at the marker's own frequency, with allowances for the rest of the range.
+
+        Step 7: the chance of an event of n alleles changes by a factor within (1 ± share)ⁿ.
+        """
+        balls, share = self.balls, self.balls.relative_radius()
+        with balls.clock.paused():  # or the first certificate in a file would have less time
             from privmix_opt.certificates.optimum_quick import QuickWalk, load
 
-            load(marker.ploidy)
-        claim, ladder = float(self.claim.upper()), float(self.ladder.lower())
-        for branch in QuickWalk(*self.tree, marker, claim, ladder).open_branches(self.balls.tick):
-            self.close(branch)
+            load(balls.d)
+        drift = (1 + share) ** (balls.d * (self.tree.K + 1)) - 1
+        claim = self.claim / (1 - share) ** balls.d  # each term of a cell has a factor P(x)
+        safe = float(claim.upper()), float(self.ladder.lower()), float(drift.upper())
+        return QuickWalk(*self.tree, balls.marker, *safe)
 
     def open_children(self, prefix: Prefix, branch: Sequence[int] = ()) -> Iterator[Prefix]:
         """The prefixes with one more weight that no bound closes, and that keep to ``branch``."""
@@ -285,7 +312,9 @@ class Walk:
             total += self.balls.cell(self.balls.output(mixture.q, y, m))
             if total >= self.claim:
                 return
-        raise _open_branch([Fraction(weight, m) for weight in mixture.weights], total)
+        if self.on_rival is None:
+            raise _open_branch([Fraction(weight, m) for weight in mixture.weights], total)
+        self.on_rival((m, *mixture.weights))
 
 
 def _without(rest: Output, low: Output, high: Output) -> Output:
@@ -296,23 +325,28 @@ def _statement(certificate: OptimumCertificate, used_doubles: bool) -> str:
     where, kappa = marker_in_words(certificate.marker), certificate.kappa
     which = "" if kappa is None else f" that leaves the owner a share of at least {kappa}"
     optimal = " So it is optimal, to a relative 1e-9." if certificate.optimal else ""
-    doubles = "doubles rounded to the safe side, and in " if used_doubles else ""
     return (
         f"{where}, no mixture of at most {certificate.K} donors{which}, whatever its non-negative "
         f"real weights, leaks less than {certificate.bound} bits. The mixture "
-        f"{_alpha_in_words(certificate.donors)} is one of them, and leaks at most "
-        f"{certificate.upper} bits.{optimal} This was checked in {doubles}ball arithmetic."
+        f"{alpha_in_words(certificate.donors)} is one of them, and leaks at most "
+        f"{certificate.upper} bits.{optimal} {arithmetic_in_words(used_doubles)}"
     )
+
+
+def arithmetic_in_words(used_doubles: bool) -> str:
+    """How a statement ends."""
+    doubles = "doubles rounded to the safe side, and in " if used_doubles else ""
+    return f"This was checked in {doubles}ball arithmetic."
 
 
 def _open_branch(donors: Sequence[object], nats: arb) -> UnprovenError:
     """The error for a branch whose bound stayed below the claim."""
     return UnprovenError(
-        f"the branch {_alpha_in_words(donors)} did not close: it reaches {_bits(nats)}"
+        f"the branch {alpha_in_words(donors)} did not close: it reaches {_bits(nats)}"
     )
 
 
-def _alpha_in_words(donors: Sequence[object]) -> str:
+def alpha_in_words(donors: Sequence[object]) -> str:
     """The weights of a mixture with α₀ = 1. Long runs are counted, and a long list is cut."""
     runs = [(str(weight), len(list(run))) for weight, run in groupby([1, *donors])]
     texts = [f"{w} ({n} times)" if n > 5 else ", ".join([w] * n) for w, n in runs[:_RUNS_SHOWN]]

@@ -14,7 +14,7 @@ from flint import arb, arb_poly, ctx
 from privmix_opt.certificates.balls import ball
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import brief
-from privmix_opt.model.marker import Marker
+from privmix_opt.model.marker import Marker, binomial
 
 Output: TypeAlias = list[arb]  # its probability given X = 0 … d
 
@@ -69,16 +69,28 @@ def precision_for(marker: Marker, bits: Fraction) -> int:
 
 
 class Balls:
-    """A marker's laws at the working precision.
+    """A marker's laws at the working precision, for all frequencies within ``radius`` of its own.
+
+    Whatever is computed from them then holds at each of those frequencies.
 
     A pmf q is a polynomial. So ``q[j]`` is 0 outside its range, and ``q[-1]`` is 0 too: a negative
     index does not count from the end, as it would in a list.
     """
 
-    def __init__(self, marker: Marker, clock: Clock) -> None:
+    def __init__(self, marker: Marker, clock: Clock, radius: Fraction = Fraction(0)) -> None:
+        self.marker, self.radius = marker, radius
         self.d, self.clock, self.tick = marker.ploidy, clock, clock.tick
-        self.owner = [ball(chance) for chance in marker.exact_owner]
-        self.donor = [ball(chance) for chance in marker.exact_donor]
+        self.owner = self._law(marker.p)
+        self.donor = self.owner if marker.donor_p == marker.p else self._law(marker.donor_p)
+
+    def _law(self, p: Fraction) -> list[arb]:
+        return list(binomial(self.d, ball(p, self.radius), ball(1 - p, self.radius)))
+
+    def relative_radius(self) -> arb:
+        """The most by which either allele's frequency differs from the marker's, as a share."""
+        if not self.radius:
+            return arb(0)
+        return ball(self.radius / min(min(p, 1 - p) for p in {self.marker.p, self.marker.donor_p}))
 
     def cell(self, output: Sequence[arb]) -> arb:
         """Σ P(x)·a_x·log(a_x/ā) in nats, where ā is the mean. The leakage is the sum of these."""

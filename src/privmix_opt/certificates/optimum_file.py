@@ -77,14 +77,15 @@ def read_optimum(fields: Fields) -> OptimumCertificate:
         document.read_marker_fields(fields),
         kappa,
         as_claim(fields["bound"], "bound"),
-        _read_donors(fields["alpha"]),
+        read_donors(fields["alpha"]),
         as_claim(fields["upper"], "upper"),
         fields["optimal"],
         _read_embedded(fields["relaxation"]),
     )
 
 
-def _read_donors(given: object) -> tuple[int, ...]:
+def read_donors(given: object) -> tuple[int, ...]:
+    """The sorted noise weights of a certificate's ``alpha``."""
     alpha = list(given) if isinstance(given, list | tuple) else []
     if alpha[:1] != [1] or not all(type(weight) is int and weight > 0 for weight in alpha):
         raise InputError("alpha must be a list of positive whole numbers that starts with 1")

@@ -19,6 +19,10 @@ the order written. With u = 2⁻⁵³, K ≤ 1,000 and at most 2²⁴ outputs, t
    high by a relative 2⁻²⁷ at most, and by less than 2⁻⁹⁰⁰ from underflow. It closes a branch only
    if it reaches the *goal*, the claim times 1 + 2⁻²⁶. That also pays for rounding the claim, the
    ladder and the goal to doubles. A claim below 2⁻⁸⁰⁰ is left to ball arithmetic whole.
+5. *Ranges.* Over a range of p, each true probability is within a relative ``drift`` of its value at
+   the centre, where it is computed. :func:`_closer` moves it by that too. With a drift of at most ½
+   the errors of 1. grow by at most half, which the factor of two in 2. covers. A larger drift is
+   left to ball arithmetic whole.
 """
 
 import math
@@ -35,9 +39,11 @@ from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Law, Marker
 
 Entries: TypeAlias = tuple[float, float, float]  # of an output; with one allele the last is unused
+Error: TypeAlias = tuple[float, float]  # by which a probability is moved: relative, and absolute
 
 RELATIVE_ERROR, UNDERFLOW_ERROR, REST_ERROR = 2.0**-39, 2.0**-900, 2.0**-26
 _LOG_ERROR, _SUM_ERROR, _LEAST_CLAIM = 2.0**-40, 2.0**-26, 2.0**-800
+_MOST_DRIFT = 0.5
 _LN2 = 0.6931471805599453  # the nearest double
 _MAX_DOUBLES = 2**24  # in the pmfs along one path, which also limits the outputs
 _AMPLE = 2**53  # a budget that is exact in doubles, and that no sum of weights here can reach
@@ -76,6 +82,8 @@ class _Case(NamedTuple):
     ladder: float
     goal: float  # a computed bound that reaches this proves the claim
     cutoff: float  # a cell above this is worth its logarithms; any value is sound
+    error: Error
+    rest_error: Error
 
 
 class QuickWalk:
@@ -90,6 +98,7 @@ class QuickWalk:
         marker: Marker,
         claim: float,
         ladder: float,
+        drift: float = 0.0,
     ) -> None:
         owner, donor = marker.owner, marker.donor
         lowest, highest = (np.cumprod([1, *[chance] * K]) for chance in (donor[0], donor[-1]))
@@ -97,9 +106,11 @@ class QuickWalk:
         # Among many donors one weight changes the leakage so little that even small cells matter.
         goal, cutoff = claim * (1 + _SUM_ERROR), claim / max(10, K * K / 25)
         budget = float(min(budget, _AMPLE))
+        errors = (RELATIVE_ERROR + drift, UNDERFLOW_ERROR), (RELATIVE_ERROR + drift, REST_ERROR)
         self._case = _Case(
-            K, m, budget, with_oversized, owner, donor, *one_donor, ladder, goal, cutoff
+            K, m, budget, with_oversized, owner, donor, *one_donor, ladder, goal, cutoff, *errors
         )
+        self._is_analysed = goal >= _LEAST_CLAIM and drift <= _MOST_DRIFT
         self.path = np.zeros(K, _NODE).view(np.recarray)
         self.path["all_lowest"], self.path["all_highest"] = lowest[:0:-1], highest[:0:-1]
         self.path["ladder_is_due"][0] = m > 1
@@ -109,7 +120,7 @@ class QuickWalk:
 
     def open_branches(self, tick: Callable[[], None]) -> Iterator[tuple[int, ...]]:
         """The first weights of every mixture that this walk does not close."""
-        if self._case.goal < _LEAST_CLAIM:
+        if not self._is_analysed:
             yield ()
             return
         while self.depth >= 0:
@@ -136,7 +147,7 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
 
     It returns the new k, and the length of a branch that stays open, or 0.
     """
-    d, m, owner = len(case.owner) - 1, case.m, case.owner
+    d, m, owner, error = len(case.owner) - 1, case.m, case.owner, case.error
     block = np.empty(_BLOCK)
     while k >= 0 and work > 0:
         node, work = path[k], work - 1
@@ -145,7 +156,7 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
         mass = node.mass_0, node.mass_1, node.mass_2
         node.a = a + 1
 
-        beside = case.ladder if node.ladder_is_due else rest_below(mass, owner)
+        beside = case.ladder if node.ladder_is_due else rest_below(mass, owner, case.rest_error)
         if S + to_come * a > case.budget or ends + beside >= case.goal:  # step 1
             k -= 1
             continue
@@ -158,13 +169,13 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
         low = _scaled(_output(pmfs, start, size, a, m), node.all_lowest)
         high = _scaled(_output(pmfs, start, size, top - a, m), node.all_highest)
         for output in low, high:
-            rough = rough_cell_below(output, owner, UNDERFLOW_ERROR)
-            node.ends += cell_below(output, owner) if rough > case.cutoff else rough
+            rough = rough_cell_below(output, owner, error)
+            node.ends += cell_below(output, owner, error) if rough > case.cutoff else rough
         node.mass_0 += low[0] + high[0]
         node.mass_1 += low[1] + high[1]
         node.mass_2 += low[2] + high[2]
-        next_two = next_weight_below(low, 0, case.low_one_donor, owner)
-        next_two += next_weight_below(high, d, case.high_one_donor, owner)
+        next_two = next_weight_below(low, 0, case.low_one_donor, owner, error)
+        next_two += next_weight_below(high, d, case.high_one_donor, owner, error)
         if a == 0 or ends + next_two >= case.goal:  # step 2
             continue
 
@@ -188,7 +199,7 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
             _add_donor(pmfs, start, size, a, case.donor, y - d * m, count + d * m)
             for i in range(count):
                 output = _inner_output(pmfs, grown + d * m + i, m, owner)
-                block[i] = rough_cell_below(output, owner, UNDERFLOW_ERROR)
+                block[i] = rough_cell_below(output, owner, error)
             for i in range(count):
                 total += block[i]
             y, work = y + count, work - count
@@ -196,7 +207,7 @@ def _walk(case: _Case, path: NDArray[Any], pmfs: Floats, k: int, work: int) -> t
             _add_donor(pmfs, start, size, a, case.donor, 0, size + d * a)
             total = 0.0
             for y in range(outputs):
-                total += cell_below(_output(pmfs, grown, size + d * a, y, m), owner)
+                total += cell_below(_output(pmfs, grown, size + d * a, y, m), owner, error)
             if not total >= case.goal:
                 return k, k + 1
     return k, 0
@@ -247,42 +258,42 @@ def _add_donor(
 
 
 @kernel
-def rest_below(mass: Entries, owner: Law) -> float:
+def rest_below(mass: Entries, owner: Law, error: Error) -> float:
     """At most the cell of all outputs between the ends, merged, if the ends have this mass."""
     rest = max(1 - mass[0], 0.0), max(1 - mass[1], 0.0), max(1 - mass[2], 0.0)
-    return rough_cell_below(rest, owner, REST_ERROR)
+    return rough_cell_below(rest, owner, error)
 
 
 @kernel
-def next_weight_below(output: Entries, x: int, more: float, owner: Law) -> float:
+def next_weight_below(output: Entries, x: int, more: float, owner: Law, error: Error) -> float:
     """At most ``Walk.next_weight_bound``: the raised entry must be surely above the mean."""
     raised = (
         output[0] + (more if x == 0 else 0.0),
         output[1] + (more if x == 1 else 0.0),
         output[2] + (more if x == 2 else 0.0),
     )
-    entry, mean = _closer(raised[x], _mean(raised, owner), UNDERFLOW_ERROR)
-    return rough_cell_below(raised, owner, UNDERFLOW_ERROR) if entry > mean else 0.0
+    entry, mean = _closer(raised[x], _mean(raised, owner), error)
+    return rough_cell_below(raised, owner, error) if entry > mean else 0.0
 
 
 @kernel
-def rough_cell_below(output: Entries, owner: Law, error: float) -> float:
-    """At most the cell of any output that is within half of ``RELATIVE_ERROR`` and ``error``."""
+def rough_cell_below(output: Entries, owner: Law, error: Error) -> float:
+    """At most the cell of any output that is as near to this one as ``error`` pays for."""
     mean, total = _mean(output, owner), 0.0
     for x in range(len(owner)):
         larger, smaller = _closer(max(output[x], mean), min(output[x], mean), error)
         difference = max(larger - smaller, 0.0)
         scale = larger + 2 * smaller if output[x] > mean else smaller + 2 * larger
-        total += owner[x] * 1.5 * difference * (difference / max(scale, error))
+        total += owner[x] * 1.5 * difference * (difference / max(scale, error[1]))
     return total
 
 
 @kernel
-def cell_below(output: Entries, owner: Law) -> float:
-    """The same with logarithms, for an ``error`` that comes from underflow."""
+def cell_below(output: Entries, owner: Law, error: Error) -> float:
+    """The same with logarithms."""
     mean, total = _mean(output, owner), 0.0
     for x in range(len(owner)):
-        larger, smaller = _closer(max(output[x], mean), min(output[x], mean), UNDERFLOW_ERROR)
+        larger, smaller = _closer(max(output[x], mean), min(output[x], mean), error)
         if larger > smaller:
             log, difference = _log(larger / smaller), larger - smaller
             deviance = larger * log - difference if output[x] > mean else difference - smaller * log
@@ -299,9 +310,10 @@ def _mean(output: Entries, owner: Law) -> float:
 
 
 @kernel
-def _closer(larger: float, smaller: float, error: float) -> tuple[float, float]:
+def _closer(larger: float, smaller: float, error: Error) -> tuple[float, float]:
     """A number certainly below the true value of the first, and one above that of the second."""
-    return larger * (1 - RELATIVE_ERROR) - error, smaller * (1 + RELATIVE_ERROR) + error
+    relative, absolute = error
+    return larger * (1 - relative) - absolute, smaller * (1 + relative) + absolute
 
 
 @kernel

@@ -26,13 +26,13 @@ def check(
         Argument(
             metavar="FILE",
             readable=False,
-            help="A certificate from `gap`, `optimize`, `relax` or `verify`, or a list of them.",
+            help="What --certificate wrote: one certificate, or a list of them.",
         ),
     ],
     time_limit: Annotated[
-        float,
-        Option("--time-limit", metavar="S", help="Seconds to replay each optimum, or inf."),
-    ] = 60,
+        float | None,
+        Option("--time-limit", metavar="S", help="Seconds for each replay: 60 by default, or inf."),
+    ] = None,
     plain: Annotated[
         bool, Option("--plain", help="Replay in ball arithmetic alone, which is far slower.")
     ] = False,
@@ -54,15 +54,17 @@ def check(
     destination = Destination(format, output, bare)
     if output is not None and output.exists() and file.exists() and output.samefile(file):
         raise InputError("-o would overwrite the certificate")
+    seconds = 60 if time_limit is None else time_limit
 
     from privmix_opt.certificates.check import read_claims
     from privmix_opt.certificates.optimum_balls import Clock
 
-    Clock(time_limit)  # refuses a bad one
+    Clock(seconds)  # refuses a bad one
     read = read_claims(file)
     numbered = list(enumerate(read, 1)) if isinstance(read, list) else [(None, read)]
-    backlog = [partial(_row, number, claims, time_limit, plain) for number, claims in numbered]
+    backlog = [partial(_row, number, claims, seconds, plain) for number, claims in numbered]
     with open_workers(jobs, None) as workers:
+        _note_idle_flags([claims for _, claims in numbered], time_limit, plain, jobs)
         rows = destination.collect(
             "check",
             {"file": str(file)},
@@ -79,6 +81,19 @@ def check(
         raise Exit(1)
 
 
+def _note_idle_flags(
+    read: Sequence["Claims"], time_limit: float | None, plain: bool, jobs: int
+) -> None:
+    from privmix_opt.certificates.relaxation_file import RelaxationCertificate
+
+    if jobs > 1 and len(read) == 1:
+        note("--jobs has no effect: it shares out a list of certificates, and the file holds one")
+    if all(isinstance(claims.certificate, RelaxationCertificate) for claims in read):
+        for flag, is_given in ("--time-limit", time_limit is not None), ("--plain", plain):
+            if is_given:
+                note(f"{flag} has no effect: a relaxation's certificate needs no replay")
+
+
 _NOTES = {
     "not proven": "the certificate claims more than the check could prove",
     "out of time": "nothing was decided in the time limit: give --time-limit inf, or more seconds",
@@ -88,10 +103,18 @@ _NOTES = {
 
 def _row(number: int | None, claims: "Claims", time_limit: float, plain: bool) -> Row:
     """The verdict on one certificate. In a list, it also says which one that is."""
+    from privmix_opt.certificates.breakpoints_file import BreakpointsCertificate
     from privmix_opt.certificates.check import check
     from privmix_opt.certificates.optimum_file import OptimumCertificate
 
     row, certificate = asdict(check(claims, time_limit, plain)), claims.certificate
+    if isinstance(certificate, BreakpointsCertificate):
+        if number is not None:
+            row |= {"number": number, "K": certificate.K, **model_settings(certificate.ploidy)}
+        row["ranges"] = len(certificate.ranges)
+        if row["uncovered"]:
+            row["uncovered"] = [{"p_from": low, "p_to": high} for low, high in row["uncovered"]]
+        return {key: value for key, value in row.items() if value is not None}
     if number is not None:
         K, marker = certificate.K, certificate.marker
         donor_p = None if marker.donor_p == marker.p else marker.donor_p
@@ -113,16 +136,19 @@ def _verdict(row: Row) -> str:
 def _single_views(rows: Sequence[Row]) -> list[View]:
     shown = []
     for key, value in rows[0].items():
+        if key == "uncovered":  # the statement names them
+            continue
         if isinstance(value, float):
             value = repr(value)  # so that no digit is rounded for display
         shown.append({"item": key, "value": ", ".join(value) if key == "assumed_rows" else value})
-    return [View("Certificate, in bits", shown)]
+    return [View("Certificate, in bits" if "bound" in rows[0] else "Certificate", shown)]
 
 
 _COLUMNS = {
     "number": Column("the certificate's place in the file"),
     "kappa": Column("the owner's least share, in the mixtures that the bound holds for"),
     "n": Column("the largest noise value that the certificate's program tells apart"),
+    "ranges": Column("the number of ranges of p, each with a mixture that is called optimal"),
     "scope": Column("the mixtures that the bound holds for", moves=True),
     "bound": Column("no mixture in the scope leaks less", unit="bits", lower_bound=True),
     "upper": Column(
@@ -132,7 +158,7 @@ _COLUMNS = {
 }
 
 
-_CASE = ("number", "K", "p", "ploidy", "donor_p", "kappa", "n")
+_CASE = ("number", "K", "p", "ploidy", "donor_p", "kappa", "n", "ranges")
 
 
 def _list_views(total: int, rows: Sequence[Row]) -> list[View]:
@@ -142,8 +168,10 @@ def _list_views(total: int, rows: Sequence[Row]) -> list[View]:
         verdict: str | Marked = _verdict(row)
         if "assumed_rows" in row:
             verdict = Marked(verdict, "The bound assumes added rows, which are not checked.")
+        if "uncovered" in row:
+            verdict = Marked(verdict, row["statement"])
         if row["passed"]:
-            line |= {"bound": row["bound"], "upper": row.get("upper")}
+            line |= {"bound": row.get("bound"), "upper": row.get("upper")}
             line["ratio"] = row["upper"] / row["bound"] if "upper" in row and row["bound"] else None
         else:
             verdict = Marked(_verdict(row), row["statement"])

@@ -14,6 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 from privmix_opt import __version__
+from privmix_opt.cli.breakpoints import breakpoints
 from privmix_opt.cli.check import check
 from privmix_opt.cli.decode import decode
 from privmix_opt.cli.gap import gap
@@ -37,7 +38,16 @@ _ONE_VALUE = (
 )
 
 _GROUPS = {
-    "Commands for bounds and proofs": (leak, gap, optimize, verify, relax, check, paper),
+    "Commands for bounds and proofs": (
+        leak,
+        gap,
+        optimize,
+        breakpoints,
+        verify,
+        relax,
+        check,
+        paper,
+    ),
     "Commands for the wet lab": (panel, recipe, decode),
 }
 
