@@ -42,6 +42,7 @@ SLIPS = {
     ],
     "best_guess": [("r * q[0] + ", ""), ("p * q[:-1]", "r * q[:-1]")],
     "least_delta": [("cp.pos(b - ratio * a)", "0 * a"), ("cp.pos(a - ratio * b)", "0 * a")],
+    "between": [("[1, *alpha]", "alpha"), (" + rel_entr(1 - y, 1 - p)", "")],
     "diploid_ceiling": [("2 * K0 + 2", "2 * K0 + 4"), ("T, 2), base=2)", "T, 2))")],
     "more_than_the_sum": [('0.5, "01": 0.25', "0.75"), ('"00": 0.5', '"00": 0.25, "10": 0.25')],
 }
