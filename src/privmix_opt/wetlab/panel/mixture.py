@@ -34,7 +34,7 @@ from privmix_opt.wetlab.sequencing.spectrum import Spectrum
 
 Status: TypeAlias = Literal["enumerated", "heuristic", "given"]
 
-_DONOR_BINS = 2**16  # for more frequencies than this, these give a total to about nine digits
+_DONOR_BINS = 2**15  # for more frequencies than this, these give a total to about nine digits
 
 
 @dataclass(frozen=True, eq=False)
