@@ -261,9 +261,7 @@ class LogRows:
         return product
 
     def _log_terms_and_sides(self, x: Floats) -> tuple[Floats, Floats]:
-        terms, sides = (
-            np.log(np.abs(self.coefficients)) + x[self.column],
-            self._log_constants.copy(),
-        )
+        terms = np.log(np.abs(self.coefficients)) + x[self.column]
+        sides = self._log_constants.copy()
         np.logaddexp.at(sides, self._side, terms)
         return terms, sides

@@ -57,12 +57,7 @@ def leak(
     weights = given or scheme_weights(str(scheme), max(counts))
     settings: dict[str, object] = {"alpha": alpha, "scheme": scheme, "K": K, "p": p}
     settings |= {"depth": depth, "error_rate": error_rate, "target_error": target_error, **model}
-    run = reads.parse_run(
-        molecules,
-        error_rate=error_rate,
-        pipette_error=pipette_error,
-        depth_variation=depth_variation,
-    )
+    run = reads.parse_run(error_rate, pipette_error, depth_variation, molecules)
     require_one_depth(depth, target_error, run)
     at_depth = bool(depths) or target_error is not None
     by_the_lemmas = not at_depth and all(marker.is_papers for marker in markers)

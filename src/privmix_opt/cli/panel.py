@@ -8,13 +8,7 @@ from typer import Option
 
 from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Destination, note, progress, require_distinct
-from privmix_opt.cli.panel_file import (
-    ColumnName,
-    File,
-    RowKind,
-    source_of,
-    warnings_as_notes,
-)
+from privmix_opt.cli.panel_file import ColumnName, File, RowKind, source_of, warnings_as_notes
 from privmix_opt.errors import InputError
 from privmix_opt.figures.style import require_figure_path, save_figure
 from privmix_opt.files import require_writable
@@ -86,12 +80,7 @@ def panel(
     from privmix_opt.wetlab.panel.report import panel_report, sites_report
     from privmix_opt.wetlab.sequencing.report import warning
 
-    run = reads.parse_run(
-        molecules,
-        error_rate=error_rate,
-        pipette_error=pipette_error,
-        depth_variation=depth_variation,
-    )
+    run = reads.parse_run(error_rate, pipette_error, depth_variation, molecules)
     settings: dict[str, object] = {
         "file": file,
         "K": donors,

@@ -47,7 +47,12 @@ Molecules = Annotated[
 ]
 
 
-def parse_run(molecules: str | None, **shares: str | float | None) -> Run:
+def parse_run(
+    error_rate: str | None,
+    pipette_error: str | None,
+    depth_variation: str | None,
+    molecules: str | None,
+) -> Run:
     """Read these options. One that was not given is that of a perfect run."""
-    given = {name: share for name, share in shares.items() if share is not None}
-    return read_run(**given, molecules=one_count(molecules, "molecules", least=1))
+    e, c, v = (0 if x is None else x for x in (error_rate, pipette_error, depth_variation))
+    return read_run(e, c, v, one_count(molecules, "molecules", least=1))

@@ -6,13 +6,7 @@ from typer import Option
 
 from privmix_opt.cli import options, reads
 from privmix_opt.cli.output import Destination, note, progress, require_distinct
-from privmix_opt.cli.panel_file import (
-    ColumnName,
-    File,
-    RowKind,
-    source_of,
-    warnings_as_notes,
-)
+from privmix_opt.cli.panel_file import ColumnName, File, RowKind, source_of, warnings_as_notes
 from privmix_opt.figures.style import require_figure_path, save_figure
 
 
@@ -69,12 +63,9 @@ def recipe(
 
     given = {"pipette_error": pipette_error, "error_rate": error_rate}
     given |= {"depth_variation": depth_variation, "molecules": molecules}
-    run = reads.parse_run(
-        molecules,
-        pipette_error=model.PIPETTE_ERROR if pipette_error is None else pipette_error,
-        error_rate=model.ERROR_RATE if error_rate is None else error_rate,
-        depth_variation=depth_variation,
-    )
+    error_rate = str(model.ERROR_RATE) if error_rate is None else error_rate
+    pipette_error = str(model.PIPETTE_ERROR) if pipette_error is None else pipette_error
+    run = reads.parse_run(error_rate, pipette_error, depth_variation, molecules)
     donors, budget = options.one_count(K, "K", least=1), options.one_count(depth, "depth", least=1)
     request = model.read_request(donors, ploidy, run, missed, budget, dna)
     source = {"file": file, "column": column} | ({} if rows is None else {"rows": rows})

@@ -6,13 +6,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from privmix_opt.figures.style import BLACK, BLUE, COLUMN_WIDTH, SKY, VERMILION, style
 from privmix_opt.tables.models import model_title
 from privmix_opt.tables.values import mixture_text
-from privmix_opt.wetlab.recipe.recipe import Recipe, Request
+from privmix_opt.wetlab.recipe.menu import Request
+from privmix_opt.wetlab.recipe.recipe import Recipe
 
 
 def recipe_figure(found: Recipe, request: Request) -> Figure:
     """Each row with its weights, under the leakage of the unmixed sample."""
-    bench, depths = request.bench, [row.depth for row in found.menu]
-    run = bench.run
+    run, depths = request.run, [row.depth for row in found.menu]
     molecules = f", {run.molecules:,} molecules a site" if run.molecules else ""
     spread = f", on average (± {100 * run.depth_variation:.6g}%)" if run.depth_variation else ""
     with style():
@@ -26,9 +26,9 @@ def recipe_figure(found: Recipe, request: Request) -> Figure:
             axes.plot(depths, worst, "--", color=SKY, label="95% of tubes stay below")
         axes.scatter(found.depth, found.leakage, 80, "none", edgecolors=VERMILION, label="chosen")
         axes.axhline(found.unmixed, color=BLACK, linestyle=":", label="unmixed sample")
-        if bench.budget is not None and bench.budget < depths[-1]:
+        if request.budget is not None and request.budget < depths[-1]:
             axes.axvline(
-                bench.budget, color="#DDDDDD", linewidth=3, zorder=1, label="budget of reads"
+                request.budget, color="#DDDDDD", linewidth=3, zorder=1, label="budget of reads"
             )
         for row in found.menu:
             axes.annotate(
@@ -44,7 +44,7 @@ def recipe_figure(found: Recipe, request: Request) -> Figure:
             )
         axes.set(
             title=f"{found.sites:,} sites, K = {request.K}, pipette error "
-            f"{100 * run.pipette_error:.6g}%, at most {100 * bench.missed:.6g}% missed\n"
+            f"{100 * run.pipette_error:.6g}%, at most {100 * request.missed:.6g}% missed\n"
             f"{model_title(found.ploidy)}{molecules}",
             xlabel=f"reads at each site{spread}",
             ylabel="leakage over all sites (bits)",

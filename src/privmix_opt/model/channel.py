@@ -7,7 +7,7 @@ are scaled to integers and the sums are compared exactly. Only probabilities are
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -83,6 +83,7 @@ class Channel:
             shifts = [copies * weight for copies in range(most + 1)]
             values = self._shift(values, shifts) if dense else self._merge(values, shifts)
         self.outputs = values
+        self._batch = max(1, _BATCH // len(values))  # markers whose laws fit in little memory
 
     def _shift(self, values: NDArray[Any], shifts: list[int]) -> NDArray[Any]:
         size = len(values) + shifts[-1]
@@ -131,11 +132,6 @@ class Channel:
         """``matrix[x]`` is P(Y | X = x) over :attr:`outputs`, when each person has her own law."""
         return self._add_owner(self._convolve([laws.donors[i] for i in self._order], 1))[:, 0]
 
-    def batches(self, count: int) -> Iterator[slice]:
-        """Cut ``count`` markers into pieces whose laws fit in little memory."""
-        batch = max(1, _BATCH // len(self.outputs))
-        return (slice(start, start + batch) for start in range(0, count, batch))
-
     def work(self, count: int) -> float:
         """About how long it takes to build this channel and score ``count`` markers, in cells."""
         sums, people = sum(size for _, size in self._placements), len(self._placements)
@@ -143,14 +139,14 @@ class Channel:
             building, adding = 0.05, 0.1
         else:  # scattered sums are sorted and indexed, and long integers are Python's own
             building, adding = (20 if self.outputs.dtype == object else 1), 0.5
-        batches = math.ceil(count / max(1, _BATCH // len(self.outputs)))
-        calls = 300 * people * (1 + batches)
+        calls = 300 * people * (1 + math.ceil(count / self._batch))
         return calls + building * sums + count * self.ploidy * (adding * sums + len(self.outputs))
 
     def leakage(self, markers: Markers) -> Floats:
         """I(X;Y) in bits for each marker."""
         out = np.empty(len(markers))
-        for batch in self.batches(len(markers)):
+        for start in range(0, len(markers), self._batch):
+            batch = slice(start, start + self._batch)
             some = markers[batch]
             out[batch] = information(self.laws(some), some.owner)
         return out

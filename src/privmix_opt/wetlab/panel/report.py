@@ -40,7 +40,7 @@ _IDEAL = (
 )
 _SMALL_ERRORS = "Where an error is too small to sample, a power of ten that bounds it is given."
 PEOPLE_COLUMNS = {
-    "alpha": Column("the weights, the owner's first"),
+    "alpha": leak.COLUMNS["alpha"],
     "weight": Column(header=r"weight $\alpha_i$"),
     "percent": Column(header=r"share (\%)"),
 }

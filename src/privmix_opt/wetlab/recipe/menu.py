@@ -86,20 +86,23 @@ class _Candidate:
 
 
 @dataclass(frozen=True)
-class Bench:
-    """A lab's run, and what the owner asks of it. ``budget`` is the most reads a site."""
+class Request:
+    """The arguments of :func:`recipe`, checked. ``budget`` is the most reads a site."""
 
+    K: int
+    ploidy: int
     run: Run
     missed: float
     budget: int | None
+    dna: float | None
 
 
 class Menu:
     """Takes series of candidates, and then gives the rows."""
 
-    def __init__(self, spectrum: Spectrum, bench: Bench) -> None:
-        self._spectrum, self._bench = spectrum, bench
-        self._budget = min(bench.budget or MAX_MENU_DEPTH, MAX_MENU_DEPTH)
+    def __init__(self, spectrum: Spectrum, request: Request) -> None:
+        self._spectrum, self._request = spectrum, request
+        self._budget = min(request.budget or MAX_MENU_DEPTH, MAX_MENU_DEPTH)
         self._candidates: dict[Mixture, _Candidate | None] = {}
 
     def consider(self, series: Iterable[Mixture]) -> None:
@@ -112,12 +115,12 @@ class Menu:
             if failures == _PATIENCE:
                 return
 
-    def rows(self, K: int, advance: Callable[[], None]) -> tuple[MenuRow, ...]:
+    def rows(self, advance: Callable[[], None]) -> tuple[MenuRow, ...]:
         """The menu in order of depth. It has equal proportions, if they work and are not beaten.
 
         ``advance`` is called after each fine estimate.
         """
-        self.consider([equal := (1,) * (K + 1)])
+        self.consider([equal := (1,) * (self._request.K + 1)])
         frontier = _unbeaten(filter(None, self._candidates.values()), _WORTHWHILE)
         rows: dict[_Candidate, MenuRow | None] = {}
 
@@ -139,7 +142,7 @@ class Menu:
 
         most_private(MAX_MENU_DEPTH)
         best = most_private(self._budget)
-        for alpha in _out_of_reach(best, frontier, K):
+        for alpha in _out_of_reach(best, frontier, self._request.K):
             for candidate in self._with_a_lighter_donor(alpha, best):
                 if (row := self._finely(candidate)) and row.depth <= self._budget:
                     best, rows[candidate] = candidate, row
@@ -168,7 +171,7 @@ class Menu:
                     yield candidate
 
     def _sequencer(self, alpha: Mixture, sampling: Sampling) -> Sequencer:
-        return Sequencer(Channel(alpha, self._spectrum.markers.ploidy), self._bench.run, sampling)
+        return Sequencer(Channel(alpha, self._request.ploidy), self._request.run, sampling)
 
     def _roughly(self, alpha: Mixture) -> _Candidate | None:
         sequencer = self._sequencer(alpha, ROUGH)
@@ -197,7 +200,7 @@ class Menu:
         more reads can miss a little more: 1.2% in place of 1% near 50 reads, and 1.03% near 2,000.
         The search therefore goes on down until ``retries`` depths in a row have failed.
         """
-        least, target = self._informative_depth(sequencer.channel), self._bench.missed
+        least, target = self._informative_depth(sequencer.channel), self._request.missed
         if least is None:
             return None
         if retries and sequencer.run.molecules and not sequencer.run.depth_variation:
@@ -236,14 +239,14 @@ class Menu:
         With two alleles and p above ⅓, her best guess without any reads is that she carries the
         allele. That never misses one, so the target alone would accept a depth of 0.
         """
-        perfect = Sequencer(channel, replace(self._bench.run, pipette_error=0), ROUGH)
+        perfect = Sequencer(channel, replace(self._request.run, pipette_error=0), ROUGH)
         error = partial(self._spectrum.recovery_error, perfect)
         guess = int(sum(channel.alpha) // channel.alpha[0]) ** 2
         return least_depth(error, self._spectrum.blind_error / 2, guess, most=MAX_MENU_DEPTH)
 
     def _why_there_is_none(self, menu: Sequence[MenuRow]) -> str:
         """How far the shallowest mixture is from the target, and what to change."""
-        alpha, target = menu[0].alpha if menu else (1, 1), self._bench.missed
+        alpha, target = menu[0].alpha if menu else (1, 1), self._request.missed
         sequencer = self._sequencer(alpha, FINE)
         missed = self._spectrum.missed(sequencer, self._budget)
         informative = self._informative_depth(sequencer.channel)
@@ -255,7 +258,7 @@ class Menu:
             trouble = f"misses about {enough}"
             changes.append(f"--missed {enough}")
         if not menu:
-            flags = self._bench.run.flags
+            flags = self._request.run.flags
             changes += (f"{'more' if f == '--molecules' else 'a lower'} {f}" for f in flags)
         return (
             f"of the mixtures that were tried, none lets the owner read her result within a depth "

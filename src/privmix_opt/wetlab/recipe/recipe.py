@@ -24,7 +24,7 @@ from privmix_opt.model.inputs import Exact, Floats, as_count, as_fraction, as_sh
 from privmix_opt.model.marker import Markers, as_ploidy
 from privmix_opt.wetlab.frequencies.read import read_sites
 from privmix_opt.wetlab.panel.search import best_mixture
-from privmix_opt.wetlab.recipe.menu import MAX_ROWS, Bench, Menu, MenuRow, Mixture
+from privmix_opt.wetlab.recipe.menu import MAX_ROWS, Menu, MenuRow, Mixture, Request
 from privmix_opt.wetlab.sequencing.bins import binned
 from privmix_opt.wetlab.sequencing.pipette import ROUGH
 from privmix_opt.wetlab.sequencing.report import percent
@@ -99,16 +99,6 @@ class Recipe:
     exposed: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of :func:`recipe`, checked."""
-
-    K: int
-    ploidy: int
-    bench: Bench
-    dna: float | None
-
-
 def read_request(
     K: object, ploidy: int, run: Run, missed: Exact, depth: int | None, dna: Exact | None
 ) -> Request:
@@ -120,13 +110,11 @@ def read_request(
     if float(target) < RESOLUTION:
         raise LimitError(f"missed is limited to {RESOLUTION:.2%} or more, not {brief(missed)}")
     budget = None if depth is None else as_count(depth, "depth", least=1, most=MAX_DEPTH)
-    bench = Bench(run, float(target), budget)
     nanograms = None if dna is None else as_fraction(dna, "dna")
     if nanograms is not None and not Fraction("1e-9") <= nanograms <= 10**9:
         raise InputError(f"dna must be in nanograms, from 1e-9 to 1e9, not {brief(dna)}")
-    return Request(
-        donors, as_ploidy(ploidy), bench, None if nanograms is None else float(nanograms)
-    )
+    amount = None if nanograms is None else float(nanograms)
+    return Request(donors, as_ploidy(ploidy), run, float(target), budget, amount)
 
 
 def _evenest(K: int, total: int) -> Mixture:
@@ -155,13 +143,13 @@ def _with_progress(sums: list[int], advance: Callable[[], None]) -> Iterator[int
 
 def _what_if(row: MenuRow, request: Request, **changes: Any) -> Sequencer:
     """This row's tube in another run. Rough figures are good to 3%, at a tenth of the cost."""
-    run = replace(request.bench.run, **changes)
+    run = replace(request.run, **changes)
     return Sequencer(Channel(row.alpha, request.ploidy), run, ROUGH)
 
 
 def _too_little_dna(spectrum: Spectrum, row: MenuRow, request: Request) -> str | None:
     """A warning, if the tube holds too few molecules for the depth and the plan ignored that."""
-    if request.dna is None or request.bench.run.molecules is not None:
+    if request.dna is None or request.run.molecules is not None:
         return None
     molecules = max(1, round(request.dna * _COPIES_PER_NANOGRAM / 4))
     if molecules >= _TOO_FEW * row.depth:
@@ -192,7 +180,7 @@ def find_recipe(
         )
     markers, site_counts, K = Markers.at(p, request.ploidy), counts.astype(float), request.K
     spectrum = Spectrum(markers, site_counts, approximate=True)
-    menu = Menu(spectrum, request.bench)
+    menu = Menu(spectrum, request)
     sums = _with_progress(_SUMS, advance)
     menu.consider(_most_private(p, site_counts, request, sums))
     for _ in sums:  # those that were not needed count as done
@@ -200,17 +188,17 @@ def find_recipe(
     # A heavy donor's error swamps the owner's signal, so even weights work where those do not.
     menu.consider(_evenest(K, total) for total in _SUMS if total < 2 * K)
     table = []
-    for row in menu.rows(K, advance):
+    for row in menu.rows(advance):
         channel = Channel(row.alpha, request.ploidy)
         spare = math.inf if row.chosen else SPARE_WORK  # the chosen row needs every donor
-        donors = spectrum.donors(channel, row.leakage, request.bench.run, row.depth, spare)
+        donors = spectrum.donors(channel, row.leakage, request.run, row.depth, spare)
         table.append(replace(row, donor_leakage=max(donors.values(), default=None)))
         if row.chosen:
             chosen = table[-1]
             exposed = [i for i, w in enumerate(row.alpha) if donors.get(w, 0) > row.leakage]
     shares = [weight / sum(chosen.alpha) for weight in chosen.alpha]
     missed_uneven = None
-    if not request.bench.run.depth_variation:
+    if not request.run.depth_variation:
         uneven = _what_if(chosen, request, depth_variation=TYPICAL_VARIATION)
         missed_uneven = spectrum.missed(uneven, chosen.depth)
     if remark := _too_little_dna(spectrum, chosen, request):

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable
 from privmix_opt.sweeps import leak
 from privmix_opt.tables.table import Column, Report, Row, View
 from privmix_opt.wetlab.panel.report import PEOPLE_COLUMNS, file_view, people, percentages
-from privmix_opt.wetlab.recipe.menu import MenuRow
-from privmix_opt.wetlab.recipe.recipe import TYPICAL_VARIATION, Recipe, Request
+from privmix_opt.wetlab.recipe.menu import MenuRow, Request
+from privmix_opt.wetlab.recipe.recipe import TYPICAL_VARIATION, Recipe
 from privmix_opt.wetlab.sequencing.report import (
     COLUMNS,
     ESTIMATE_DIGITS,
@@ -30,7 +30,7 @@ def scoring_command(found: Recipe, request: Request, source: Row) -> str:
     """The command that gives the chosen row's figures again."""
     flags = {f"--{key}": value for key, value in source.items() if key != "file" and value}
     flags |= {"--alpha": ",".join(map(str, found.alpha)), "--ploidy": found.ploidy}
-    flags |= {"--depth": found.depth, **request.bench.run.flags}
+    flags |= {"--depth": found.depth, **request.run.flags}
     words = (str(word) for pair in flags.items() for word in pair)
     return shlex.join(["privmix", "panel", source["file"], *words])
 
@@ -58,7 +58,7 @@ def _row(row: MenuRow, found: Recipe, dna: float | None, if_chosen: Row) -> Row:
 
 
 def _on_average(request: Request) -> str:
-    return " on average" if request.bench.run.depth_variation else ""
+    return " on average" if request.run.depth_variation else ""
 
 
 def _menu_view(found: Recipe, request: Request) -> View:
@@ -66,10 +66,9 @@ def _menu_view(found: Recipe, request: Request) -> View:
         as_estimates(_figures(row, _SHOWN), row.upper_bounds) | {"chosen": row.chosen or None}
         for row in found.menu
     ]
-    budget = request.bench.budget
-    within = "" if budget is None else f" within {budget:,} reads a site"
+    within = "" if request.budget is None else f" within {request.budget:,} reads a site"
     columns = {
-        "alpha": Column("the weights, the owner's first"),
+        "alpha": leak.COLUMNS["alpha"],
         "depth": Column(f"the reads at each site{_on_average(request)}", "$N$"),
         "leakage": Column(
             "what all sites tell the lab about the owner, as a mean over tubes", "$I$", "bits"
@@ -80,7 +79,7 @@ def _menu_view(found: Recipe, request: Request) -> View:
     }
     title = (
         f"Menu for up to {request.K} donor{'s' * (request.K > 1)}, each mixture at the least depth "
-        f"at which the owner misses at most {100 * request.bench.missed:.6g}% of her minor alleles"
+        f"at which the owner misses at most {100 * request.missed:.6g}% of her minor alleles"
     )
     return View(title, rows, digits=ESTIMATE_DIGITS, columns=columns)
 
@@ -149,7 +148,7 @@ def _tube_view(found: Recipe, request: Request) -> View:
 
 
 def _assumptions_view(found: Recipe, request: Request, defaults: Collection[str]) -> View:
-    run = request.bench.run
+    run = request.run
     values = {
         name: f"{100 * getattr(run, name):.6g}%"
         for name in ("pipette_error", "error_rate", "depth_variation")
@@ -177,17 +176,16 @@ def recipe_report(
     found: Recipe, request: Request, source: Row, defaults: Collection[str]
 ) -> Report:
     """The menu's rows, and the views. ``defaults`` names the run's settings that were not given."""
-    bench = request.bench
     settings = {
         **source,
         "K": request.K,
-        "depth": bench.budget,
-        "missed": bench.missed,
-        "pipette_error": bench.run.pipette_error,
-        "error_rate": bench.run.error_rate,
+        "depth": request.budget,
+        "missed": request.missed,
+        "pipette_error": request.run.pipette_error,
+        "error_rate": request.run.error_rate,
         "dna": request.dna,
         "ploidy": request.ploidy,
-        **bench.run.coverage,
+        **request.run.coverage,
     }
     if_chosen = {
         "note": _CAVEAT,

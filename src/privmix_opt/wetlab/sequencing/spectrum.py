@@ -24,7 +24,7 @@ from privmix_opt.model.channel import Channel
 from privmix_opt.model.donors import SPARE_WORK, Scorer, exposed_donors
 from privmix_opt.model.inputs import Floats
 from privmix_opt.model.marker import Markers
-from privmix_opt.wetlab.sequencing.bins import binned, fourth_root, groups
+from privmix_opt.wetlab.sequencing.bins import binned_markers, fourth_root, groups
 from privmix_opt.wetlab.sequencing.guess import blind_error
 from privmix_opt.wetlab.sequencing.pipette import FINE, ROUGH, Sampling, allele_frequency
 from privmix_opt.wetlab.sequencing.run import MAX_DEPTH, Run
@@ -42,7 +42,6 @@ class Readout:
     an estimate. ``by_marker`` has the leakage and the two errors at each marker.
     """
 
-    depth: int
     leakage: float
     leakage_95: float
     recovery_error: float
@@ -82,10 +81,8 @@ class Spectrum:
     def _bins(self, count: int) -> tuple[Markers, Floats]:
         """At most ``count`` markers that stand for those that vary, and their numbers of sites."""
         if count not in self._binned:
-            p, site_counts = binned(
-                self._p[self._varying], self.site_counts[self._varying], count, fourth_root
-            )
-            self._binned[count] = Markers.at(p, self.markers.ploidy), site_counts
+            varying = self._p[self._varying], self.site_counts[self._varying]
+            self._binned[count] = binned_markers(*varying, self.markers.ploidy, count, fourth_root)
         return self._binned[count]
 
     def _is_binned(self, sequencer: Sequencer) -> bool:
@@ -130,7 +127,6 @@ class Spectrum:
             wrong = np.maximum(wrong, least_error(blind))
             missed = np.maximum(missed, RESOLUTION * (blind > 0))
         return Readout(
-            depth=depth,
             leakage=float(self.site_counts @ leakage),
             leakage_95=float(np.quantile(by_tube, 0.95)),
             **(errors | bounds),
