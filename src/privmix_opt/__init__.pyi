@@ -1,10 +1,16 @@
 from . import plot as plot
+from .bounds.certified import support_bound as support_bound
 from .bounds.closed_forms import entropy_bound as entropy_bound
 from .bounds.closed_forms import geometric_bound as geometric_bound
 from .bounds.closed_forms import two_sided_bound as two_sided_bound
 from .bounds.closed_forms import zero_output_bound as zero_output_bound
+from .bounds.relaxation import Relaxation as Relaxation
+from .bounds.relaxation import Solution as Solution
+from .certificates.check import CertificateCheck as CertificateCheck
+from .certificates.check import check_certificate as check_certificate
 from .errors import InputError as InputError
 from .errors import LimitError as LimitError
+from .errors import SolveError as SolveError
 from .model.channel import channel_matrix as channel_matrix
 from .model.channel import leakage as leakage
 from .model.channel import noise_pmf as noise_pmf
@@ -12,14 +18,6 @@ from .model.donors import donor_leakage as donor_leakage
 from .model.linkage import linked_leakage as linked_leakage
 from .model.schemes import scheme_leakage as scheme_leakage
 from .model.schemes import scheme_weights as scheme_weights
-
-__version__: str
-from .bounds.certified import support_bound as support_bound
-from .bounds.relaxation import Relaxation as Relaxation
-from .bounds.relaxation import Solution as Solution
-from .certificates.check import CertificateCheck as CertificateCheck
-from .certificates.check import check_certificate as check_certificate
-from .errors import SolveError as SolveError
 from .paper.verification import Verification as Verification
 from .paper.verification import verify as verify
 from .search.blu import blu as blu
@@ -38,3 +36,5 @@ from .wetlab.recipe.recipe import recipe as recipe
 from .wetlab.sequencing.depth import depth_leakage as depth_leakage
 from .wetlab.sequencing.depth import recovery_error as recovery_error
 from .wetlab.sequencing.depth import required_depth as required_depth
+
+__version__: str
