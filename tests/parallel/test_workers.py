@@ -20,6 +20,7 @@ from privmix_opt.parallel import cluster as remote
 from privmix_opt.parallel.processes import Processes
 from privmix_opt.parallel.workers import open_workers
 from privmix_opt.search.branch import passes
+from privmix_opt.search.limits import NODE
 
 
 @contextmanager
@@ -51,7 +52,7 @@ def where(request):
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(passes, "_LONG", 20_000)
+    monkeypatch.setattr(passes, "MOMENT", 5000 * NODE)
 
 
 @pytest.fixture(autouse=True)
@@ -125,7 +126,7 @@ def test_a_subtree_that_never_returns_is_not_closed(monkeypatch):
     monkeypatch.setattr(Processes, "submit", lambda *given: submit(*given) if next(count) else lost)
     monkeypatch.setattr("privmix_opt.parallel.workers.wait", watched_wait)
     monkeypatch.setattr("privmix_opt.parallel.workers.time", clock)
-    monkeypatch.setattr(passes, "_LONG", 3000)
+    monkeypatch.setattr(passes, "MOMENT", 750 * NODE)
     found = pm.optimal(12, 0.45, time_limit=1e9, jobs=2)
     assert next(count) > 1, "other subtrees should have come back"
     assert (found.status, found.stopped_by) == ("stopped", "time_limit")

@@ -8,7 +8,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.model.cell import cell
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
-from privmix_opt.search import blu, greedy, next_weight
+from privmix_opt.search import blu, next_weight
 from privmix_opt.search.rational_bound import rational_bound
 
 # From the definitions at 120 digits.
@@ -98,14 +98,8 @@ def test_greedy_gives_ties_to_the_smallest_weight():
 
 def test_greedy_does_not_depend_on_how_its_work_is_cut(monkeypatch):
     whole = pm.greedy(10, 0.4)
-    monkeypatch.setattr(next_weight, "_WORK_PER_CALL", 100)
+    monkeypatch.setattr(next_weight, "MOMENT", 100)
     assert pm.greedy(10, 0.4) == whole
-
-
-def test_local_improvement_beats_greedy_where_it_can():
-    start = pm.greedy(15, 0.38)
-    better = greedy.improve(start.alpha[1:], read_marker(0.38), 10**6, next_weight.Allowance())
-    assert pm.leakage([1, *better], 0.38) < start.leakage
 
 
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=3), frequencies | st.floats(0.5, 1))

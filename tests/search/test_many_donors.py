@@ -14,7 +14,7 @@ import privmix_opt as pm
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
 from privmix_opt.search import greedy
 from privmix_opt.search.doubling import doubling_weights, with_doubling
-from privmix_opt.search.next_weight import Allowance
+from privmix_opt.search.limits import Allowance
 from privmix_opt.search.scoring import padded_pmf
 
 frequencies = st.floats(0.005, 0.995) | st.sampled_from([0, 1e-12, 1e-4, 0.5, 1])
@@ -131,8 +131,3 @@ def test_a_mixture_comes_back_past_the_deadline():
     found = greedy.greedy_mixture(12, read_marker(0.3), math.inf, Allowance(deadline=-math.inf))
     assert (len(found.alpha), found.doubled) == (13, 12)
     assert found.leakage == close(pm.leakage(found.alpha, 0.3))
-
-
-def test_improvement_declines_a_mixture_that_is_too_large():
-    donors = [2**k for k in range(100)]
-    assert greedy.improve(donors[::-1], read_marker(0.3), 2**200, Allowance()) == donors

@@ -18,6 +18,7 @@ from privmix_opt.parallel.workers import Workers
 from privmix_opt.search.branch import optimal, passes, store, tree
 from privmix_opt.search.branch.optimal import confirm
 from privmix_opt.search.branch.tree import Subtree
+from privmix_opt.search.limits import NODE
 
 GRID = [i / 100 for i in range(1, 51)]
 
@@ -121,14 +122,23 @@ def test_agrees_with_exhaustive_over_the_grid(K):
         assert found.leakage == close(plain.leakage)
 
 
-@pytest.mark.parametrize("K", [3, 6])
-def test_needs_no_good_start(K, monkeypatch):
-    def uniform(K, marker, budget):
-        return optimal.uniform_mixture(K, marker)
+@pytest.fixture
+def poor_start(monkeypatch):
+    """The walk starts from equal proportions, and has to find any better mixture itself."""
+    monkeypatch.setattr(optimal, "first_mixture", lambda K, m, _: optimal.uniform_mixture(K, m))
+    monkeypatch.setattr(optimal, "beam_mixtures", lambda *arguments: [])
+    monkeypatch.setattr(optimal, "brief_greedy", lambda *arguments: [])
 
-    monkeypatch.setattr(optimal, "first_mixture", uniform)
-    monkeypatch.setattr(optimal, "good_mixtures", lambda *arguments: [])
-    monkeypatch.setattr(passes, "_SHORT", 1)
+
+@pytest.fixture(params=["later passes", "first short walk"])
+def either_walk(request, monkeypatch):
+    if request.param == "later passes":
+        monkeypatch.setattr(passes, "_SHORT", 0)
+
+
+@pytest.mark.usefixtures("poor_start", "either_walk")
+@pytest.mark.parametrize("K", [3, 6])
+def test_needs_no_good_start(K):
     for p in GRID[::7]:
         found = pm.optimal(K, p)
         assert (found.status, found.alpha) == ("optimal", pm.exhaustive(K, p).alpha)
@@ -288,7 +298,6 @@ def test_a_known_bound_that_is_only_near_the_mixture_does_not_spare_the_search()
 
 
 def test_two_alleles_may_need_weights_that_sum_to_more_than_2_to_the_K(monkeypatch):
-    monkeypatch.setattr(optimal, "good_mixtures", lambda *arguments: [])
     budgets, visit = set(), Subtree.visit
 
     def watched(self, *arguments):
@@ -301,14 +310,8 @@ def test_two_alleles_may_need_weights_that_sum_to_more_than_2_to_the_K(monkeypat
     assert min(budgets) >= 2 + 6 + 18 + 54  # each weight as large as it can be
 
 
-@pytest.mark.parametrize("moves", [1, 10**6], ids=["later passes", "first short walk"])
-def test_under_kappa_every_pass_visits_the_trees_with_fewer_donors(monkeypatch, moves):
-    def uniform(K, marker, budget):
-        return optimal.uniform_mixture(K, marker)
-
-    monkeypatch.setattr(optimal, "first_mixture", uniform)
-    monkeypatch.setattr(optimal, "good_mixtures", lambda *arguments: [])
-    monkeypatch.setattr(passes, "_SHORT", moves)
+@pytest.mark.usefixtures("poor_start", "either_walk")
+def test_under_kappa_every_pass_visits_the_trees_with_fewer_donors():
     plain = pm.exhaustive(8, 0.5, kappa="1/9")
     assert len(plain.alpha) < 9
     assert pm.optimal(8, 0.5, kappa="1/9").alpha == plain.alpha
@@ -341,8 +344,8 @@ def stop_after(monkeypatch, visits, reason):
             yield result
 
     monkeypatch.setattr(Workers, "drain", limited)
-    monkeypatch.setattr(passes, "_SHORT", 10)
-    monkeypatch.setattr(passes, "_LONG", 3000)
+    monkeypatch.setattr(passes, "_SHORT", 0)
+    monkeypatch.setattr(passes, "MOMENT", 750 * NODE)
 
 
 @pytest.mark.parametrize(("K", "p", "alpha", "leakage"), [KNOWN[14], KNOWN[15], KNOWN[19]])
@@ -387,15 +390,15 @@ def test_a_ratio_that_an_irregular_weight_forbids_still_settles_the_integers():
     assert found.lower == pm.support_bound(12, 0.4, 0.05)
 
 
-@given(st.integers(1, 9), models(), st.integers(1, 200), st.booleans())
-def test_pausing_and_splitting_lose_nothing(K, model, work, split):
+@given(st.integers(1, 9), models(), st.integers(0, 50), st.booleans())
+def test_pausing_and_splitting_lose_nothing(K, model, pause, split):
     K = min(K, 9 if model["ploidy"] == 1 else 5)
     root = Subtree(K, read_marker(**model), 2**40)
     threshold = pm.optimal(K, **model).leakage * (1 - 1e-6)
     whole = root.visit(threshold, 2**60)
     pieces, nodes, moves = [root], 0, 0
     while pieces:
-        visit = pieces.pop().visit(threshold, work)
+        visit = pieces.pop().visit(threshold, pause * NODE)
         nodes, moves = nodes + visit.nodes, moves + visit.moves
         if visit.rest:
             pieces += visit.rest.split() if split else [visit.rest]

@@ -13,8 +13,6 @@ from markers import models
 from oracles import close
 
 import privmix_opt as pm
-from privmix_opt.search import next_weight
-from privmix_opt.search.branch import starts
 
 limits = st.floats(0, 5.7).map(lambda exponent: int(10**exponent) - 1)
 kappas = st.none() | st.sampled_from([Fraction(1, 8), Fraction(1, 60)])
@@ -31,11 +29,9 @@ def test_more_nodes_never_loosen_a_row(K, model, kappa, limits):
         assert fewer.get("status") != "optimal" or more.status == "optimal"
 
 
-@pytest.mark.parametrize(("K", "p", "ploidy"), [(14, 0.42, 1), (9, 0.4, 2)])
-def test_nor_do_they_where_the_starting_mixtures_come_in_several_turns(monkeypatch, K, p, ploidy):
-    monkeypatch.setattr(starts, "_BRIEF", 2**15)
-    monkeypatch.setattr(starts, "_LONG", 2**22)
-    found = [pm.optimal(K, p, ploidy=ploidy, node_limit=int(1.6**i)) for i in range(30)]
+@pytest.mark.parametrize(("K", "p", "ploidy"), [(22, 0.42, 1), (11, 0.4, 2)])
+def test_nor_do_they_where_the_limit_ends_the_beam(K, p, ploidy):
+    found = [pm.optimal(K, p, ploidy=ploidy, node_limit=int(1.6**i)) for i in range(12, 33)]
     lowers, uppers = [each.lower for each in found], [each.upper for each in found]
     assert (lowers, uppers) == (sorted(lowers), sorted(uppers, reverse=True))
     assert len(set(lowers)) > 3
@@ -50,19 +46,10 @@ def test_the_limit_holds_and_is_named(limit):
     assert found.leakage == close(pm.leakage(found.alpha, 0.49))
 
 
-def test_the_limit_counts_the_work_on_the_starting_mixtures(monkeypatch):
-    work, spend = [], next_weight.Allowance.spend
-
-    def counted(self, amount):
-        if self.within is None:
-            work.append(amount)
-        spend(self, amount)
-
-    pm.optimal(3, 0.3)  # compiling does work of its own
-    monkeypatch.setattr(next_weight.Allowance, "spend", counted)
-    found = pm.optimal(40, 0.45, node_limit=10**4)
-    assert (found.nodes, found.stopped_by) == (0, "node_limit")
-    assert 10**6 < sum(work) < 10**7  # greedy alone would do 10^10
+def test_the_limit_counts_the_work_on_the_starting_mixtures():
+    few, more = (pm.optimal(32, 0.4, node_limit=limit) for limit in (10**4, 10**6))
+    assert (few.nodes, few.stopped_by) == (more.nodes, more.stopped_by) == (0, "node_limit")
+    assert few.upper > more.upper > pm.gap_table(32, 0.4, node_limit=0).upper[0]
 
 
 def test_no_clock_runs_unless_one_is_given(monkeypatch):
@@ -109,6 +96,7 @@ def test_the_advised_limit_tightens_a_row_that_the_default_gave_up_on():
 
 def test_a_hopeless_search_leaves_nearly_all_its_nodes_unused(monkeypatch):
     monkeypatch.setattr("privmix_opt.search.greedy.MAX_VALUES", 1000)
+    monkeypatch.setattr("privmix_opt.search.beam.MAX_VALUES", 1000)
     found = pm.optimal(200, 0.3, node_limit=10**7)
     assert (found.stopped_by, found.ratio > 1e6) == ("node_limit", True)
     assert found.nodes < 10**5

@@ -1,4 +1,4 @@
-"""The paper's greedy search for any number of donors, and its step used to improve a mixture.
+"""The paper's greedy search for any number of donors.
 
 The cost of a step follows the size of the pmf, and not K. So the search chooses weights until a
 limit of work or of memory, and any further donors get doubling weights. No decision depends on K,
@@ -17,22 +17,16 @@ from privmix_opt.model.cell import LN2
 from privmix_opt.model.inputs import Exact
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.search.doubling import doubling_leakages, doubling_weights, ends_are_apart
-from privmix_opt.search.next_weight import CELL_WORK, Allowance, best_weight
-from privmix_opt.search.rational_bound import MARGIN
+from privmix_opt.search.limits import Allowance
+from privmix_opt.search.next_weight import best_weight, with_light_tail
 from privmix_opt.search.result import SearchResult, donors_and_budget
 from privmix_opt.search.scoring import add_donor, padded_pmf, score_one, sum_cells
 
 MAX_K = 1_000
-MAX_WORK = 22 * 10**9  # see ``next_weight``: a few seconds, and enough for K = 30 at p = 0.49
+MAX_WORK = 22 * 10**9  # a few seconds, and enough for K = 30 at p = 0.49
 MAX_VALUES = 2**22  # no donor is chosen for a pmf that is longer
 ALWAYS_CHOSEN = 22  # in the paper's model, this many first donors are chosen whatever the work
 _FAINT = 1e-12  # donors who differ less often than this barely change the leakage
-_MAX_REBUILD = 2**29  # work: a mixture within this is scored in a fraction of a second
-
-
-def _with_light_tail(marker: Marker) -> Marker:
-    """The marker or its mirror image, which leaks the same: the one that a step is quickest for."""
-    return marker.mirrored() if marker.donor[-1] > marker.donor[0] else marker
 
 
 @dataclass(frozen=True)
@@ -57,7 +51,7 @@ def _choose_more(
     so_far: Choices, K: int, marker: Marker, budget: float, within: Allowance | None, free: int
 ) -> Choices:
     """In the paper's model, the work of the first ``free`` donors is not counted."""
-    marker = _with_light_tail(marker)
+    marker = with_light_tail(marker)
     limited = Allowance(MAX_WORK if so_far.work is None else so_far.work, within=within)
     unlimited = Allowance(within=within)
     donors, room = list(so_far.donors), budget - sum(so_far.donors)
@@ -142,33 +136,6 @@ def usable_donors(K: int, kappa: Exact | None) -> tuple[int, float]:
     return usable, math.inf if kappa is None else budget
 
 
-def improve(donors: Sequence[int], marker: Marker, budget: float, within: Allowance) -> list[int]:
-    """Take out one donor at a time and choose it again, until none moves or ``within`` is spent.
-
-    The weights come back sorted. Those whose pmf would be too large are otherwise left as they are.
-    """
-    best, values = sorted(donors), marker.ploidy * sum(donors) + 1
-    rebuild = values * (len(best) + marker.ploidy * CELL_WORK)  # the work to score it afresh
-    if values > MAX_VALUES or rebuild > min(_MAX_REBUILD, within.work):
-        return best
-    marker, allowance = _with_light_tail(marker), Allowance(within=within)
-    least, untried = score_one(best, marker), set(best)
-    while untried and not allowance.is_spent:
-        others = best.copy()
-        others.remove(removed := max(untried))
-        untried.remove(removed)
-        q = padded_pmf(np.array(others, dtype=np.int64), marker.donor)
-        allowance.spend(rebuild)
-        room = min(budget, (MAX_VALUES - 1) // marker.ploidy) - sum(others)
-        weight = best_weight(q, marker, room, allowance)
-        if weight is None or weight == removed:
-            continue
-        if (value := score_one([*others, weight], marker)) < least * (1 - MARGIN):
-            best, least = sorted([*others, weight]), value
-            untried = set(others)
-    return best
-
-
 def greedy(
     K: int, p: Exact, *, kappa: Exact | None = None, ploidy: int = 1, donor_p: Exact | None = None
 ) -> SearchResult:
@@ -194,6 +161,16 @@ def greedy(
         The number of alleles that a person carries.
     donor_p : number, optional
         The allele frequency among the donors. By default it is ``p``.
+
+    Returns
+    -------
+    SearchResult
+        The mixture ``alpha`` and its ``leakage`` in bits, with the status ``"heuristic"``.
+
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Section III.
 
     Examples
     --------

@@ -1,16 +1,14 @@
-"""The greedy step: the weight of one more donor that leaks least.
+"""What one more donor would leak: the best weight for greedy, and estimates for the beam.
 
 A donor of weight w lays d + 1 copies of the outputs over each other, w apart. The lowest w and the
 highest w outputs keep their cells, scaled by D(0) and D(d), so running sums give these *ends* at
 once. The overlap between them is bounded, without logarithms, until it costs more than the best
 weight so far. The few weights that survive are scored exactly.
 
-*Work* is counted in rational bounds for one allele, so that a limit on it needs no clock.
+That bound is nearly exact where the pmf is smooth, so it serves as an estimate too.
 """
 
 import math
-import time
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,47 +16,23 @@ from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.cell import cell
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker
+from privmix_opt.search.limits import CELL, MOMENT, Allowance
 from privmix_opt.search.rational_bound import MARGIN, rational_bound
 from privmix_opt.search.scoring import TIE, output
 
-CELL_WORK = 64  # a cell takes about as long as this many rational bounds
-_ENTRY_WORK = 4  # and an entry of the whole pmf, which the caller builds, as this many
-_WORK_PER_CALL = 2**27
+_ENTRY_WORK = 4  # for an entry of the whole pmf, which the caller builds
 _BLOCK = 64  # outputs that are bounded between two looks at their sum
+_STEEP = 32  # outputs at either end, for which the bound is too poor an estimate
 _NEGLIGIBLE = 1e-16  # of the leakage: a tail with less mass cannot move a choice by a tie's width
 
 
-@dataclass
-class Allowance:
-    """The work that may still be done, and the ``time.monotonic`` by which it must end.
-
-    It may be a part of a larger allowance, which then pays too, and can end it early.
-    """
-
-    work: float = math.inf
-    deadline: float = math.inf
-    within: "Allowance | None" = None
-
-    def spend(self, work: float) -> None:
-        self.work -= work
-        if self.within is not None:
-            self.within.spend(work)
-
-    @property
-    def is_spent(self) -> bool:
-        is_over = self.work < 0 or time.monotonic() > self.deadline
-        return is_over or (self.within is not None and self.within.is_spent)
-
-    @property
-    def until_pause(self) -> float:
-        """The work for one call of a kernel: a moment's, or less if a larger allowance ends."""
-        if self.within is None:
-            return float(_WORK_PER_CALL)
-        return float(min(self.within.work, self.within.until_pause))
+def with_light_tail(marker: Marker) -> Marker:
+    """The marker or its mirror image, which leaks the same: the one that a step is quickest for."""
+    return marker.mirrored() if marker.donor[-1] > marker.donor[0] else marker
 
 
 @kernel
-def _head(q: Floats, owner: Law) -> Floats:
+def head(q: Floats, owner: Law) -> Floats:
     """A padded pmf without its negligible upper tail. The first cell stands in for the leakage."""
     ploidy, negligible = len(owner) - 1, _NEGLIGIBLE * cell(output(q, 0, owner), owner)
     stop, tail = len(q), 0.0
@@ -142,7 +116,7 @@ def _outputs_within(
 
 @kernel
 def _try(
-    q: Floats, costs: Floats, weights: Ints, owner: Law, donor: Law, least: float, pause: float
+    q: Floats, costs: Floats, weights: Ints, owner: Law, donor: Law, least: float, pause: int
 ) -> tuple[int, float, int]:
     """Complete each weight's cost, from that of its ends: to infinity, if it is above ``least``.
 
@@ -167,7 +141,7 @@ def _try(
                 overlap += cell(_mixed_output(q, y, w, donor), owner)
             costs[w] = ends + overlap
             least = min(least, costs[w])
-            work += ploidy * CELL_WORK * (stop - start)
+            work += ploidy * CELL * (stop - start)
     return len(weights), least, work
 
 
@@ -185,18 +159,42 @@ def best_weight(q: Floats, marker: Marker, room: float, allowance: Allowance) ->
     None if the allowance runs out first. Only the upper tail is cut, so p′ ≤ ½ is quickest.
     """
     owner, donor = marker.owner, marker.donor
-    head = _head(q, owner)
-    costs, least = _ends(head, owner, donor), math.inf
+    kept = head(q, owner)
+    costs, least = _ends(kept, owner, donor), math.inf
     if not costs[-1]:  # nothing leaks
         return 1
-    allowance.spend(marker.ploidy * (CELL_WORK * len(head) + _ENTRY_WORK * len(q)))
+    allowance.spend(marker.ploidy * (CELL * len(kept) + _ENTRY_WORK * len(q)))
     if marker.ploidy == 2:
-        head = np.pad(head, len(costs))
+        kept = np.pad(kept, len(costs))
     weights = _coarse_to_fine(int(min(len(costs) - 1, room)))
     while not allowance.is_spent:
-        tried, least, work = _try(head, costs, weights, owner, donor, least, allowance.until_pause)
+        tried, least, work = _try(kept, costs, weights, owner, donor, least, MOMENT)
         allowance.spend(work)
         if tried == len(weights):
             return _smallest_tie(costs, least)
         weights = weights[tried:]
     return None
+
+
+@vector_kernel
+def _estimates(q: Floats, weights: Ints, owner: Law, donor: Law) -> Floats:
+    ploidy, leakages = len(donor) - 1, np.zeros(len(weights))
+    origin = ploidy * weights[-1]  # room for the copies on either side
+    padded = np.zeros(len(q) + 2 * origin)
+    for j in range(len(q)):
+        padded[origin + j] = q[j]
+    for i, w in enumerate(weights):
+        stop = origin + len(q) - ploidy + ploidy * w
+        steep = min(_STEEP, (stop - origin) // 2)
+        leakages[i] = _bound_block(padded, origin + steep, stop - steep, w, owner, donor)
+        for y in range(steep):
+            leakages[i] += cell(_mixed_output(padded, origin + y, w, donor), owner)
+            leakages[i] += cell(_mixed_output(padded, stop - 1 - y, w, donor), owner)
+    return leakages
+
+
+def estimates(q: Floats, weights: Ints, marker: Marker, allowance: Allowance) -> Floats:
+    """Nearly the leakage in nats with one more donor, for each of these rising weights."""
+    d = marker.ploidy
+    allowance.spend(len(weights) * d * (d * (len(q) + d * int(weights[-1])) + 2 * _STEEP * CELL))
+    return _estimates(q, weights, marker.owner, marker.donor)

@@ -120,3 +120,11 @@ def best_of(mixtures: Ints, markers: Markers, site_counts: Floats) -> tuple[Ints
 def score_one(donors: Sequence[int], marker: Marker) -> float:
     """The leakage in bits of one mixture, given its noise weights."""
     return sum_cells(padded_pmf(np.array(donors, dtype=np.int64), marker.donor), marker.owner) / LN2
+
+
+def lowest_outputs(donors: Sequence[int], marker: Marker, count: int = 1024) -> float:
+    """What the lowest outputs alone leak, in bits: a quick lower bound on :func:`score_one`."""
+    q = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
+    for weight in donors:
+        q = add_donor(q, min(weight, count), marker.donor)[: count + marker.ploidy]
+    return sum_cells(q, marker.owner) / LN2

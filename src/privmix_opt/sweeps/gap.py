@@ -12,6 +12,7 @@ from privmix_opt.model.inputs import Exact, as_kappa
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
 from privmix_opt.search import blu
+from privmix_opt.search.beam import Beam
 from privmix_opt.search.greedy import Choices, greedy_mixtures, usable_donors
 from privmix_opt.search.result import (
     DEFAULT_NODES,
@@ -25,6 +26,8 @@ from privmix_opt.sweeps.columns import GAP, METHODS, Description
 from privmix_opt.sweeps.methods import (
     MAX_CONTINUED,
     as_methods,
+    beam_for,
+    beam_or_scheme,
     continued_blu,
     default_methods,
     find,
@@ -86,6 +89,11 @@ class Gap(Table):
         return "optimal" in self.methods
 
     @property
+    def has_beam(self) -> bool:
+        """Whether the table runs the beam, as it does greedy, outside the search's limits."""
+        return "greedy" in self.methods and self.effort.node_limit is not None
+
+    @property
     def is_divisible(self) -> bool:
         return self.searches and self.effort.is_divisible
 
@@ -114,10 +122,12 @@ class Gap(Table):
     @property
     def shared_work(self) -> SharedWork | None:
         """Greedy's mixture for each K extends the last, so a marker's cases share one search."""
-        return partial(self._greedy_stage, Choices()) if "greedy" in self.methods else None
+        return partial(self._stage, Choices(), None) if "greedy" in self.methods else None
 
-    def _greedy_stage(self, so_far: Choices, marker: Marker, counts: Sequence[int]) -> Stage:
-        """Carry the search on to the first of these rising K, and hand each mixture to its row."""
+    def _stage(
+        self, so_far: Choices, beam: Beam | None, marker: Marker, counts: Sequence[int]
+    ) -> Stage:
+        """Carry greedy and the beam on to the first of these rising K, and hand them to its row."""
         usable, budgets = {}, {}
         for K in counts:
             with suppress(LimitError):  # its row will say so
@@ -126,18 +136,22 @@ class Gap(Table):
         if not budgets:
             return Stage({(K, marker): self.row for K in counts}, None)
         found, choices = greedy_mixtures(budgets, marker.folded(), so_far)
-        ready: dict[Case, Compute] = {
-            (K, marker): partial(self.row, greedy=found[donors])
-            for K, donors in usable.items()
-            if donors in found
-        }
+        ready: dict[Case, Compute] = {}
+        for K in (K for K, donors in usable.items() if donors in found):
+            beam = beam_for(K, marker, self.kappa, beam) if self.has_beam else None
+            ready[K, marker] = partial(self.row, greedy=found[usable[K]], beam=beam)
         rest = counts[len(ready) :]
-        return Stage(ready, partial(self._greedy_stage, choices, marker, rest) if rest else None)
+        return Stage(ready, partial(self._stage, choices, beam, marker, rest) if rest else None)
 
     def row(
-        self, K: int, marker: Marker, workers: Workers, greedy: SearchResult | None = None
+        self,
+        K: int,
+        marker: Marker,
+        workers: Workers,
+        greedy: SearchResult | None = None,
+        beam: Beam | None = None,
     ) -> Outcome:
-        """One row, and the reason for each empty entry. Greedy's mixture may be known already."""
+        """One row, and the reason for each empty entry. Greedy and the beam may have run."""
         notes: dict[str, str] = {}  # at most one for each bound or method
 
         def attempt(name: str, compute: Callable[[], _T]) -> _T | None:
@@ -162,9 +176,11 @@ class Gap(Table):
         if _needs_continued_blu(K, marker, found):
             found["blu"] = continued_blu(K, marker, self.kappa)
             notes["blu"] = f"blu: its search ends at K = {blu.MAX_K}, and further donors double"
+        if self.has_beam and found["greedy"]:
+            found["beam"] = beam_or_scheme(K, marker, self.kappa, beam)
         proof = None
         if self.searches:
-            search = partial(self._search, K, marker, workers, greedy, bounds.get("support"))
+            search = partial(self._search, K, marker, workers, found, bounds.get("support"))
             found["optimal"] = proof = attempt("optimal", search)
         lower = max(bound or 0.0 for bound in (*bounds.values(), proof.lower if proof else None))
         row = {
@@ -191,12 +207,21 @@ class Gap(Table):
         K: int,
         marker: Marker,
         workers: Workers,
-        greedy: SearchResult | None,
+        known: Mapping[str, SearchResult | None],
         support: float | None,
     ) -> SearchResult:
         from privmix_opt.search.branch.optimal import solve  # it loads Arb
 
-        found = solve(K, marker, self.kappa, self.effort, workers, greedy=greedy, support=support)
+        found = solve(
+            K,
+            marker,
+            self.kappa,
+            self.effort,
+            workers,
+            greedy=known.get("greedy"),
+            beam=known.get("beam"),
+            support=support,
+        )
         return unless_interrupted(found)
 
     def restore(self, row: Row, marker: Marker) -> Row:

@@ -1,17 +1,20 @@
 """The methods that give a gap table its mixtures. One that cannot raises ``LimitError``."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.channel import leakage
+from privmix_opt.model.channel import MAX_PMF_SIZE, leakage
 from privmix_opt.model.inputs import brief, noise_budget
 from privmix_opt.model.marker import Marker
 from privmix_opt.model.schemes import SCHEMES, scheme_leakage, scheme_weights
 from privmix_opt.search import blu
+from privmix_opt.search.beam import Beam
 from privmix_opt.search.exhaustive import exhaustive
-from privmix_opt.search.greedy import greedy
+from privmix_opt.search.greedy import greedy, usable_donors
 from privmix_opt.search.result import SearchResult
+from privmix_opt.search.scoring import TIE, lowest_outputs, score_one
 from privmix_opt.sweeps.columns import METHODS
 from privmix_opt.tables.table import Row
 
@@ -70,3 +73,31 @@ def continued_blu(K: int, marker: Marker, kappa: Fraction | None) -> SearchResul
     return SearchResult(
         blu.blu_weights(U, L, N), blu.blu_leakage(U, L, N, p), "heuristic", L=L, U=U
     )
+
+
+def beam_for(K: int, marker: Marker, kappa: Fraction | None, so_far: Beam | None) -> Beam | None:
+    """The beam for K donors, carried on from that for fewer. None where it can gain nothing."""
+    usable, budget = usable_donors(K, kappa)
+    all_leak_alike = marker.p in (0, 1) or marker.donor_p in (0, 1)
+    binary_is_optimal = marker.donor == (0.5, 0.5) and kappa is None
+    if all_leak_alike or binary_is_optimal:
+        return None
+    return replace(so_far or Beam(marker.folded(), budget), budget=budget).grown(usable)
+
+
+def beam_or_scheme(
+    K: int, marker: Marker, kappa: Fraction | None, so_far: Beam | None
+) -> SearchResult | None:
+    """The beam's mixture or, without κ, a named scheme that can be scored and leaks less."""
+    if (beam := beam_for(K, marker, kappa, so_far)) is None:
+        return None
+    best = beam.mixture(usable_donors(K, kappa)[0])
+    for name in SCHEMES if kappa is None else ():
+        donors = scheme_weights(name, K)[1:]
+        if marker.ploidy * sum(donors) >= MAX_PMF_SIZE:
+            continue
+        if lowest_outputs(donors, beam.marker) > best.leakage:  # which spares a long pmf
+            continue
+        if (bits := score_one(donors, beam.marker)) < best.leakage * (1 - TIE):
+            best = SearchResult((1, *donors), bits, "heuristic")
+    return best

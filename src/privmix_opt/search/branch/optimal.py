@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
+from itertools import chain
 
 from flint import arb
 
@@ -16,10 +17,15 @@ from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa, nois
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.parallel.workers import Workers, open_workers
 from privmix_opt.search.branch.irregular import irregular_bound
-from privmix_opt.search.branch.passes import WORK_PER_NODE, OutOfReachError, Search, margin_for
-from privmix_opt.search.branch.starts import Mixture, first_mixture, good_mixtures, uniform_mixture
+from privmix_opt.search.branch.passes import OutOfReachError, Search, margin_for
+from privmix_opt.search.branch.starts import (
+    beam_mixtures,
+    brief_greedy,
+    first_mixture,
+    uniform_mixture,
+)
 from privmix_opt.search.branch.tree import Subtree
-from privmix_opt.search.next_weight import Allowance
+from privmix_opt.search.limits import NODE, Allowance
 from privmix_opt.search.rational_bound import MARGIN
 from privmix_opt.search.result import (
     Effort,
@@ -80,6 +86,12 @@ def optimal(
     ploidy, donor_p
         As for :func:`leakage`.
 
+    Returns
+    -------
+    SearchResult
+        The best mixture found as ``alpha``, its leakage ``upper``, the bound ``lower`` on every
+        mixture, both in bits, and the ``status``.
+
     Examples
     --------
     >>> found = optimal(10, 0.3)
@@ -109,11 +121,13 @@ def solve(
     workers: Workers,
     *,
     greedy: SearchResult | None = None,
+    beam: SearchResult | None = None,
     support: float | None = None,
 ) -> SearchResult:
     """One case, on workers that are already there.
 
-    A caller who has greedy's mixture or the support bound gives them, to save computing them again.
+    A caller who has greedy's mixture, the beam's or the support bound gives them. They are then
+    not computed again, and cost no nodes.
     """
     K, marker = require_in_reach(K, marker, kappa), marker.folded()
     kappa = None if kappa is None else as_kappa(kappa)
@@ -123,30 +137,36 @@ def solve(
     _compile(marker.ploidy, marker.is_papers)
     if _all_leak_alike(K, marker, kappa):
         started, mixture = time.monotonic(), uniform_mixture(usable, marker)
-        return _result(Search(*mixture, known_bound=mixture.leakage), None, started, problem)
+        search = Search(mixture.alpha[1:], mixture.leakage, known_bound=mixture.leakage)
+        return _result(search, None, started, problem)
 
     known_bound = _known_bound(K, marker, kappa, support)
     started = time.monotonic()
     first = first_mixture(usable, marker, budget)
     search = Search(
-        *first,
+        first.alpha[1:],
+        first.leakage,
         known_bound,
         irregular_bound=irregular_bound(K, marker) * (1 - MARGIN),
         irregular_bound_may_rise=kappa is None,
-        allowance=Allowance(effort.nodes * WORK_PER_NODE, started + effort.time_limit),
+        allowance=Allowance(effort.nodes * NODE, started + effort.time_limit),
         workers=workers if effort.is_divisible else Workers(),
     )
-    known = Mixture.of(greedy) if greedy else None
-    if known:
-        search.offer(*known)
-
+    starts = chain(
+        filter(None, (greedy, beam)),
+        () if beam else beam_mixtures(usable, marker, budget, search.allowance),
+        () if greedy else brief_greedy(usable, marker, budget, search.allowance),
+    )
     stopped_by: Stop | None = None
     try:
+        while search.lower < search.upper and (start := next(starts, None)):
+            search.offer(tuple(sorted(start.alpha[1:])), start.leakage)
         if search.lower < search.upper:
-            search.turns += good_mixtures(first, usable, marker, budget, search.allowance, known)
-            search.take_turns(0)
-        if search.lower < search.upper:
-            _walk(search, usable, marker, kappa, budget, effort.ratio)
+            # Under κ donors may go unused, so each number of them has a tree.
+            counts = [usable] if kappa is None else range(usable, 0, -1)
+            margin = margin_for(usable, marker, known_bound, budget)
+            roots = [Subtree(count, marker, budget, margin) for count in counts]
+            search.deepen(roots, effort.ratio)
     except TimeoutError:
         stopped_by = "time_limit"
     except KeyboardInterrupt:
@@ -155,21 +175,6 @@ def solve(
         stopped_by = error.limit
     confirm(search.donors, marker, search.upper)
     return _result(search, stopped_by, started, problem)
-
-
-def _walk(
-    search: Search, K: int, marker: Marker, kappa: Fraction | None, budget: int, ratio: float
-) -> None:
-    """Walk the trees of up to K donors. If they are out of reach, greedy still has its turn."""
-    try:
-        # Under κ donors may go unused, so each number of them has a tree.
-        counts = [K] if kappa is None else range(K, 0, -1)
-        margin = margin_for(K, marker, search.known_bound, budget)
-        search.deepen([Subtree(count, marker, budget, margin) for count in counts], ratio)
-    except OutOfReachError as error:
-        if error.limit != "node_limit" and search.awaits_greedy:
-            search.take_turns(search.turns[0].after)
-        raise
 
 
 def _all_leak_alike(K: int, marker: Marker, kappa: Fraction | None) -> bool:
@@ -239,8 +244,9 @@ def _result(
 def _compile(ploidy: int, is_papers: bool) -> None:
     """Load or compile every kernel that a model needs, before a clock starts."""
     marker = read_marker(0.5, ploidy, None if is_papers else 0.25)
-    for turn in good_mixtures(first_mixture(2, marker, 3), 2, marker, 3, Allowance(), None):
-        list(turn.mixtures)
+    first_mixture(2, marker, 3)
+    for mixtures in beam_mixtures, brief_greedy:
+        list(mixtures(12 // ploidy, marker, 2**10, Allowance()))  # enough donors for a shortlist
     Subtree(2, marker, 3).visit(1.0, 10)
     irregular_bound(2, marker)
     _known_bound(2, marker, None, None)

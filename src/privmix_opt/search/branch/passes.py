@@ -19,18 +19,15 @@ from privmix_opt.model.cell import LN2
 from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
 from privmix_opt.search.branch.irregular import classes_bound
-from privmix_opt.search.branch.starts import Turn
 from privmix_opt.search.branch.store import MAX_WIDTH
-from privmix_opt.search.branch.tree import MOVES_PER_NODE, Subtree, Visit, above
-from privmix_opt.search.next_weight import Allowance
+from privmix_opt.search.branch.tree import Subtree, Visit, above
+from privmix_opt.search.limits import MOMENT, NODE, Allowance
 from privmix_opt.search.rational_bound import MARGIN
 from privmix_opt.search.result import DEFAULT_NODES, Stop
 from privmix_opt.search.scoring import TIE
 
 GROWTH = 3
-_SHORT, _LONG = 2**18, 2**22  # moves: a few milliseconds, and well under a second
-_WORK_PER_MOVE = 40  # for each allele, as ``next_weight`` counts work
-WORK_PER_NODE = MOVES_PER_NODE * _WORK_PER_MOVE
+_SHORT = 10**7  # the work of a first, short walk: a few milliseconds
 _LARGE_RISE = {1: 0.02, 2: 0.03}  # of the lower bound's logarithm in one pass, by ploidy
 _ROUNDING = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
 # Underflow costs a cell less than 1e-300, which is nothing beside a threshold above this.
@@ -61,7 +58,7 @@ def margin_for(K: int, marker: Marker, threshold: float, budget: int) -> float:
 
 @dataclass
 class Search:
-    """The best integer mixture so far, and what has been proven about all others. In bits.
+    """The *incumbent*, the best integer mixture so far, and what is proven of all others. In bits.
 
     Attributes
     ----------
@@ -77,8 +74,6 @@ class Search:
         No mixture in the tree leaks less.
     allowance
         The work that the limit of nodes leaves, and the deadline.
-    turns
-        The starting mixtures that are still to come.
     walked
         The work of the walks so far.
     """
@@ -92,7 +87,6 @@ class Search:
     nodes: int = 0
     allowance: Allowance = field(default_factory=Allowance)
     workers: Workers = field(default_factory=Workers)
-    turns: deque[Turn] = field(default_factory=deque)
     walked: int = 0
 
     @property
@@ -102,22 +96,10 @@ class Search:
             return self.upper
         return max(self.known_bound, min(self.tree_bound, self.irregular_bound, self.upper))
 
-    @property
-    def awaits_greedy(self) -> bool:
-        return bool(self.turns) and self.turns[0].is_greedy
-
     def offer(self, donors: tuple[int, ...], leakage: float) -> None:
         """Keep a better mixture. Of two that tie, the first in dictionary order is kept."""
         if leakage < self.upper * (1 + TIE if donors < self.donors else 1 - TIE):
             self.donors, self.upper = donors, leakage
-
-    def take_turns(self, walked: float) -> None:
-        """Try the starting mixtures that are due after so much walking."""
-        while self.turns and self.turns[0].after <= walked:
-            for mixture in self.turns.popleft().mixtures:
-                # One that the limit cut short is not a mixture that a larger limit would find.
-                self._require_nodes()
-                self.offer(*mixture)
 
     def deepen(self, roots: list[Subtree], ratio: float) -> None:
         """Go on until the tree is closed, or upper ≤ ratio·lower. The first root has most donors.
@@ -164,10 +146,6 @@ class Search:
     def _is_done(self, ratio: float) -> bool:
         return self.tree_bound >= self.upper or (ratio > 1 and self.upper <= ratio * self.lower)
 
-    def _require_nodes(self) -> None:
-        if self.allowance.work <= 0:
-            raise OutOfReachError("node_limit")
-
     def _require_worth(self, work: float, threshold: float, rise: float, ploidy: int) -> None:
         """Stop before a pass that would not finish, or would spend much to gain little.
 
@@ -179,23 +157,22 @@ class Search:
         """
         ratio, left = self.upper / threshold, self.allowance.work
         share = (rise / min(_LARGE_RISE[ploidy], math.log(ratio))) ** 3 / ratio
-        affordable = max(min(share, 1) * left, left - DEFAULT_NODES * WORK_PER_NODE)
-        if work > affordable and not self.awaits_greedy:
+        affordable = max(min(share, 1) * left, left - DEFAULT_NODES * NODE)
+        if work > affordable:
             raise OutOfReachError("node_limit")
 
-    def _job(self, subtree: Subtree, threshold: float, moves: int) -> Callable[[], Visit]:
-        """The next visit: of so many moves, or of as many as the limit of nodes leaves."""
-        self.take_turns(self.walked)
-        self._require_nodes()
+    def _job(self, subtree: Subtree, threshold: float, work: int) -> Callable[[], Visit]:
+        """The next visit: of so much work, or of as much as the limit of nodes leaves."""
+        if self.allowance.work <= 0:
+            raise OutOfReachError("node_limit")
         threshold = min(threshold, self.upper * above(subtree.margin))
-        left = self.allowance.work / (_WORK_PER_MOVE * subtree.marker.ploidy)
-        return partial(subtree.visit, threshold, int(min(moves, left)))
+        return partial(subtree.visit, threshold, int(min(work, self.allowance.work)))
 
     def _pass(self, roots: list[Subtree], threshold: float) -> list[Visit]:
         """Visit all that may lie below the threshold, or below a mixture found on the way."""
         workers, visits = self.workers, []
         for root in roots:
-            backlog = deque([self._job(root, threshold, _LONG)])
+            backlog = deque([self._job(root, threshold, MOMENT)])
             for visit in workers.drain(backlog, self.allowance.deadline, first_here=True):
                 visits.append(self._record(root, visit))
                 threshold = min(threshold, visit.leakage * above(root.margin))
@@ -204,30 +181,28 @@ class Search:
                 if visit.rest:
                     may_idle = workers.count > 1 and len(backlog) < 2 * workers.count
                     pieces = visit.rest.split() if may_idle else [visit.rest]
-                    backlog.extendleft(self._job(each, threshold, _LONG) for each in pieces[::-1])
+                    backlog.extendleft(self._job(each, threshold, MOMENT) for each in pieces[::-1])
         return visits
 
     def _record(self, root: Subtree, visit: Visit) -> Visit:
         if root.m == 1:  # a better mixture of halves or thirds lowers the irregular bound
             self.offer(visit.donors, visit.leakage)
-        work = visit.work * _WORK_PER_MOVE * root.marker.ploidy
-        self.nodes, self.walked = self.nodes + visit.nodes, self.walked + work
-        self.allowance.spend(work)
+        self.nodes, self.walked = self.nodes + visit.nodes, self.walked + visit.work
+        self.allowance.spend(visit.work)
         return visit
 
     def _conclude(self, root: Subtree, threshold: float, visits: Sequence[Visit]) -> None:
         """Draw the bounds that follow once the whole tree has been visited at this threshold."""
         threshold = min(threshold, self.upper * above(root.margin))
-        is_blurred = (
-            root.margin > MARGIN and threshold >= self.upper
-        )  # doubles cannot tell the best
-        reached = (self.upper if is_blurred else threshold) * (1 - root.margin)
+        # Doubles then cannot tell the incumbent from a mixture that is slightly better.
+        lacks_precision = root.margin > MARGIN and threshold >= self.upper
+        reached = (self.upper if lacks_precision else threshold) * (1 - root.margin)
         self.tree_bound = max(self.tree_bound, min(reached, self.upper))
         if self.irregular_bound_may_rise and self.irregular_bound < self.tree_bound:
             bound = self._bound_by_classes(root, threshold, visits)
             self.irregular_bound = max(self.irregular_bound, bound * (1 - root.margin))
             self.irregular_bound_may_rise = bound == threshold
-        if is_blurred:
+        if lacks_precision:
             raise OutOfReachError("precision_limit")
 
     def _bound_by_classes(self, root: Subtree, threshold: float, visits: Sequence[Visit]) -> float:

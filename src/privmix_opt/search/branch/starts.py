@@ -1,83 +1,52 @@
-"""The mixtures that the walk has to beat, and how much work each may take.
-
-One is there at once. Greedy and local improvement then get a moment each, which is enough for a
-few donors. Where it is not, they get more later, once the walk has had its turn: its first passes
-are cheap, and raise the lower bound most.
-"""
+"""The first incumbents: mixtures that the walk has to beat."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from privmix_opt.model.marker import Marker
+from privmix_opt.search.beam import Beam
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.doubling import doubling_weights, with_doubling
-from privmix_opt.search.greedy import greedy_mixture, improve
-from privmix_opt.search.next_weight import Allowance
+from privmix_opt.search.greedy import greedy_mixture
+from privmix_opt.search.limits import Allowance
 from privmix_opt.search.result import SearchResult
 from privmix_opt.search.scoring import padded_pmf, score_one
 
-_MAX_BLU = 50  # for more donors that search is not done at once, and greedy does far better
-# Work, as ``next_weight`` counts it: about a hundredth of a second, and about a second.
-_BRIEF, _LONG = 2**25, 2**32
+_MAX_BLU = 50  # for more donors that search is not done at once, and the beam does far better
+_GREEDY_WORK = 2**30  # where greedy needs more than this, the beam is about as good or far better
 
 
-class Mixture(NamedTuple):
-    donors: tuple[int, ...]  # the noise weights, sorted
-    leakage: float  # in bits
-
-    @classmethod
-    def of(cls, found: SearchResult) -> "Mixture":
-        return cls(tuple(sorted(found.alpha[1:])), found.leakage)
+def uniform_mixture(K: int, marker: Marker) -> SearchResult:
+    return SearchResult((1,) * (K + 1), score_one((1,) * K, marker), "heuristic")
 
 
-class Turn(NamedTuple):
-    """Mixtures that are not computed until the walk has done so much work."""
-
-    after: float
-    mixtures: Iterator[Mixture]
-    is_greedy: bool = False  # until it is taken, the best mixture may be far too poor
-
-
-def uniform_mixture(K: int, marker: Marker) -> Mixture:
-    return Mixture((1,) * K, score_one((1,) * K, marker))
-
-
-def first_mixture(K: int, marker: Marker, budget: int) -> Mixture:
+def first_mixture(K: int, marker: Marker, budget: int) -> SearchResult:
     """One that is there at once, whatever the limits. K must be within the budget."""
     if marker.is_papers and K <= _MAX_BLU:
-        return Mixture.of(best_scheme(K, marker, budget))
+        return best_scheme(K, marker, budget)
     weights = doubling_weights(1, K, budget, marker.ploidy)
     no_noise = padded_pmf(np.zeros(0, dtype=np.int64), marker.donor)
-    doubling = Mixture(tuple(weights), with_doubling(no_noise, 1, len(weights), marker))
+    leakage = with_doubling(no_noise, 1, len(weights), marker)
+    doubling = SearchResult((1, *weights), leakage, "heuristic")
     return min(uniform_mixture(K, marker), doubling, key=lambda mixture: mixture.leakage)
 
 
-def good_mixtures(
-    first: Mixture, K: int, marker: Marker, budget: int, total: Allowance, known: Mixture | None
-) -> list[Turn]:
-    """Greedy's mixture, and it and the first after local improvement. ``total`` pays for them.
+def beam_mixtures(K: int, marker: Marker, budget: int, total: Allowance) -> Iterator[SearchResult]:
+    """The beam's mixture, and before it a few earlier ones, in case a limit ends the search.
 
-    ``known`` is greedy's mixture, if the caller has it. Then only its first moment is paid for.
+    Which ones does not depend on the limits, so a larger limit gives all that a smaller one does.
     """
-    brief = Allowance(_BRIEF, within=total)
-    greedy = Mixture.of(greedy_mixture(K, marker, budget, brief))
-    is_unfinished = brief.is_spent and known is None
-    greedy = known or greedy
+    due = K  # the sum of weights at which the next one is scored
+    for beam in Beam(marker, budget).grow(K, total):
+        if beam.steps == K or beam.has_ended or sum(beam.sets[0]) > 4 * due:
+            due = sum(beam.sets[0])
+            yield beam.mixture(K)
 
-    def improved(work: float) -> Iterator[Mixture]:
-        yield greedy
-        for start in dict.fromkeys([greedy.donors, first.donors]):
-            donors = tuple(improve(start, marker, budget, Allowance(work, within=total)))
-            if donors != start:
-                yield Mixture(donors, score_one(donors, marker))
 
-    def finished() -> Iterator[Mixture]:
-        nonlocal greedy
-        greedy = Mixture.of(greedy_mixture(K, marker, budget, total))
-        yield from improved(_BRIEF)
-
-    now = Turn(0, iter([greedy]) if is_unfinished else improved(_BRIEF))
-    rest_of_greedy = [Turn(_BRIEF, finished(), is_greedy=True)] if is_unfinished else []
-    return [now, *rest_of_greedy, Turn(_LONG, improved(_LONG))]
+def brief_greedy(K: int, marker: Marker, budget: int, total: Allowance) -> Iterator[SearchResult]:
+    """Greedy's mixture, unless ``total`` cuts it short: a larger limit would not find that one."""
+    if not total.is_spent:
+        found = greedy_mixture(K, marker, budget, Allowance(_GREEDY_WORK, within=total))
+        if not total.is_spent:
+            yield found

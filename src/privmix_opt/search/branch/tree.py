@@ -8,8 +8,8 @@ If no further weight is below a, the a lowest and the a highest outputs are deci
 two *ends*. Every rise of a decides one more output at either end, so the bounds are running sums.
 
 An output is given by its probabilities for X = 0 … d. Each kernel is compiled once for each ploidy,
-and works in nats. A *move* of the walk is one rise of a, or one level up or down the tree. All its
-other labour is counted in moves too, so that a limit on it needs no clock.
+and works in nats. A *move* of the walk is one rise of a, or one level up or down the tree. The walk
+counts its work at the prices of ``limits``.
 """
 
 import math
@@ -30,6 +30,7 @@ from privmix_opt.search.branch.store import (
     output_with_donor,
     with_donor,
 )
+from privmix_opt.search.limits import CELL, MOVE, NODE
 from privmix_opt.search.rational_bound import MARGIN, rational_bound
 from privmix_opt.search.scoring import TIE, padded_pmf, sum_cells
 
@@ -37,8 +38,6 @@ from privmix_opt.search.scoring import TIE, padded_pmf, sum_cells
 # probabilities of an output is to merge it with one that tells nothing, which lowers its cell.
 _SLACK = 1e-9
 _AMPLE = 2**60  # a budget that 64 bits hold, and that no weights within the store can use up
-_MOVES_PER_CELL, _BOUNDS_PER_MOVE, _WRITES_PER_MOVE = 2, 32, 32
-MOVES_PER_NODE = 4  # what a node counts as, with the move that enters it
 
 
 def above(margin: float) -> float:
@@ -64,7 +63,7 @@ class Subtree:
     fixed: int = 0
 
     def visit(self, threshold: float, work: int) -> "Visit":
-        """Look for mixtures that leak at most ``threshold`` bits, for the work of so many moves."""
+        """Look for mixtures that leak at most ``threshold`` bits, and pause after so much work."""
         K, m, owner, donor = self.K, self.m, self.marker.owner, self.marker.donor
         budget = min(self.budget, _AMPLE)
         origins, size, width = layout(K, self.marker.ploidy, m, budget)
@@ -106,8 +105,8 @@ class Visit:
     leakage: float  # of those donors, or infinity if none were found
     oversized_bound: float  # on mixtures with an oversized weight before the last, or infinity
     nodes: int
-    moves: int
-    work: int  # those moves and all other labour. Unlike them, it depends on where visits pause.
+    moves: int  # the size of what was visited, which unlike the work is the same wherever it pauses
+    work: int
 
 
 class _Tree(NamedTuple):
@@ -166,19 +165,27 @@ def _walk(
     path: Ints,
     best: Ints,
 ) -> tuple[int, bool, float, float, int, int, int]:
-    """Step 3: visit the mixtures that may leak at most ``threshold``, for ``work`` moves.
+    """Step 3: visit the mixtures that may leak at most ``threshold``, until ``work`` is done.
 
     The walk is depth first. It starts at ``cursor``, a prefix and the next weight to try, and never
     changes the first ``fixed`` weights. ``store`` comes as zeros. The best mixture found is left in
-    ``best``, and the next cursor in ``path``. Its length is the first result, and 0 at the end.
+    ``best``, and the next cursor in ``path``.
+
+    Returns
+    -------
+    depth
+        The length of that cursor, or 0 at the end.
+    out_of_room, least, oversized_bound, nodes, moves, work
+        The fields of a :class:`Visit`, where ``least`` is its leakage. Costs are in nats.
     """
     d, sizes = len(tree.owner) - 1, np.zeros(tree.K + 1, dtype=np.int64)  # of each level's pmf
     ancestors = _retrace(tree, levels, store, sizes, cursor)
     prefix, is_written = ancestors[len(cursor) - 1], False
-    least, oversized_bound, nodes, moves, other_work = math.inf, math.inf, 0, 0, 0
+    least, oversized_bound, nodes, moves = math.inf, math.inf, 0, 0
+    done = 0  # the work for each allele
     finished = out_of_room = False
-    while moves + other_work <= work:
-        moves += 1
+    while d * done <= work:
+        moves, done = moves + 1, done + MOVE
         is_cut_off = _is_cut_off(tree, prefix, threshold)
         if is_cut_off or prefix.a > d * (prefix.S + tree.m):
             may_fit = prefix.ends.cost + tree.ladder <= min(threshold, oversized_bound)
@@ -188,7 +195,7 @@ def _walk(
                 leakage, cost = _score(tree, path[: prefix.k])
                 twice = levels.all_lowest[prefix.k] + levels.all_highest[prefix.k]
                 oversized_bound = min(oversized_bound, twice * leakage + tree.ladder)
-                other_work += cost
+                done += cost
             if prefix.k == fixed:
                 finished = True
                 break
@@ -200,27 +207,27 @@ def _walk(
                 if d * (prefix.S + prefix.a + tree.m) >= tree.width:
                     out_of_room = True
                     break
-                nodes, other_work = nodes + 1, other_work + MOVES_PER_NODE - 1
+                nodes, done = nodes + 1, done + NODE - MOVE
                 if not is_written:
-                    other_work += _write_pmf(tree, levels, store, sizes, prefix)
+                    done += _write_pmf(tree, levels, store, sizes, prefix)
                     is_written = True
                 if prefix.k + 1 < tree.K:
                     ancestors[prefix.k] = prefix
                     prefix, is_written = _child(tree, prefix), False
                     continue
                 may_fit, cost = _bound_mixture(tree, levels, store, prefix, threshold)
-                other_work += cost
+                done += cost
                 if may_fit and not _child(tree, prefix).ladder:  # else it is in the tree for m = 1
                     _trace(ancestors, prefix, path)
                     leakage, cost = _score(tree, path)
-                    other_work += cost
+                    done += cost
                     if leakage <= threshold and leakage < least * (1 - TIE):
                         least, threshold = leakage, min(threshold, leakage * tree.above)
                         _trace(ancestors, prefix, best)
         prefix = _next_weight(tree, prefix, low, high)
     _trace(ancestors, prefix, path)
     depth = 0 if finished else prefix.k + 1
-    return depth, out_of_room, least, oversized_bound, nodes, moves, moves + other_work
+    return depth, out_of_room, least, oversized_bound, nodes, moves, d * done
 
 
 @vector_kernel
@@ -343,7 +350,7 @@ def _write_pmf(tree: _Tree, levels: _Levels, store: Floats, sizes: Ints, prefix:
     source, target = levels.origins[k], levels.origins[k + 1]
     for z in range(written):
         store[np.uint64(target + z)] = with_donor(store, source + z, prefix.last, tree.donor)
-    return int(written // _WRITES_PER_MOVE)
+    return int(written)
 
 
 @inline_kernel
@@ -360,8 +367,8 @@ def _bound_mixture(
             share = rational_bound(output, tree.owner)
             total += share if done + i < between else 0.0
         if total > threshold:
-            return False, 1 + done // _BOUNDS_PER_MOVE
-    return True, 1 + between // _BOUNDS_PER_MOVE
+            return False, MOVE + done
+    return True, MOVE + between
 
 
 @kernel
@@ -374,7 +381,7 @@ def _score(tree: _Tree, donors: Ints) -> tuple[float, int]:
         for z in range(len(masses)):
             padded[d + z] = masses[z]
         leakage += sum_cells(padded, tree.owner)
-    return leakage, len(q) * (_MOVES_PER_CELL + tree.K // _WRITES_PER_MOVE)
+    return leakage, len(q) * (CELL + tree.K)
 
 
 @kernel
