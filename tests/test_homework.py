@@ -31,6 +31,7 @@ SLIPS = {
     "best_value": [("min(c[1:])", "min(c)"), ("min(", "max(")],
     "greedy_misses": [("return 6,", "return 5,"), ("return 6,", "return 7,")],
     "least_leakage": [(", cp.sum(b) == 1", ""), ("(1 - p) * cp.rel_entr", "cp.rel_entr")],
+    "threshold": [("[1] * (K + 1), [1] * K", "[1] * (K + 2), [1] * (K + 1)")],
     "counterexample": [("[1, 1], 5", "[1, 1], 1"), ("[1, 1], 5", "[1, 1, 1], 5")],
     "with_cap": [("K * p *", "p *"), (" * (1 - p) ** (K - 1)", ""), ('add("one"', 'add("cap"')],
     "light_donors": [("+ variance", "+ 9 * variance"), (" + variance", " / 2")],
