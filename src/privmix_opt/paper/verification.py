@@ -104,6 +104,11 @@ def verify(
       checked only if the smallest probability, p·β·(1−β)^(n+1), is at least 1e-5, or 0.01 for SCS.
       Below that a solver's multipliers can be far off, and the tables leave them out.
 
+    References
+    ----------
+    Mazooji, Dong and Shomorony, "Private DNA Sequencing: Hiding Information in Discrete Noise",
+    arXiv:2101.12124, Theorem 2, Section V and Lemma 4.
+
     Examples
     --------
     >>> report = verify(K=5, p=0.25, n=20)

@@ -244,6 +244,11 @@ def decode(
         The alternative allele's frequency in her population: a VCF's ``AF``, or one for each row.
         Without it, her prior is learnt from the donors.
 
+    Returns
+    -------
+    Decoding
+        Her calls with their probabilities, everyone's share, and what was measured of the run.
+
     Examples
     --------
     >>> reads = [[1000, 0], [748, 252], [495, 505], [260, 740], [1, 999]] * 20
