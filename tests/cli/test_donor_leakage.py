@@ -1,7 +1,6 @@
 """What ``leak``, ``panel`` and ``recipe`` say about the donors."""
 
 import csv
-import json
 from functools import partial
 from pathlib import Path
 
@@ -96,18 +95,22 @@ def test_it_moves_no_older_column_of_a_csv(privmix, line, before):
 
 def test_a_recipe_names_the_donors_who_should_be_asked(privmix):
     Path("common").write_text("0.3\n")
-    found = pm.recipe([0.3], 3, pipette_error=0.01)
-    assert (found.alpha, found.exposed) == ((1, 1, 2, 4), (2, 3))
-    gains = bench.labs_gain([4, 1, 1, 2], [0.3], found.depth, 0.01, 0.001, 2, count=20)
-    assert found.donor_leakage == found.menu[-1].donor_leakage == close(gains.mean(), 0.02)
-    said = (
+    line = "recipe common -K 3 --pipette-error 1%"
+    done = privmix(f"{line} --format json")
+    chosen = done.rows[-1]
+    assert (chosen["alpha"], chosen["chosen"]) == ([1, 1, 2, 4], True)
+    gains = bench.labs_gain([4, 1, 1, 2], [0.3], chosen["depth"], 0.01, 0.001, 2, count=20)
+    assert chosen["donor_leakage"] == close(gains.mean(), 0.02)
+    assert (
         "exposes donors 2 and 3 more than the owner: they leak up to about "
-        f"{found.donor_leakage:#.2g} bits each, and should be asked"
-    )
-    assert said in " ".join(privmix("recipe common -K 3 --pipette-error 1%").out.split())
-    done = privmix("recipe common -K 3 --pipette-error 1% --format json")
-    assert said in done.err
-    assert json.loads(done.out)["rows"][-1]["donor_leakage"] == found.donor_leakage
+        f"{chosen['donor_leakage']:#.2g} bits each, and should be asked"
+    ) in done.err
+
+
+def test_the_table_of_a_recipe_says_so_in_its_own_words(privmix):
+    done = privmix("recipe sites -K 3")
+    assert "exposes donor 3 more than the owner" in " ".join(done.out.split())
+    assert "exposes" not in done.err
 
 
 @pytest.mark.parametrize("flags", ["-K 2 --depth 200", "-K 1 --depth 25"])
