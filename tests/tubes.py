@@ -44,19 +44,22 @@ def simulate(
     molecules=None,
     bias=0,
     depth_variation=0,
+    depth_power=0,
+    p=None,
     seed=0,
 ):
     rng = np.random.default_rng(seed)
-    p = rng.beta(0.6, 1.2, sites)
+    p = rng.beta(0.6, 1.2, sites) if p is None else np.full(sites, p)
     people = rng.binomial(2, p[:, None], (sites, len(alpha)))
     (shares,) = pour(alpha, pipette_error, 1, rng)
     share = np.minimum(people @ shares / 2, 1)
     share = share / (share + (1 + bias) * (1 - share))
-    if molecules:
-        share = rng.binomial(molecules, share) / molecules
     depths = np.full(sites, depth)
     if depth_variation:
         depths = 1 + rng.gamma(depth_variation**-2, depth * depth_variation**2, sites).astype(int)
+    if molecules:
+        molecules = np.ceil(molecules * (depths / depth) ** depth_power).astype(int)
+        share = rng.binomial(molecules, share) / molecules
     count = rng.binomial(depths, read_chance(share, error_rate))
     return Simulated(p, people[:, 0], people[:, 1:], shares, np.c_[depths - count, count])
 

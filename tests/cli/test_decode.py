@@ -142,6 +142,16 @@ def test_a_wrong_tube_exits_1_and_its_calls_carry_the_warning(privmix):
     assert privmix(f"{SWAPPED} --samples b,a").code == 0
 
 
+def test_a_stranger_exits_1_with_his_share(privmix):
+    done = privmix(f"{FILES} --alpha 1,3 --samples b")
+    assert done.code == 1
+    assert "a stranger" in done.out
+    assert "note: someone who is not listed" in done.err
+    rows = privmix(f"{FILES} --alpha 1,3 --samples b --format json").rows
+    assert list(rows[0])[-2:] == ["warning", "stranger"]
+    assert rows[0]["stranger"] + rows[0]["fitted"] == pytest.approx(TUBE.shares[:2].sum(), abs=0.01)
+
+
 def test_the_report_says_what_was_skipped_and_why(privmix):
     write_vcf("donors.vcf", ["a", "b"], donor_records(TUBE)[3:])
     assert "skipped: absent 3 a donors' file has no record" in " ".join(privmix(SOUND).out.split())

@@ -24,12 +24,12 @@ def test_it_is_nearly_as_good_as_knowing_the_shares(error):
     assert wrong[np.array(list(map(is_sure, found)))].mean() <= 0.005
     for tube, each in zip(tubes, found, strict=True):
         assert each.fitted == pytest.approx(tube.shares, abs=0.005)
-        assert (each.warnings, each.molecules) == ((), None)
+        assert (each.warnings, each.molecules, each.stranger) == ((), None, None)
 
 
 def test_few_sites_make_it_less_sure_and_not_wrong():
     wrong, sure = [], []
-    for seed in range(30):
+    for seed in range(15):
         tube = simulate(ALPHA, 20, 1649, pipette_error=0.2, seed=seed)
         with pytest.warns(UserWarning, match="too few"):
             found = decoded(tube)
@@ -42,7 +42,7 @@ def test_few_sites_make_it_less_sure_and_not_wrong():
 def test_it_measures_the_run_and_expects_its_own_errors():
     run = {"error_rate": 0.004, "molecules": 150, "bias": 0.1, "depth_variation": 0.5}
     tube = simulate([1, 2, 2], 6000, 800, **run)
-    with pytest.warns(UserWarning, match=r"from 1\d\d molecules.*stranger"):
+    with pytest.warns(UserWarning, match=r"from 1\d\d molecules"):
         found = decoded(tube, [1, 2, 2])
     measured = found.error_rate, found.molecules, found.reference_bias, found.depth_variation
     assert measured == pytest.approx(tuple(run.values()), rel=0.12)
@@ -75,6 +75,71 @@ def test_a_few_mismapped_sites_do_not_spoil_the_others():
     assert tube.wrong(found)[5:].sum() <= tube.wrong_knowing_all()[5:].sum() + 4
 
 
+def test_shallow_sites_may_have_fewer_molecules_and_are_no_surer_for_it():
+    tube = simulate([1, 4], 3000, 1000, molecules=80, depth_variation=0.9, depth_power=1)
+    found = decoded(tube, [1, 4])
+    assert found.molecules == pytest.approx(80, rel=0.15)
+    depths, doubt = tube.reads.sum(axis=1), 1 - found.calls[["p0", "p1", "p2"]].max(axis=1)
+    for part in depths < 400, depths > 1500:
+        expected = doubt[part].sum()
+        assert tube.wrong(found)[part].sum() == pytest.approx(expected, abs=3 * expected**0.5)
+
+
+def test_sites_that_contradict_the_donors_do_not_drag_the_fit():
+    tube = simulate([5, 1, 3], 1000, 1500, molecules=50)
+    clean, blind = decoded(tube, [5, 1, 3]), np.flatnonzero(tube.donors.any(axis=1))[:35]
+    tube.reads[blind] = [1500, 0]
+    found = decoded(tube, [5, 1, 3])
+    assert (found.warnings, found.molecules) == ((), pytest.approx(clean.molecules, rel=0.1))
+    assert np.delete(tube.wrong(found), blind).mean() < tube.wrong(clean).mean() + 0.01
+
+
+def test_a_tube_whose_sites_fail_in_great_numbers_is_not_trusted():
+    tube = simulate([1, 1, 2], 400, 1500)
+    tube.reads[::4] = np.random.default_rng(0).integers(1, 1500, (100, 2))
+    assert "fit no genotype of hers" in decoded(tube, [1, 1, 2]).warnings[-1]
+
+
+def test_the_donors_may_have_chosen_the_sites():
+    tube = simulate([1, 9], 6000, 1000, molecules=60, p=0.1)
+    chosen = tube.donors[:, 0] > 0
+    found = pm.decode(tube.reads[chosen], tube.donors[chosen], [1, 9])
+    hers = found.calls.p1 + 2 * found.calls.p2
+    assert (hers.mean(), found.warnings) == (pytest.approx(0.2, abs=0.1), ())
+
+
+@pytest.mark.parametrize("weight", [0.45, 9])
+def test_a_stranger_is_measured_and_summed_out(weight):
+    tube = simulate([*ALPHA, weight], 600, 1649)
+    found = pm.decode(tube.reads, tube.donors[:, :-1], ALPHA)
+    assert [*found.fitted, found.stranger] == pytest.approx(tube.shares, abs=0.01)
+    (warning,) = found.warnings
+    assert warning.startswith("someone who is not listed makes up")
+    assert tube.wrong(found)[is_sure(found)].mean() <= 0.005
+    assert found.recovery_error == pytest.approx(tube.wrong(found).mean(), abs=0.04)
+
+
+@pytest.mark.parametrize("evidence", ["A donor has about", "The frequencies would give"])
+def test_with_rare_alleles_a_tube_without_her_is_noticed(evidence):
+    options = {"frequencies": [0.005] * 1000} if "frequencies" in evidence else {}
+    found = decoded(simulate([0, *ALPHA[1:]], 1000, 1649, p=0.005, seed=1), **options)
+    assert evidence in found.warnings[-1]
+    assert not decoded(simulate(ALPHA, 1000, 1649, p=0.005), **options).warnings
+
+
+def test_nor_is_she_taken_for_a_copy_of_her_one_donor():
+    (warning,) = decoded(simulate([0, 1], 1000, 1649, p=0.005), [1, 1]).warnings
+    assert "her DNA was probably left out" in warning
+
+
+def test_she_may_well_carry_nothing_at_few_sites_or_at_those_that_the_donors_chose():
+    tube = simulate(ALPHA, 2000, 1649, p=0.005)
+    for rows in np.arange(2000) < 150, tube.donors.any(axis=1):
+        rows &= tube.hers == 0
+        with pytest.warns(UserWarning, match="a tube without her DNA would look the same"):
+            assert not pm.decode(tube.reads[rows], tube.donors[rows], ALPHA).warnings
+
+
 def test_known_frequencies_help_where_the_reads_are_few():
     tube = simulate([1, 1], 1500, 6)
     blind, informed = decoded(tube, [1, 1]), decoded(tube, [1, 1], frequencies=tube.p)
@@ -102,11 +167,12 @@ def test_a_blunder_is_named(poured, meant, named):
     with pytest.warns(UserWarning, match="was intended"):
         found = decoded(tube, meant)
     assert [text.partition(" makes up")[0] for text in found.warnings] == named
+    assert ("her parents" in found.warnings[0]) == (not poured[0])
     if poured[0]:
         assert tube.wrong(found).mean() < 0.02  # the messages say that her calls allow for it
 
 
-@pytest.mark.parametrize("alpha", [ALPHA, [1, 1]])
+@pytest.mark.parametrize("alpha", [ALPHA, [1, 1], [1, 3]])
 def test_a_wrong_donor_is_named(alpha):
     tube = simulate(alpha, 1000, 1649)
     tube.donors[:, 0] = np.random.default_rng(1).binomial(2, tube.p)

@@ -249,6 +249,8 @@ def test_a_capped_depth_and_one_donor_given_twice_get_notes():
     capped = simulate(ALPHA, 120, 250)
     with pytest.warns(UserWarning, match="near 250.*-d 1000000"):
         pm.decode(capped.reads, capped.donors, ALPHA)
+    uncapped = simulate(ALPHA, 120, 262, depth_variation=262**-0.5)
+    pm.decode(uncapped.reads, uncapped.donors, ALPHA)
     with pytest.warns(UserWarning, match="donor 2 and donor 3 have the same genotypes"):
         pm.decode(TUBE.reads, TUBE.donors[:, [0, 1, 1]], [1, 1, 1, 1])
 

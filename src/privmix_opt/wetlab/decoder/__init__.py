@@ -3,5 +3,6 @@
 1. ``reads`` takes the counts from the lab's file, and ``join`` finds those sites in the donors'.
    Both go by ``records``, which says when two records are the same site.
 2. ``likelihood`` is the model of the reads, and ``fit`` fits it. They know no file.
-3. ``decode`` is the public function. Its result goes to ``vcf`` and to ``report``.
+3. ``decode`` is the public function. ``findings`` words its warnings and notes, and its result
+   goes to ``vcf`` and to ``report``.
 """

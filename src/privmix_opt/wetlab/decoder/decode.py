@@ -1,7 +1,7 @@
 """Read the owner's genotypes back from a tube: the public function, and what it tells its user."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,18 +13,17 @@ from numpy.typing import ArrayLike
 from privmix_opt.errors import InputError, LimitError
 from privmix_opt.model.inputs import Exact, Floats, Ints, brief
 from privmix_opt.model.weights import as_weights
+from privmix_opt.wetlab.decoder import findings
 from privmix_opt.wetlab.decoder.fit import Fit, fit
-from privmix_opt.wetlab.decoder.join import Joined, join_arrays, join_files
+from privmix_opt.wetlab.decoder.join import join_arrays, join_files
 from privmix_opt.wetlab.decoder.likelihood import Tube, tube_share
 from privmix_opt.wetlab.decoder.reads import read_counts
 from privmix_opt.wetlab.decoder.records import File
 from privmix_opt.wetlab.decoder.vcf import PROBABILITIES, write_vcf
 from privmix_opt.wetlab.io.text import remark
-from privmix_opt.wetlab.sequencing.report import percent
 from privmix_opt.wetlab.sequencing.run import MAX_DEPTH_VARIATION, MAX_PIPETTE_ERROR
 from privmix_opt.wetlab.sequencing.sequencer import MAX_PIPETTED_DILUTION, MAX_PIPETTED_DONORS
 
-_FEW_SITES, _FEW_TELLING_SITES = 100, 20
 _LEAST_SHARE = 1e-9
 
 
@@ -54,10 +53,14 @@ class Decoding:
         The share of the calls that are expected to be wrong.
     depth, depth_variation, molecules, error_rate, pipette_error
         As :func:`recipe` takes them, and so with at most 2 and 0.5 for the two variations.
-        ``molecules`` is None if the reads show no limit. ``pipette_error`` is the spread of this
-        one tube's few amounts, so it is rough.
+        ``molecules`` is for a site of the mean depth, and None if the reads show no limit.
+        ``pipette_error`` is the spread of this one tube's few amounts, so it is rough.
     warnings : tuple of str
-        One for each person whose share is under half or over twice the intended one.
+        One for each sign that the tube is not the one described: a stranger, a share under half or
+        over twice the intended one, or no sign of her DNA.
+    stranger : float or None
+        The share of a person who is not listed, if the reads show one. With it, ``fitted`` sums
+        to 1.
     """
 
     calls: pd.DataFrame = field(repr=False)
@@ -74,6 +77,7 @@ class Decoding:
     error_rate: float
     pipette_error: float
     warnings: tuple[str, ...]
+    stranger: float | None = None
 
     def to_vcf(self, path: str | os.PathLike[str]) -> None:
         """Write the calls as plain VCF, with ``GT``, ``GP``, ``GQ`` and ``AD``."""
@@ -118,83 +122,13 @@ def _is_file(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def is_blunder(intended: float, fitted: float) -> bool:
-    """Whether a share is further off than a pipette explains."""
-    return not intended / 2 <= fitted <= 2 * intended
-
-
-def _blunders(people: Sequence[str], intended: Floats, fitted: Floats) -> Iterator[str]:
-    """What each means for her calls and her privacy."""
-    for index, (name, meant, found) in enumerate(zip(people, intended, fitted, strict=True)):
-        if not is_blunder(meant, found):
-            continue
-        if index == 0 and found < meant:
-            meaning = (
-                "Her DNA may have been left out, or the weights may be in the wrong order. Her "
-                "calls rest on less of her DNA than planned, and may be guesses. The recipe's "
-                "figure for her privacy does not hold for this tube."
-            )
-        elif index == 0:
-            meaning = (
-                "A donor may be missing, or be another person than the file describes. In that "
-                "case her calls cannot be trusted. The lab may have learnt much more about her "
-                "than planned."
-            )
-        elif found < meant:
-            meaning = (
-                "This donor may have been left out or swapped with another, and her calls allow "
-                "for that. But if the genotypes are another person's, her calls cannot be trusted. "
-                "The lab may have learnt more about her than planned."
-            )
-        else:
-            meaning = (
-                "Two labels may be swapped, or someone else may be missing. Her calls allow for "
-                "the fitted shares, but the lab may have learnt more about her than planned."
-            )
-        who = "the owner" if index == 0 else name
-        shares = f"{percent(found)} of the tube, where {percent(meant)} was intended"
-        yield f"{who} makes up {shares}. {meaning}"
-
-
-def _give_notes(joined: Joined, found: Fit) -> None:
-    tube, depths = joined.tube, joined.tube.reads.sum(axis=1)
-    if len(tube) < _FEW_SITES or tube.telling_sites < _FEW_TELLING_SITES:
-        remark(
-            f"there are too few sites to fit the tube well ({len(tube):,}, and a donor has the "
-            f"allele at {tube.telling_sites}): the calls lean on the intended weights and are less "
-            "sure, and a wrong tube may go unnoticed"
-        )
-    high, highest = np.quantile(depths, [0.75, 0.99])
-    if high >= 235 and highest <= 320:  # where reads start apart, the cap lets a few more through
-        remark(
-            "the depth stops near 250, where bcftools mpileup caps it by default: if the lab read "
-            "deeper, ask for the counts again with -d 1000000"
-        )
-    if found.minimum_count > 1:
-        remark(
-            f"no count is above 0 and below {found.minimum_count}, so 0 is read as fewer than "
-            f"{found.minimum_count}. Counts with no such floor would give surer calls"
-        )
-    if found.molecules is not None and found.molecules < depths.mean():
-        remark(
-            f"the reads vary as if drawn from {found.molecules:,.0f} molecules a site, so more DNA "
-            "would help more than more reads. A stranger's DNA in the tube would look the same"
-        )
-    if 0 < (unknown := np.isnan(tube.p).sum()) < len(tube):
-        remark(f"there is no frequency for {unknown:,} of the sites, so the donors stand in there")
-    genotypes = [column.tobytes() for column in tube.donors.T]
-    twins = [x for x, own in zip(joined.donors, genotypes, strict=True) if genotypes.count(own) > 1]
-    if twins and tube.telling_sites >= _FEW_TELLING_SITES:
-        remark(f"{' and '.join(twins)} have the same genotypes: is one person given twice?")
-
-
 def _variation(values: Floats | Ints) -> float:
     return float(values.std(ddof=1) / values.mean()) if values[1:].size else 0.0
 
 
 def _calls(sites: dict[str, Any], tube: Tube, found: Fit) -> pd.DataFrame:
     ref, alt = tube.reads.T
-    shares = found.parameters.shares
+    shares = found.shares
     hers = 2 * tube_share(alt / (ref + alt), found.parameters) - tube.donor_sum(shares)
     columns = {
         **sites,
@@ -275,10 +209,9 @@ def decode(
         joined = join_arrays(reads, donors, K, frequencies)
 
     found = fit(joined.tube, intended)
-    people, fitted = ("owner", *joined.donors), found.parameters.shares
-    blunders = tuple(_blunders(people, intended, fitted))
-    _give_notes(joined, found)
-    for text in blunders:
+    people, fitted = ("owner", *joined.donors), found.shares
+    warnings = tuple(findings.warnings(joined.tube, people, intended, found))
+    for text in (*findings.notes(joined.tube, joined.donors, found), *warnings):
         remark(text)
     depths = joined.tube.reads.sum(axis=1)
     return Decoding(
@@ -295,5 +228,6 @@ def decode(
         molecules=None if found.molecules is None else round(found.molecules),
         error_rate=float(found.parameters.error_rate),
         pipette_error=min(_variation(fitted / intended), MAX_PIPETTE_ERROR),
-        warnings=blunders,
+        warnings=warnings,
+        stranger=found.stranger,
     )

@@ -153,7 +153,7 @@ def join_files(
     }
     kept, skipped = _sift(reasons, {"no alleles": reads.unusable})
     rows = _in_order(reads, kept)
-    tube = Tube(counts[rows], (calls[rows] & COPIES).astype(np.int8), p[rows, alt[rows]])
+    tube = Tube.of(counts[rows], calls[rows] & COPIES, p[rows, alt[rows]])
     is_known = (named >> alt & 1 > 0) | (reads.counts[np.arange(len(reads)), alt] != UNLISTED)
     sites = _site_columns(reads, rows.tolist(), alt.tolist(), is_known)
     joined = Joined(tube, sites, [names[i] for i in order], skipped)
@@ -186,6 +186,6 @@ def join_arrays(reads: Any, donors: Any, K: int, frequencies: Any) -> Joined:
     p = _as_array(given, "frequencies", (n,), 1, "a number from 0 to 1 for each site")
     reasons = {"uncalled": np.isnan(genotypes).any(axis=1), "no reads": ~(counts.sum(axis=1) > 0)}
     rows, skipped = _sift(reasons, {})
-    tube = Tube(counts[rows].astype(np.int64), genotypes[rows].astype(np.int8), p[rows])
+    tube = Tube.of(counts[rows], genotypes[rows], p[rows])
     names = getattr(donors, "columns", [f"donor {i}" for i in range(1, K + 1)])
     return Joined(tube, {"site": rows}, list(map(str, names)), skipped)

@@ -4,13 +4,14 @@ import shlex
 from pathlib import Path
 
 from privmix_opt.tables.table import Column, Marked, Report, Row, View
-from privmix_opt.wetlab.decoder.decode import Decoding, is_blunder
+from privmix_opt.wetlab.decoder.decode import Decoding
+from privmix_opt.wetlab.decoder.findings import is_blunder
 from privmix_opt.wetlab.sequencing.report import percent
 
 _FOR_THE_NEXT_RECIPE = {
     "depth": "the mean number of reads at a site",
     "depth_variation": "the coefficient of variation of the sites' depths",
-    "molecules": "the distinct molecules that a site's reads seem to come from",
+    "molecules": "the distinct molecules behind the reads, at a site of the mean depth",
     "error_rate": "the chance that a read shows the wrong allele",
     "pipette_error": "the coefficient of variation of the amounts, roughly, from this one tube",
 }
@@ -60,13 +61,16 @@ def _views(found: Decoding, calls: Path | None) -> list[View]:
     off = "Under half or over twice what was intended, so this is not the tube described."
     people = [
         {**row, "fitted": Marked(row["fitted"], off)}
-        if is_blunder(row["intended"], row["fitted"])
+        if is_blunder(row["intended"], row["fitted"], found.stranger)
         else row
         for row in _people(found)
     ]
+    if found.stranger is not None:
+        extra = Marked(found.stranger, "The reads show a person who is not listed.")
+        people.append({"person": "a stranger", "intended": 0.0, "fitted": extra})
     expected = f"About {percent(found.recovery_error)} of her calls are expected to be wrong"
     if found.warnings:
-        expected += ", and far more if a donor's genotypes are another person's"
+        expected += ", and perhaps far more, since the tube is not the one described"
     where = (
         f"Her genotypes are in {calls}." if calls else "To get her genotypes, give -o owner.vcf."
     )
@@ -88,6 +92,7 @@ def decoding_report(found: Decoding, settings: Row, calls: Path | None) -> Repor
         **_measured(found),
         **({"skipped_as": dict(found.skipped)} if found.skipped else {}),
         **({"warning": " ".join(found.warnings)} if found.warnings else {}),
+        **({"stranger": found.stranger} if found.stranger else {}),
     }
     rows = [{**person, **shared} for person in _people(found)]
     return Report("decode", settings, rows, _views(found, calls))
