@@ -88,7 +88,7 @@ def test_cases_keep_their_order_and_p_is_folded():
         ({"p": []}, "p is empty"),
         ({"K": -1}, "K must be"),
         ({"K": [2, 2.5]}, "K must be"),
-        ({"K": None}, "K must be"),
+        ({"K": None}, "either K"),
         ({"p": [0.1, math.nan]}, "p must be"),
         ({"p": "a tenth"}, "p must be"),
         ({"K": range(1000), "p": [0.1] * 1000}, "limited to 100,000 cases"),

@@ -6,6 +6,7 @@ import pytest
 from tex import needs_tex, typeset
 
 import privmix_opt as pm
+from privmix_opt.search import beam, greedy
 
 STOPPED = "-K 15 -p 0.49,0 --time-limit 0"
 
@@ -163,3 +164,19 @@ def test_a_proven_row_has_one_number_and_no_footnote(privmix, line):
         lower, upper, ratio = map(float, shown.split())
         assert row["lower"] * (1 - 1e-3) < lower == upper <= row["lower"] * (1 + 1e-13)
         assert ratio == 1
+
+
+def test_a_row_that_memory_leaves_open_stays_out_of_the_summary_and_the_plot(privmix, monkeypatch):
+    for search in beam, greedy:
+        monkeypatch.setattr(search, "MAX_VALUES", 2**11)
+    line = "gap -K 30 --node-limit 1e4 -p"
+    shown = words(privmix(line, "0.45"))
+    assert "* This row is open: memory ends our mixtures" in shown
+    assert ("--node-limit" in shown, "at most" in shown) == (False, False)
+
+    table = pm.gap_table(30, [0.1, 0.15, 0.45], node_limit=1e4)
+    shown = words(privmix(line, "0.1,0.15,0.45"))
+    claimed = float(re.search(r"1 of 3 rows is open. In the rest, .*? at most (\S+)", shown)[1])
+    assert table.ratio[1] <= claimed < table.ratio[1] + 0.01
+    assert "For a tighter row that is not open" in shown
+    assert pm.plot.ratios(table, columns=["upper"]).get_ylim()[1] < 2 < table.ratio[2]

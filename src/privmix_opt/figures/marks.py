@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from privmix_opt.figures.style import BLACK, BLUE, GREEN, GREY, VERMILION
 from privmix_opt.model.inputs import as_kappa
-from privmix_opt.sweeps.caveats import CONTINUED, DOUBLED, NOT_PROVEN, UNDERFLOW, caveats
+from privmix_opt.sweeps.caveats import CONTINUED, DOUBLED, NOT_PROVEN, OPEN, UNDERFLOW, caveats
 
 # The colour and shape of the hollow symbol for each caveat.
 _SYMBOLS = {
     NOT_PROVEN: (BLUE, "o"),
+    OPEN.label: (BLUE, "h"),
     DOUBLED.label: (VERMILION, "s"),
     CONTINUED.label: (GREEN, "D"),
     UNDERFLOW.label: (BLACK, "p"),

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from privmix_opt.model.inputs import noise_budget
 from privmix_opt.search import blu
+from privmix_opt.search.beam import fills_memory
 from privmix_opt.sweeps.sweep import underflows
 from privmix_opt.tables.table import Row
 
@@ -30,6 +31,10 @@ CONTINUED = Caveat(
     "BLU, past its limit",
     f"The best BLU mixture of {blu.MAX_K} donors, continued with doubling weights.",
 )
+OPEN = Caveat(
+    "open: memory ends our mixtures",
+    "This row is open: memory ends our mixtures here, so far better ones may exist.",
+)
 UNDERFLOW = Caveat(
     "too small for a float",
     "The bound is too small for a float to hold its digits, so there is no ratio.",
@@ -48,6 +53,15 @@ def is_proven(row: Row) -> bool:
     return row.get("status") == "optimal" or row.get("ratio") == 1
 
 
+def is_open(row: Row) -> bool:
+    """Whether memory ended the search for a mixture, so that no more nodes would close the gap."""
+    alpha = row.get("alpha")
+    if alpha is None or is_proven(row) or not (row.get("status") or row.get("doubled")):
+        return False
+    weights = [int(weight) for weight in alpha.split()] if isinstance(alpha, str) else alpha
+    return row.get("stopped_by") == "memory_limit" or fills_memory(weights, row.get("ploidy") or 1)
+
+
 def caveats(row: Row, kappa: Fraction | None, seeks_optimum: bool) -> dict[str, Caveat]:
     """The caveats of a row of ``gap`` or ``optimize``, by column. Any but K and p may be absent."""
     found: dict[str, Caveat] = {}
@@ -61,6 +75,8 @@ def caveats(row: Row, kappa: Fraction | None, seeks_optimum: bool) -> dict[str, 
             found["upper"] = found["ratio"] = found[method]
     if row.get("status") in _BY_STATUS and seeks_optimum:
         found |= dict.fromkeys(["optimal", "upper", "alpha"], _BY_STATUS[row["status"]])
+    if is_open(row):
+        found["upper"] = found["ratio"] = OPEN
     if row.get("lower") is not None and underflows(row["lower"], row["p"]):
         found["lower"] = found["ratio"] = UNDERFLOW
     return found

@@ -9,7 +9,7 @@ from typing import Any
 
 from privmix_opt.search.result import DEFAULT_NODES
 from privmix_opt.search.scoring import TIE
-from privmix_opt.sweeps.caveats import caveats, is_proven
+from privmix_opt.sweeps.caveats import caveats, is_open, is_proven
 from privmix_opt.sweeps.columns import GAP, LEAST_K, METHODS, NOT_THE_PAPERS, OPTIMIZE
 from privmix_opt.sweeps.gap import Gap
 from privmix_opt.sweeps.sweep import Table
@@ -89,9 +89,10 @@ def _with_derived(gap: Gap, rows: Sequence[Row]) -> list[Row]:
 
 
 def _advice(gap: Gap, rows: Sequence[Row]) -> Iterator[str]:
-    if any(row["stopped_by"] == "node_limit" for row in rows):
+    if any(row["stopped_by"] == "node_limit" and not is_open(row) for row in rows):
         exponent = math.ceil(math.log10(max(5 * gap.effort.nodes, DEFAULT_NODES)))
-        yield f"For a tighter row, give --node-limit 1e{exponent}."
+        which = " that is not open" if any(map(is_open, rows)) else ""
+        yield f"For a tighter row{which}, give --node-limit 1e{exponent}."
     used = [name for name in gap.methods if any(row[name] is not None for row in rows)]
     if used and "optimal" not in used:
         yield f"For a quicker table, give --methods {','.join(used)} alone."
@@ -188,9 +189,9 @@ def _marked(row: Row, table: Table, digits_of_lower: int | None) -> Row:
     return entries
 
 
-def _widest(rows: Sequence[Row], name: str) -> tuple[float | None, str]:
-    """A column's largest value, and the words that say where it is."""
-    filled = [row for row in rows if row[name] is not None]
+def _widest(rows: Sequence[Row], name: str, among: Sequence[Row]) -> tuple[float | None, str]:
+    """A column's largest value among some of the rows, and the words that say where it is."""
+    filled = [row for row in among if row[name] is not None]
     if not filled:
         return None, ""
     worst = max(filled, key=lambda row: row[name])
@@ -199,7 +200,7 @@ def _widest(rows: Sequence[Row], name: str) -> tuple[float | None, str]:
 
 
 def _papers_gap(rows: Sequence[Row]) -> str:
-    ratio, where = _widest(rows, "paper_ratio")
+    ratio, where = _widest(rows, "paper_ratio", among=rows)
     if ratio is None:
         return ""
     factor = f"{ratio:.4g}" if ratio < 1.1 else f"{ratio:.3g}"
@@ -210,16 +211,25 @@ def _papers_gap(rows: Sequence[Row]) -> str:
 
 
 def _our_gap(rows: Sequence[Row]) -> str:
-    ratio, where = _widest(rows, "ratio")
+    """The widest gap. That of an open row would tell only of our memory, so those are counted."""
+    others = [row for row in rows if not is_open(row)]
+    ratio, where = _widest(rows, "ratio", among=others)
+    count = len(rows) - len(others)
+    if not others:
+        return f"{'Every' if rows[1:] else 'This'} row is open."
+    opening = f"{count} of {len(rows)} rows {'is' if count == 1 else 'are'} open. " if count else ""
     if ratio is None:
-        return ""
-    complete = all(row["ratio"] is not None for row in rows)
-    start = "The" if complete else "Where there is a ratio, the"
+        return opening.strip()
+    if any(row["ratio"] is None for row in others):
+        start = "Elsewhere, where there is a ratio, the" if count else "Where there is a ratio, the"
+    else:
+        start = "In the rest, the" if count else "The"
     if ratio == 1:
-        return f"{start} best mixture found meets the lower bound."
+        return f"{opening}{start} best mixture found meets the lower bound."
     at_most = rounded(ratio, 3, ROUND_CEILING)
     widest = f", with the widest gap at {where}" if where else ""
-    return f"{start} best mixture found leaks at most {at_most:g} times the least possible{widest}."
+    claim = f"leaks at most {at_most:g} times the least possible{widest}"
+    return f"{opening}{start} best mixture found {claim}."
 
 
 def _proofs(rows: Sequence[Row]) -> str:
