@@ -1,7 +1,8 @@
 """Both walks open exactly the nodes that the manual's bounds leave open, and no others."""
 
 import math
-from functools import reduce
+from fractions import Fraction
+from functools import partial, reduce
 
 import numpy as np
 import oracles
@@ -14,7 +15,13 @@ from oracles import close
 
 from privmix_opt.certificates import optimum_quick
 from privmix_opt.certificates.balls import working_precision
-from privmix_opt.certificates.optimum import Tree, UnprovenError, Walk
+from privmix_opt.certificates.optimum import (
+    Tree,
+    UnprovenError,
+    Walk,
+    classes_bound,
+    irregular_bound,
+)
 from privmix_opt.certificates.optimum_balls import Balls, Clock
 from privmix_opt.model.marker import read_unfolded_marker
 
@@ -284,3 +291,68 @@ def test_the_quick_walk_looks_at_the_clock(monkeypatch):
 def test_a_thousand_levels_do_not_overflow_the_stack():
     with pytest.raises(UnprovenError, match=r"branch \[1 \(1001 times\)\] did not close"):
         plain_walk(Tree(1000), read_unfolded_marker(0.3), 1.0).close()
+
+
+@st.composite
+def pieces(draw):
+    """A tree and a claim, the balls of a range of p, and the marker at some p inside it."""
+    d, m = draw(st.sampled_from([1, 2])), draw(st.sampled_from([1, 1, 2]))
+    tree = Tree(draw(st.integers(1, 6 - d - m)), m)
+    centre = draw(st.sampled_from([Fraction(i, 1000) for i in (1, 20, 100, 250, 400, 480)]))
+    radius = centre * draw(st.sampled_from([Fraction(1, 10**5), Fraction(1, 300), Fraction(1, 40)]))
+    p = centre + radius * draw(st.sampled_from([-1, 1]) | st.fractions(-1, 1, max_denominator=9))
+    weights = sorted(draw(st.integers(1, i + 2)) for i in range(tree.K))
+    _, marker, claim = case(tree, weights, 1 + 1e-9, p=p, ploidy=d)
+    return tree, claim, Balls(read_unfolded_marker(centre, d), Clock(), radius), marker
+
+
+def rivals(tree, claim, balls, close):
+    found = set()
+    close(Walk(tree, arb(claim), balls, found.add))
+    return found
+
+
+@settings(max_examples=60)
+@given(pieces())
+def test_a_ranges_bound_is_never_above_the_bound_at_any_p_inside_it(drawn):
+    tree, claim, wide, marker = drawn
+    at_p, walk = Balls(marker, Clock()), Walk(tree, arb(claim), wide)
+    expected = {(tree.m, *each) for each in Reference(tree, marker, claim).unclosed}
+    assert rivals(tree, claim, at_p, Walk.close) == expected
+    assert rivals(tree, claim, wide, Walk.close) >= expected
+    assert rivals(tree, claim, wide, Walk.close_quickly) >= expected
+
+    assert walk.ladder.overlaps(Walk(tree, arb(claim), at_p).ladder)
+    for bound in partial(irregular_bound, tree.K + 1), partial(classes_bound, tree.K + 1, 3):
+        assert not bound(wide) > bound(at_p)
+
+    # The quick walk's bounds count as the share of its goal that they reach.
+    quick, exact = walk.in_doubles(), Reference(tree, marker, 0.0)
+    ends, _ = in_doubles(quick)
+    for prefix, a in ends.keys() - {((), 0)}:
+        outputs = exact.outputs([*prefix, *[a] * (tree.K - len(prefix))])
+        true = sum(map(exact.cell, [*outputs[:a], *outputs[-a:]]))
+        assert ends[prefix, a] / quick._case.goal <= true / claim
+
+
+@pytest.mark.parametrize("d", [1, 2])
+def test_the_allowances_for_a_range_are_those_of_step_7(d):
+    wide = Balls(read_unfolded_marker(0.2, d), Clock(), Fraction(1, 500))
+    walk = Walk(Tree(3), arb(1), wide)
+    given = walk.in_doubles()._case
+    assert given.error[0] == given.rest_error[0] == close(1.01 ** (4 * d) - 1 + 2.0**-39, 1e-13)
+    assert given.goal == close((1 + 2.0**-26) / 0.99**d)
+    assert given.ladder == float(walk.ladder.lower())
+
+
+def test_a_range_too_wide_for_the_error_analysis_is_left_to_balls():
+    for drift, branches in (0.5, []), (0.51, [()]):
+        walk = optimum_quick.QuickWalk(*Tree(2), read_unfolded_marker(0.3), 1e-9, 0.0, drift)
+        assert list(walk.open_branches(lambda: None)) == branches
+
+
+def test_only_a_whole_mixture_is_set_aside_as_a_rival():
+    tree, marker, claim = CASES[10]
+    for close_it in Walk.close, Walk.close_quickly:
+        with pytest.raises(UnprovenError, match=r"over \S+, \.\.\.\] did not"):
+            rivals(tree, claim, Balls(marker, Clock()), close_it)

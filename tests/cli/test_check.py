@@ -157,3 +157,11 @@ def test_a_list_shows_what_each_certificate_is_about(privmix, certificate, tmp_p
 def test_an_empty_list_is_refused_as_that(privmix, tmp_path):
     (tmp_path / "none.json").write_text("[]")
     assert privmix("check", tmp_path / "none.json").refused("the list is empty")
+
+
+def test_a_flag_that_can_have_no_effect_gets_a_note(privmix, certificate):
+    for flag in "--jobs 2", "--plain", "--time-limit 5":
+        outcome = privmix(f"check {flag}", certificate)
+        assert (outcome.code, f"{flag.split()[0]} has no effect" in outcome.err) == (0, True)
+    assert privmix("check", certificate).err == ""
+    assert privmix("check --plain --time-limit inf", OPTIMUM).err == ""

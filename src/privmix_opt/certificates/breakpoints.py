@@ -41,11 +41,11 @@ _PATIENCE = 3  # comparing a rival costs about as much as halving so many pieces
 
 
 class RangeError(Exception):
-    """A range's claim does not follow. ``beaten_at`` is a p where it is false, if one was found."""
+    """A range's claim does not follow. ``p`` is where the proof fails, if it fails at one place."""
 
-    def __init__(self, message: str, beaten_at: Fraction | None = None) -> None:
+    def __init__(self, message: str, p: Fraction | None = None) -> None:
         super().__init__(message)
-        self.beaten_at = beaten_at
+        self.p = p
 
 
 def prove(certificate: BreakpointsCertificate, clock: Clock, plain: bool) -> str:
@@ -169,7 +169,8 @@ class Segment:
             return prove(span)
         except UnprovenError as error:
             if _width(span, self.K, self.d) < _HOPELESS:
-                raise RangeError(f"at p = {float(span.centre):.12g} {error}") from None
+                p = span.centre
+                raise RangeError(f"at p = {float(p):.12g} {error}", p) from None
         for half in span.halves():
             self._halve_until(prove, half)
 

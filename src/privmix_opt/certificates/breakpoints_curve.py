@@ -67,7 +67,7 @@ def _ways_to_each_value(weights: tuple[int, ...], d: int) -> Counter[tuple[tuple
 
     Values with the same pairs are equally likely at every p, so they are counted together.
     """
-    if d * sum(weights) > MAX_OUTPUTS:
+    if d * sum(weights) + 1 > MAX_OUTPUTS:
         raise UndecidedError(
             "memory_limit", f"a mixture has over {MAX_OUTPUTS:,} outputs, the replay's limit"
         )

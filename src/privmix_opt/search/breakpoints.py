@@ -7,6 +7,7 @@ the p at which those leak alike, and looks there for a third.
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -33,10 +34,23 @@ def find_ranges(K: int, ploidy: int) -> list[Range]:
     return _ranges(K, ploidy, [points[0]._replace(p=Fraction(0)), *points])
 
 
-def split_range(K: int, ploidy: int, missed: Range, p: Fraction) -> list[Range]:
-    """The same stretch again, now that some mixture is known to be better at this p inside it."""
-    low, high = (_Best(end, missed.donors) for end in (missed.low, missed.high))
-    return _ranges(K, ploidy, [low, _best(K, ploidy, p), high])
+def split_range(K: int, ploidy: int, whole: Range, p: Fraction) -> list[Range]:
+    """The range in parts, if another mixture is better at this p inside it. Otherwise the range."""
+    low, high = (_Best(end, whole.donors) for end in (whole.low, whole.high))
+    inside = _best(K, ploidy, _rounded(float(p)))
+    if low.p < inside.p < high.p and _excess(float(inside.p), low, inside, ploidy) > _TIE:
+        return _ranges(K, ploidy, [low, inside, high])
+    return [whole]
+
+
+def _rounded(p: float) -> Fraction:
+    return Fraction(f"{p:.{_DIGITS}g}")
+
+
+def _excess(p: float, one: _Best, other: _Best, ploidy: int) -> float:
+    """The share by which one mixture leaks more than the other."""
+    first, second = (leakage([1, *each.donors], p, ploidy=ploidy) for each in (one, other))
+    return float(first / second - 1)
 
 
 def _best(K: int, ploidy: int, p: Fraction) -> _Best:
@@ -56,22 +70,16 @@ def _changes(K: int, ploidy: int, left: _Best, right: _Best) -> Iterator[_Best]:
     """Each breakpoint between two points, with the mixture that takes over there."""
     if left.donors == right.donors:
         return
-
-    def excess(p: float, other: _Best) -> float:
-        """The share by which the left mixture leaks more than the other."""
-        ours, theirs = (leakage([1, *each.donors], p, ploidy=ploidy) for each in (left, other))
-        return float(ours / theirs - 1)
-
-    low, high = float(max(left.p, _GRID[0])), float(right.p)
-    if excess(low, right) >= 0:  # they tie at one end
+    excess = partial(_excess, one=left, other=right, ploidy=ploidy)
+    low, high = float(left.p or _GRID[0]), float(right.p)  # at 0 nothing leaks
+    if excess(low) >= 0:  # they tie at one end
         crossing = left.p
-    elif excess(high, right) <= 0:
+    elif excess(high) <= 0:
         crossing = right.p
     else:
-        root = brentq(excess, low, high, args=(right,), xtol=1e-18)
-        crossing = min(max(Fraction(f"{root:.{_DIGITS}g}"), left.p), right.p)
+        crossing = _rounded(brentq(excess, low, high, xtol=1e-18))
     third = _best(K, ploidy, crossing)
-    if left.p < crossing < right.p and excess(float(crossing), third) > _TIE:
+    if left.p < crossing < right.p and _excess(float(crossing), left, third, ploidy) > _TIE:
         yield from _changes(K, ploidy, left, third)
         yield from _changes(K, ploidy, third, right)
     else:

@@ -86,7 +86,7 @@ def _rows(K: int, ploidy: int, claimed: Range) -> list[Row]:
     try:
         prove_range(K, ploidy, claimed, Clock())
     except RangeError as error:
-        parts = split_range(K, ploidy, claimed, error.beaten_at) if error.beaten_at else []
+        parts = split_range(K, ploidy, claimed, error.p) if error.p else []
         if len(parts) > 1:
             return [row for part in parts for row in _rows(K, ploidy, part)]
         return [_row(K, ploidy, claimed, str(error))]
