@@ -15,8 +15,21 @@ def test_nothing_fails_and_the_errata_are_shown(privmix):
     confirmed = {row["source"] for row in outcome.rows if row["verdict"] == "confirmed"}
     assert confirmed >= {"Theorem 1", "Theorem 2", *(f"Lemma {i}" for i in range(3, 11))}
     for verdict, count, figures in [
-        ("erratum", 5, ["0.0573", "0.0499", "= 19", "0.0510", "0.0365", "dropped in print"]),
-        ("remark", 2, ["0.014762", "3.09", "1.36"]),
+        (
+            "erratum",
+            6,
+            [
+                "1.57e-05",
+                "2.73e-04",
+                "0.0573",
+                "0.0499",
+                "= 19",
+                "0.0510",
+                "0.0365",
+                "dropped in print",
+            ],
+        ),
+        ("remark", 4, ["tends to 0.7959", "0.014762", "3.09", "1.36"]),
     ]:
         evidence = [row["evidence"] for row in outcome.rows if row["verdict"] == verdict]
         assert len(evidence) == count
@@ -67,3 +80,24 @@ def test_a_bad_destination_is_refused_first(privmix, monkeypatch, tmp_path, flag
     monkeypatch.setattr(audit, "STATEMENTS", [Statement("", "", pytest.fail)])
     (tmp_path / "file").touch()
     assert privmix(f"paper {flag}", tmp_path / "file" / "below").refused(cause)
+
+
+def test_the_report_and_a_figures_data_cannot_share_a_file(privmix, tmp_path):
+    outcome = privmix("paper --figures", tmp_path, "-o", tmp_path / "gap_k15.csv")
+    assert outcome.refused("different files")
+
+
+def test_a_time_limit_without_figures_gets_a_note(privmix, monkeypatch):
+    monkeypatch.setattr(audit, "STATEMENTS", [TRUE])
+    assert "--time-limit has no effect without --figures" in privmix("paper --time-limit 3").err
+    assert "no effect" not in privmix("paper").err
+
+
+def test_figures_that_are_cut_short_replace_no_file(privmix, monkeypatch, tmp_path):
+    def interrupted(K, p):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(audit, "STATEMENTS", [TRUE])
+    monkeypatch.setattr(paper_figures, "_masses", interrupted)  # of the third figure
+    assert privmix("paper --figures", tmp_path).code == 130
+    assert list(tmp_path.iterdir()) == []

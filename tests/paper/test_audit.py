@@ -1,4 +1,4 @@
-from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import oracles
@@ -15,9 +15,7 @@ def test_the_uniform_scheme_first_loses_to_one_doubled_donor(K):
     def advantage(p):
         return oracles.leakage([1] * K + [2], p) - oracles.leakage([1] * (K + 1), p)
 
-    found, beaten = claims.threshold(K)
-    assert beaten
-    assert 0 <= brentq(advantage, 0.01, 0.4) - found <= 1e-6
+    assert claims.thresholds()[K] == oracles.close(brentq(advantage, 0.01, 0.4), 1e-9)
 
 
 def inflated(function):
@@ -41,15 +39,16 @@ def test_a_false_claim_is_not_confirmed(test, false_claim):
     assert Statement("", "", lambda: test(*false_claim)).judge()["verdict"] == "failed"
 
 
-def unproven(K, p, time_limit):
-    return replace(pm.optimal(K, p, time_limit=time_limit), status="stopped")
+def optima(**change):
+    return lambda: {2: pm.breakpoints(2).assign(**change)}
 
 
 @pytest.mark.parametrize(
     ("test", "name", "wrong"),
     [
-        (claims.theorem_1, "optimal", unproven),
-        (claims.lemma_9, "optimal", unproven),
+        (claims.theorem_1, "_optima", optima(status=["optimal", "unproven"])),
+        (claims.theorem_1, "_optima", optima(status=["unproven", "optimal"])),
+        (claims.lemma_9, "_optima", optima(alpha=[(1, 1, 2)] * 2)),
         (claims.lemma_7, "entropy_bound", pm.geometric_bound),
         (claims.curves_in_order, "geometric_bound", lambda K, p: pm.geometric_bound(K - 5, p)),
         (claims.constrained_curve, "geometric_bound", inflated(pm.geometric_bound)),
@@ -72,6 +71,9 @@ def test_a_claim_depends_on_its_computation(monkeypatch, test, name, wrong):
         (errata.constrained_optimum, "leakage", lambda alpha, p: 0.03),
         (errata.capped_support, "support_bound", lambda K, p, kappa: 0.002),
         (errata.algorithm_slip, "leakage", pm.leakage),  # with neither slip switched on
+        (errata.swapped_factors, "leakage", lambda alpha, p: pm.leakage(alpha, p) + 2.57e-4),
+        (errata.one_threshold, "rare_limit", lambda K, d: Fraction(1, 2)),
+        (errata.falling_threshold, "thresholds", lambda: {2: 0.2171, 6: 0.02}),
         (errata.closeness, "greedy_curve", lambda: 1.1 * pm.geometric_bound(15, claims.GRID)),
     ],
 )
@@ -90,6 +92,6 @@ def test_a_solve_error_fails_its_statement_alone():
 
 def test_an_interrupted_search_gives_no_verdict(monkeypatch):
     stopped = pm.SearchResult((1, 1, 1), np.nan, "stopped", stopped_by="interrupt")
-    monkeypatch.setattr(claims, "optimal", lambda K, p, time_limit: stopped)
+    monkeypatch.setattr("privmix_opt.search.breakpoints.optimal", lambda *_, **__: stopped)
     with pytest.raises(KeyboardInterrupt):
-        claims.lemma_9()
+        pm.breakpoints(2)

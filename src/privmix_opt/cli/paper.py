@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from privmix_opt.cli import options
-from privmix_opt.cli.output import Destination, note, progress
+from privmix_opt.cli.output import Destination, note, progress, require_distinct
 from privmix_opt.files import naming_the_file, require_writable
 from privmix_opt.search.result import Effort
 from privmix_opt.tables.table import Row, View
@@ -28,20 +28,30 @@ def paper(
         Option("--figures", metavar="DIR", readable=False, help="Redraw the paper's plots here."),
     ] = None,
     time_limit: Annotated[
-        float,
-        Option("--time-limit", metavar="S", help="Seconds for each p in the figure of our gap."),
-    ] = 1,
+        float | None,
+        Option(
+            "--time-limit",
+            metavar="S",
+            help="With --figures: seconds for each p in the figure of our gap, 1 by default.",
+        ),
+    ] = None,
     format: options.Format = None,
     output: options.OutputFile = None,
     bare: options.Bare = False,
 ) -> None:
     """Recompute the paper's statements, with remarks and errata."""
-    effort = Effort(time_limit)
+    effort = Effort(1 if time_limit is None else time_limit)
     if figures is not None:
+        from privmix_opt.figures.paper import files_in
+
+        for path in files_in(figures):
+            require_distinct(None, {"-o": output, "--figures": path})
         with naming_the_file("create", figures):
             figures.mkdir(parents=True, exist_ok=True)
         require_writable(figures / "figure")
     destination = Destination(format, output, bare)
+    if figures is None and time_limit is not None:
+        note("--time-limit has no effect without --figures")
 
     from privmix_opt.paper.audit import STATEMENTS
 

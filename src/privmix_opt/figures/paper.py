@@ -19,37 +19,46 @@ from privmix_opt.sweeps.frame import gap_table
 from privmix_opt.tables.formats import save
 from privmix_opt.tables.table import Report
 
+_NAMES = ["optimum_k5", "greedy_k15", "pmf_k15", "schemes_k15", "kappa_k8", "gap_k15"]
 _SCHEMES = ["uniform", "linear", "binary", "blu", "greedy"]
 _LEGEND = 3  # columns
 
 
+def files_in(directory: Path) -> list[Path]:
+    """All that :func:`write_figures` writes."""
+    return [directory / f"{name}.{suffix}" for name in _NAMES for suffix in ("png", "pdf", "csv")]
+
+
 def write_figures(directory: Path, *, time_limit: float) -> list[Path]:
-    """Write each figure as PNG and PDF, and its data as CSV, into a folder that exists."""
-    written = []
+    """Write each figure as PNG and PDF, and its data as CSV, into a folder that exists.
+
+    All are computed first, so that a run which is cut short replaces no file.
+    """
     with style():
-        for name, figure, data in _figures(time_limit):
-            png, pdf, csv = (directory / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv"))
-            save_figure(figure, png)
-            save_figure(figure, pdf)
-            rows = [{str(key): x for key, x in row.items()} for row in data.to_dict("records")]
-            save(Report("paper", {}, rows), "csv", csv)
-            written += [png, pdf, csv]
-    return written
+        drawn = dict(zip(_NAMES, _figures(time_limit), strict=True))
+        for path in files_in(directory):
+            figure, data = drawn[path.stem]
+            if path.suffix == ".csv":
+                rows = [{str(key): x for key, x in row.items()} for row in data.to_dict("records")]
+                save(Report("paper", {}, rows), "csv", path)
+            else:
+                save_figure(figure, path)
+    return files_in(directory)
 
 
-def _figures(time_limit: float) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
+def _figures(time_limit: float) -> Iterator[tuple[Figure, pd.DataFrame]]:
     small = gap_table(5, methods=["uniform", "binary", "exhaustive"])
-    yield "optimum_k5", _optimum(small), small
+    yield _optimum(small), small
     paper = gap_table(15, methods=["greedy"])
-    yield "greedy_k15", _greedy(paper), paper
+    yield _greedy(paper), paper
     masses = _masses(15, 0.25)
-    yield "pmf_k15", _pmfs(masses), masses
+    yield _pmfs(masses), masses
     schemes = gap_table(15, methods=_SCHEMES)
-    yield "schemes_k15", _schemes(schemes), schemes
+    yield _schemes(schemes), schemes
     constrained = gap_table(8, methods=["exhaustive"], kappa=0.05)
-    yield "kappa_k8", _constrained(constrained), constrained
+    yield _constrained(constrained), constrained
     ours = gap_table(15, methods=["greedy", "optimal"], time_limit=time_limit)
-    yield "gap_k15", both_gaps(ours, f"our gap after at most {time_limit:g} s for each $p$"), ours
+    yield both_gaps(ours, f"our gap after at most {time_limit:g} s for each $p$"), ours
 
 
 def _panels(count: int, title: str) -> tuple[Figure, list[Axes]]:

@@ -155,6 +155,8 @@ STATEMENTS = (
         "Appendix A", "A vanishing owner's weight does not end the leakage", claims.small_owner
     ),
     _remark("Abstract", "The two bounds are very close", errata.closeness),
+    _remark("Theorem 1", "Some p* > 0 exists for each K", errata.falling_threshold),
+    _remark("Lemma 9", "One p* serves against all weights", errata.one_threshold),
     _remark("Section VII", "Capping the support changes the bound little", errata.capped_support),
     _erratum(
         "Algorithm 1",
@@ -175,4 +177,9 @@ STATEMENTS = (
         errata.constrained_optimum,
     ),
     _erratum("Appendix A", "The leakage is at least (1-p)^K log(1/(1-p))", errata.zero_output),
+    _erratum(
+        "Proof of Lemma 9",
+        "For t > 1, the noise t-1 has the factor 1-p, and the noise t the factor p",
+        errata.swapped_factors,
+    ),
 )

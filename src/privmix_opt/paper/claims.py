@@ -5,11 +5,10 @@ A theorem about every K and p is tested on a sample, and the evidence says which
 
 import functools
 import itertools
-import math
 import random
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -25,10 +24,12 @@ from privmix_opt.paper.checks import IDENTICAL, SOLVED, excess, mismatch
 from privmix_opt.paper.report import Verification
 from privmix_opt.paper.verification import verify
 from privmix_opt.search.blu import blu
-from privmix_opt.search.branch.optimal import optimal
 from privmix_opt.search.exhaustive import exhaustive
 from privmix_opt.search.greedy import greedy
-from privmix_opt.search.result import SearchResult, unless_interrupted
+from privmix_opt.sweeps.breakpoints import breakpoints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Finding: TypeAlias = tuple[bool, str]
 
@@ -44,7 +45,7 @@ def as_text(alpha: Sequence[int]) -> str:
 
 
 @functools.cache
-def _mixtures() -> list[list[Fraction]]:
+def sampled_mixtures() -> list[list[Fraction]]:
     """Seeded mixtures of 1 to 8 donors, with whole and fractional weights."""
     draw = random.Random(0).randint
     return [
@@ -107,7 +108,7 @@ def kkt_lemma() -> Finding:
 def below_every_mixture(bound: Callable[[int, Floats], Floats]) -> Finding:
     """A lower bound against sampled mixtures and the named schemes."""
     named = (scheme_weights(scheme, K) for scheme in SCHEMES for K in range(1, 9))
-    mixtures: list[Sequence[int | Fraction]] = [*_mixtures(), *named]
+    mixtures: list[Sequence[int | Fraction]] = [*sampled_mixtures(), *named]
     bounds = {K: bound(K, GRID) for K in range(1, 9)}
     shares = [bounds[len(alpha) - 1] / leakage(alpha, GRID) for alpha in mixtures]
     return bool(np.max(shares) <= 1 + IDENTICAL), (
@@ -142,48 +143,40 @@ def lemma_7() -> Finding:
     return error <= IDENTICAL, f"it meets Lemma 5 within a relative {error:.1e}, for K = 1 to 60"
 
 
-def _best(K: int, p: float) -> SearchResult:
-    """A finished search. One cut short, by Ctrl-C or a busy machine, would read as a refutation."""
-    return unless_interrupted(optimal(K, p, time_limit=math.inf))
+@functools.cache
+def _optima() -> "dict[int, pd.DataFrame]":
+    return {K: breakpoints(K) for K in range(2, 7)}
 
 
-def _uniform_is_optimal(K: int, p: float) -> bool:
-    found = _best(K, p)
-    return found.status == "optimal" and list(found.alpha) == scheme_weights("uniform", K)
+def _is_proven(table: "pd.DataFrame", row: int, scheme: str) -> bool:
+    """Whether a row of :func:`breakpoints` proves this scheme optimal."""
+    K, alpha, status = table.iloc[row][["K", "alpha", "status"]]
+    return bool(status == "optimal" and list(alpha) == scheme_weights(scheme, K))
+
+
+def thresholds() -> dict[int, float]:
+    """Theorem 1's p*, by K: where the first range ends."""
+    return {K: float(table["p_to"][0]) for K, table in _optima().items()}
 
 
 def lemma_9() -> Finding:
-    """The search proves one p at a time, so this shows nothing about the p in between."""
-    sizes, points = range(2, 9), (1e-6, 1e-4, 1e-2)
-    proven = sum(_uniform_is_optimal(K, p) for K in sizes for p in points)
-    return proven == len(sizes) * len(points), (
-        f"optimal over all non-negative real weights, by branch and bound, in {proven} of "
-        f"{len(sizes) * len(points)} cases: K = 2 to 8 at p = 1e-6, 1e-4 and 0.01"
+    proven = sum(_is_proven(table, 0, "uniform") for table in _optima().values())
+    return proven == len(_optima()), (
+        f"proven over all non-negative real weights, at every p from 0 to p*, in {proven} of "
+        f"{len(_optima())} cases: K = 2 to 6"
     )
-
-
-def threshold(K: int) -> tuple[float, bool]:
-    """Where the uniform scheme first loses, to 1e-6, and whether a better mixture shows that."""
-    low, high = 0.0, next((p for p in GRID if not _uniform_is_optimal(K, p)), 0.5)
-    while high - low > 1e-6:
-        middle = (low + high) / 2
-        low, high = (middle, high) if _uniform_is_optimal(K, middle) else (low, middle)
-    return low, low > 0 and _best(K, high).leakage < scheme_leakage("uniform", K, high)
 
 
 def theorem_1() -> Finding:
-    found = {K: threshold(K) for K in range(2, 7)}
-    at_half = [_best(K, 0.5) for K in found]
-    binary = [scheme_leakage("binary", K, 0.5) for K in found]
-    holds = (
-        all(beaten for _, beaten in found.values())
-        and all(best.status == "optimal" for best in at_half)
-        and mismatch(binary, [best.leakage for best in at_half]) <= IDENTICAL
+    holds = all(
+        _is_proven(table, 0, "uniform") and _is_proven(table, -1, "binary")
+        for table in _optima().values()
     )
+    binary_from = (f"{table['p_from'].iloc[-1]:.4f}" for table in _optima().values())
     return holds, (
-        f"for K = 2 to 6, p* = {', '.join(f'{p:.4f}' for p, _ in found.values())}: uniform is "
-        "beaten just above, and optimal at each p tried below (steps of 0.01, then bisection); "
-        "binary is optimal at 0.5"
+        f"for K = 2 to 6, uniform is proven optimal at every p up to p* = "
+        f"{', '.join(f'{p:.6g}' for p in thresholds().values())}, where it gives way; and binary "
+        f"at every p from {', '.join(binary_from)} to 0.5"
     )
 
 
@@ -216,7 +209,7 @@ def curves_in_order() -> Finding:
 def further_donor() -> Finding:
     gains = [
         1 - leakage([*a, sum(a)], _FREQUENCIES[1:]) / leakage(a, _FREQUENCIES[1:])
-        for a in _mixtures()
+        for a in sampled_mixtures()
     ]
     return bool(np.min(gains) > IDENTICAL), (
         f"the leakage falls by a relative {np.min(gains):.1e} or more, for {len(gains)} mixtures "
@@ -225,7 +218,7 @@ def further_donor() -> Finding:
 
 
 def greedy_range() -> Finding:
-    whole = [alpha for alpha in _mixtures() if all(w.denominator == 1 for w in alpha)]
+    whole = [alpha for alpha in sampled_mixtures() if all(w.denominator == 1 for w in alpha)]
     at_limit = [[leakage([*alpha, sum(alpha)], GRID)] for alpha in whole]
     larger = [[leakage([*alpha, sum(alpha) + more], GRID) for more in (1, 2, 9)] for alpha in whole]
     return excess(at_limit, larger) <= IDENTICAL, (

@@ -1,23 +1,34 @@
-"""Where we correct the paper, or add to it. None of this touches Theorem 1 or Theorem 2.
+"""Where we correct the paper, or add to it. Every theorem and every lemma stands.
 
 An erratum's function succeeds only if its counterexample stands today. A remark is on a statement
 that is right as printed, and its function tests both the statement and what we add.
 """
 
+import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
+from scipy.optimize import brentq
 
 from privmix_opt.bounds.certified import support_bound
 from privmix_opt.bounds.closed_forms import geometric_bound, zero_output_bound
 from privmix_opt.bounds.program import Program
+from privmix_opt.certificates.balls import working_precision
+from privmix_opt.certificates.breakpoints import PRECISION, rare_limit
 from privmix_opt.model.channel import leakage
 from privmix_opt.model.inputs import noise_budget
 from privmix_opt.model.marker import read_marker
 from privmix_opt.paper import printed
 from privmix_opt.paper.checks import IDENTICAL, SOLVED, mismatch
-from privmix_opt.paper.claims import GRID, Finding, as_text, greedy_curve
+from privmix_opt.paper.claims import (
+    GRID,
+    Finding,
+    as_text,
+    greedy_curve,
+    sampled_mixtures,
+    thresholds,
+)
 from privmix_opt.paper.kkt import Lemma
 from privmix_opt.search.exhaustive import exhaustive
 
@@ -66,7 +77,51 @@ def algorithm_slip(*, swap_padding: bool = False, swap_scales: bool = False) -> 
     )
 
 
+def swapped_factors() -> Finding:
+    donors, t, p, rarer = [1, 1], 2, 0.01, (1e-2, 1e-4, 1e-6)
+    stated, corrected = (
+        printed.doubt_at(t, donors, p, swap_factors=each) for each in (True, False)
+    )
+    # The only other output that leaves any doubt is 1, where the paper's factors are right.
+    true = printed.binary_entropy(p) - leakage([1, *donors], p) - printed.doubt_at(1, donors, p)
+    over_p = [printed.doubt_at(t, donors, each) / each for each in rarer]
+    vanishes = all(later < earlier / 10 for earlier, later in itertools.pairwise(over_p))
+    return mismatch(corrected, true) <= SOLVED < mismatch(stated, true) and vanishes, (
+        f"for {as_text([1, *donors])} at p = {p} and t = {t} that gives {stated:.2e}, and the term "
+        f"is {corrected:.2e}. The lemma stands, since the term is still o(p): divided by p it is "
+        f"{', '.join(f'{x:.1e}' for x in over_p)} at p = 1e-2, 1e-4 and 1e-6"
+    )
+
+
 # Remarks
+
+
+def one_threshold() -> Finding:
+    with working_precision(PRECISION):
+        limits = {K: rare_limit(K, 1) for K in range(1, 11)}
+    others = [(alpha, limits[len(alpha) - 1]) for alpha in sampled_mixtures() if set(alpha) != {1}]
+    beaten = sum(leakage(alpha, p) > leakage([1] * len(alpha), p) for alpha, p in others)
+    return bool(beaten == len(others)), (
+        "the proof takes one mixture at a time, and does not say why one p* serves them all. It "
+        "does: two rare alleles are unlikely whatever the weights, which proves the lemma up to "
+        f"p = 1/{1 / limits[5]} at K = 5 and 1/{1 / limits[10]} at K = 10. At such p uniform beats "
+        f"{beaten} of {len(others)} sampled mixtures"
+    )
+
+
+def falling_threshold() -> Finding:
+    def advantage(p: float, K: int) -> float:
+        return float(leakage([1] * K + [2], p) - leakage([1] * (K + 1), p))
+
+    limit, many = brentq(lambda c: c * math.log(1 + 2 / c) - 1, 0.1, 2), 100
+    scaled = [K**2 * p for K, p in thresholds().items()]
+    at_many = many**2 * brentq(advantage, 0.1 / many**2, 2 / many**2, args=(many,), xtol=1e-15)
+    falls = all(later < earlier for earlier, later in itertools.pairwise(scaled))
+    return bool(falls and mismatch([scaled[-1], at_many], limit) < 0.01), (
+        f"p* falls like 1/K^2: for K = 2 to 6, K^2 p* = {', '.join(f'{x:.4f}' for x in scaled)}. "
+        f"If the next mixture always has one weight of 2, as in these cases, it is {at_many:.4f} "
+        f"at K = {many} and tends to {limit:.4f}, the root of c ln(1 + 2/c) = 1"
+    )
 
 
 def closeness() -> Finding:

@@ -32,6 +32,18 @@ def uniform_scheme(K: int, p: float) -> float:
     )
 
 
+def doubt_at(t: int, donors: Sequence[int], p: float, *, swap_factors: bool = False) -> float:
+    """P(Y=t)·H(X | Y=t), a term in the proof of Lemma 9. Here alleles count as 0 and 1.
+
+    ``swap_factors`` gives the noise t − 1 the factor 1 − p, and the noise t the factor p, as the
+    proof does for t > 1.
+    """
+    noise = np.pad(_noise(donors, p)[::2], (0, 1))
+    carrier, other = (1 - p, p) if swap_factors else (p, 1 - p)
+    u, v = carrier * noise[t - 1], other * noise[t]
+    return float(entr(u) + entr(v) - entr(u + v)) / LN2
+
+
 def with_doubling(head: Sequence[int], N: int) -> list[int]:
     """The donors ``head``, then N more that weigh 1, 2, 4, …."""
     return [*head, *(2**j for j in range(N))]
