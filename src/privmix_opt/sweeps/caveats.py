@@ -35,6 +35,10 @@ OPEN = Caveat(
     "open: memory ends our mixtures",
     "This row is open: memory ends our mixtures here, so far better ones may exist.",
 )
+OPEN_UNSEARCHED = Caveat(
+    DOUBLED.label,
+    "This row is open: greedy reached its limit of work, so far better mixtures may exist.",
+)
 UNDERFLOW = Caveat(
     "too small for a float",
     "The bound is too small for a float to hold its digits, so there is no ratio.",
@@ -54,7 +58,7 @@ def is_proven(row: Row) -> bool:
 
 
 def is_open(row: Row) -> bool:
-    """Whether memory ended the search for a mixture, so that no more nodes would close the gap."""
+    """Whether a row's mixture is too long to improve, so that no nodes would close its gap."""
     alpha = row.get("alpha")
     if alpha is None or is_proven(row) or not (row.get("status") or row.get("doubled")):
         return False
@@ -76,7 +80,7 @@ def caveats(row: Row, kappa: Fraction | None, seeks_optimum: bool) -> dict[str, 
     if row.get("status") in _BY_STATUS and seeks_optimum:
         found |= dict.fromkeys(["optimal", "upper", "alpha"], _BY_STATUS[row["status"]])
     if is_open(row):
-        found["upper"] = found["ratio"] = OPEN
+        found["upper"] = found["ratio"] = OPEN if row.get("status") else OPEN_UNSEARCHED
     if row.get("lower") is not None and underflows(row["lower"], row["p"]):
         found["lower"] = found["ratio"] = UNDERFLOW
     return found

@@ -215,6 +215,11 @@ GAP = {
     "doubled": Description(
         Column("the number of greedy's last donors whose weights double or triple"), is_float=False
     ),
+    "least_K": Description(
+        Column("the fewest donors that the lower bound allows: fewer cannot be enough"),
+        when=lambda gap: False,  # a table under a target adds it
+        is_float=False,
+    ),
 }
 
 # The paper has neither κ nor another model, so under those it is not credited with these columns.
@@ -223,13 +228,6 @@ NOT_THE_PAPERS = {
     "paper_ratio": "the greedy mixture's leakage divided by Theorem 2; this is not the gap of "
     "Mazooji et al., who solve another problem",
 }
-
-# The last key of a row under a target.
-LEAST_K = Description(
-    Column("the fewest donors that the lower bound allows: fewer cannot be enough"),
-    shown=lambda gap: True,
-    is_float=False,
-)
 
 # After K and p, each is the attribute of that name of the search's result.
 OPTIMIZE = {

@@ -17,7 +17,7 @@ from privmix_opt.model.marker import Marker
 from privmix_opt.parallel.workers import Workers
 from privmix_opt.search import greedy
 from privmix_opt.search.scoring import TIE
-from privmix_opt.sweeps.columns import LEAST_K, Description
+from privmix_opt.sweeps.columns import GAP, Description
 from privmix_opt.sweeps.gap import Gap
 from privmix_opt.sweeps.sweep import Case, Outcome, Table
 from privmix_opt.tables.table import Row
@@ -58,7 +58,7 @@ class Target(Table):
 
     @property
     def described(self) -> dict[str, Description]:
-        return {**self.gap.described, "least_K": LEAST_K}
+        return {**self.gap.described, "least_K": GAP["least_K"]}
 
     @property
     def columns(self) -> list[str]:

@@ -1,16 +1,14 @@
-"""The tables of ``gap`` and ``optimize`` as people read them: legend, footnotes and conclusion."""
+"""The tables of ``gap`` and ``optimize`` for people: their columns, legend and footnotes."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from decimal import ROUND_CEILING
 from fractions import Fraction
 from typing import Any
 
-from privmix_opt.search.result import DEFAULT_NODES
 from privmix_opt.search.scoring import TIE
-from privmix_opt.sweeps.caveats import caveats, is_open, is_proven
-from privmix_opt.sweeps.columns import GAP, LEAST_K, METHODS, NOT_THE_PAPERS, OPTIMIZE
+from privmix_opt.sweeps import conclusions
+from privmix_opt.sweeps.caveats import caveats, is_proven
+from privmix_opt.sweeps.columns import GAP, METHODS, NOT_THE_PAPERS, OPTIMIZE
 from privmix_opt.sweeps.gap import Gap
 from privmix_opt.sweeps.sweep import Table
 from privmix_opt.sweeps.target import Target
@@ -20,11 +18,9 @@ from privmix_opt.tables.values import rounded
 
 _KEYS = ("K", "p", "kappa", "ploidy", "donor_p")
 _LEGENDS = {name: column.legend for name, column in (GAP | OPTIMIZE).items()}
-_LEGENDS["least_K"] = LEAST_K.legend
 _LEGENDS["kappa"] = Column("the owner's least share of the mixture")
 _BY_SEARCH = "the bound proven by branch and bound"
 _EMPTY_WHERE_DOUBLED = "; empty where greedy reached our limit of work"
-_NEEDED = ("least_K", "upper", "alpha")
 _NOT_ENOUGH = "Not enough: no mixture of ours meets the target, so this is the row of {least_K}."
 
 
@@ -37,42 +33,22 @@ def gap_view(
         shown = [name for name, column in gap.described.items() if column.shown(gap)]
         if all(row["paper_ratio"] is None for row in rows):
             shown = [name for name in shown if name != "paper_ratio"]
-    sentences = [_our_gap(rows)]
-    if "paper_ratio" in shown and gap.is_papers:
-        sentences.insert(0, _papers_gap(rows))
-    if gap.searches:
-        sentences.append(_proofs(rows))
-    if gap.effort.nodes < math.inf:
-        sentences.append(f"The search had up to {gap.effort.nodes:,} nodes for each row.")
-        sentences += _advice(gap, rows) if advises else []
     view = _view("Bounds on the least leakage", gap, rows, shown, _sources(gap, rows))
-    return replace(view, closing=" ".join(filter(None, sentences)))
+    closing = conclusions.of_gap(gap, rows, with_paper="paper_ratio" in shown, advises=advises)
+    return replace(view, closing=closing)
 
 
 def target_view(table: Target, shown: Sequence[str] | None, rows: Sequence[Row]) -> View:
     """How many donors each frequency needs. ``K`` is the answer here, so it stays in the table."""
     rows = _with_derived(table.gap, rows)
     title = f"The donors needed to leak at most {table.bits:g} bits"
-    view = _view(
-        title,
-        table,
-        rows,
-        list(dict.fromkeys(["p", "K", *(shown or _NEEDED)])),
-        _sources(table.gap, rows),
-    )
-    enough = [table.meets(row["upper"]) for row in rows]
+    shown = list(dict.fromkeys(["p", "K", *(shown or ["least_K", "upper", "alpha"])]))
+    view = _view(title, table, rows, shown, _sources(table.gap, rows))
     lines = [
-        line if is_enough else {**line, "K": Marked(line["K"], _NOT_ENOUGH)}
-        for line, is_enough in zip(view.rows, enough, strict=True)
+        line if table.meets(row["upper"]) else {**line, "K": Marked(line["K"], _NOT_ENOUGH)}
+        for line, row in zip(view.rows, rows, strict=True)
     ]
-    hardest = max(rows, key=lambda row: (not table.meets(row["upper"]), row["K"]))
-    K, least = hardest["K"], hardest["least_K"]
-    answer = f"{{K}} = {K:,} is enough" if all(enough) else "we have no mixture that is enough"
-    if rows[1:]:
-        answer = f"at {{p}} = {hardest['p']:.10g}, which needs most donors, {answer}"
-    closing = f"{answer[0].upper()}{answer[1:]}."
-    if least:
-        closing += f" It is proven that no {{K}} below {least:,} is."
+    closing = conclusions.of_target(table, rows)
     columns = {**view.columns, "K": Column("the fewest donors that we found to be enough")}
     keys = tuple(key for key in view.keys if key != "K")
     return replace(view, rows=lines, keys=keys, columns=columns, closing=closing)
@@ -86,16 +62,6 @@ def _with_derived(gap: Gap, rows: Sequence[Row]) -> list[Row]:
         | ({"paper_ratio": None} if "doubled" in row else {})
         for row in rows
     ]
-
-
-def _advice(gap: Gap, rows: Sequence[Row]) -> Iterator[str]:
-    if any(row["stopped_by"] == "node_limit" and not is_open(row) for row in rows):
-        exponent = math.ceil(math.log10(max(5 * gap.effort.nodes, DEFAULT_NODES)))
-        which = " that is not open" if any(map(is_open, rows)) else ""
-        yield f"For a tighter row{which}, give --node-limit 1e{exponent}."
-    used = [name for name in gap.methods if any(row[name] is not None for row in rows)]
-    if used and "optimal" not in used:
-        yield f"For a quicker table, give --methods {','.join(used)} alone."
 
 
 def _sources(gap: Gap, rows: Sequence[Row]) -> list[str]:
@@ -118,12 +84,10 @@ def optimum_view(table: Table, shown: Sequence[str] | None, rows: Sequence[Row])
     """These columns of a table of optima. By default the bounds are shown where they differ."""
     if all(row["status"] == "optimal" for row in rows):
         default = ["K", "p", "upper", "alpha", "status"]
-        closing = _proofs(rows)
     else:
         default = ["K", "p", "lower", "upper", "ratio", "alpha"]
-        closing = f"{_proofs(rows)} {_our_gap(rows)}".strip()
     view = _view("The least leakage", table, rows, shown or default, [], digits=6)
-    return replace(view, closing=closing)
+    return replace(view, closing=conclusions.of_optima(rows))
 
 
 def _view(
@@ -187,54 +151,3 @@ def _marked(row: Row, table: Table, digits_of_lower: int | None) -> Row:
         if name in row:
             entries[name] = Marked(entries[name], caveat.footnote)
     return entries
-
-
-def _widest(rows: Sequence[Row], name: str, among: Sequence[Row]) -> tuple[float | None, str]:
-    """A column's largest value among some of the rows, and the words that say where it is."""
-    filled = [row for row in among if row[name] is not None]
-    if not filled:
-        return None, ""
-    worst = max(filled, key=lambda row: row[name])
-    varying = [key for key in ("K", "p") if len({row[key] for row in rows}) > 1]
-    return worst[name], ", ".join(f"{{{key}}} = {worst[key]:.10g}" for key in varying)
-
-
-def _papers_gap(rows: Sequence[Row]) -> str:
-    ratio, where = _widest(rows, "paper_ratio", among=rows)
-    if ratio is None:
-        return ""
-    factor = f"{ratio:.4g}" if ratio < 1.1 else f"{ratio:.3g}"
-    start = "Where greedy could finish, the" if any("doubled" in row for row in rows) else "The"
-    if where:
-        return f"{start} gap of Mazooji et al. reaches a factor of {factor}, at {where}."
-    return f"{start} gap of Mazooji et al. is a factor of {factor}."
-
-
-def _our_gap(rows: Sequence[Row]) -> str:
-    """The widest gap. That of an open row would tell only of our memory, so those are counted."""
-    others = [row for row in rows if not is_open(row)]
-    ratio, where = _widest(rows, "ratio", among=others)
-    count = len(rows) - len(others)
-    if not others:
-        return f"{'Every' if rows[1:] else 'This'} row is open."
-    opening = f"{count} of {len(rows)} rows {'is' if count == 1 else 'are'} open. " if count else ""
-    if ratio is None:
-        return opening.strip()
-    if any(row["ratio"] is None for row in others):
-        start = "Elsewhere, where there is a ratio, the" if count else "Where there is a ratio, the"
-    else:
-        start = "In the rest, the" if count else "The"
-    if ratio == 1:
-        return f"{opening}{start} best mixture found meets the lower bound."
-    at_most = rounded(ratio, 3, ROUND_CEILING)
-    widest = f", with the widest gap at {where}" if where else ""
-    claim = f"leaks at most {at_most:g} times the least possible{widest}"
-    return f"{opening}{start} best mixture found {claim}."
-
-
-def _proofs(rows: Sequence[Row]) -> str:
-    proven = sum(row["status"] == "optimal" for row in rows)
-    if proven == len(rows):
-        each = "Each" if rows[1:] else "This"
-        return f"{each} mixture is proven optimal over all non-negative real weights."
-    return f"The optimum is proven in {proven} of {len(rows)} rows." if rows[1:] else ""
