@@ -69,14 +69,19 @@ def is_sure(found):
 
 
 def write_vcf(path, samples, records):
-    """Each record is CHROM, POS, REF, ALT, INFO, FORMAT and the samples' fields."""
+    """Each record is CHROM, POS, REF, ALT, INFO, FORMAT and the samples' fields.
+
+    INFO may follow a QUAL and a FILTER, with a blank after each.
+    """
     keys = [("GT", 1, "String"), ("AD", "R", "Integer")]
     lines = ["##fileformat=VCFv4.2"]
     lines += [f"##contig=<ID={name}>" for name in dict.fromkeys(x[0] for x in records)]
+    lines.append('##FILTER=<ID=LowQual,Description="">')
     lines += [f'##FORMAT=<ID={x},Number={n},Type={kind},Description="">' for x, n, kind in keys]
     lines.append("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *samples]))
-    for chrom, position, ref, alt, *rest in records:
-        lines.append("\t".join(map(str, [chrom, position, ".", ref, alt, ".", ".", *rest])))
+    for chrom, position, ref, alt, info, *rest in records:
+        rest = [".", ".", *info.split()][-3:] + rest
+        lines.append("\t".join(map(str, [chrom, position, ".", ref, alt, *rest])))
     Path(path).write_text("\n".join(lines) + "\n")
     return path
 

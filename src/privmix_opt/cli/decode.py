@@ -54,6 +54,14 @@ def decode(
             help="A VCF with the population's AF.  [default: learnt from the donors]",
         ),
     ] = None,
+    min_quality: Annotated[
+        str | None,
+        Option(
+            "--min-quality",
+            metavar="Q",
+            help="Skip a donor's call that its file rates lower. 0 trusts all.  [default: 20]",
+        ),
+    ] = None,
     plot: options.Plot = None,
     format: options.Format = None,
     output: Annotated[
@@ -82,6 +90,7 @@ def decode(
     if plot is not None:
         require_figure_path(plot)
 
+    from privmix_opt.wetlab.decoder.calls import MIN_QUALITY
     from privmix_opt.wetlab.decoder.decode import decode
     from privmix_opt.wetlab.decoder.report import decoding_report, next_recipe
 
@@ -93,6 +102,7 @@ def decode(
         "tube": tube,
         "absent_is_reference": absent_is_reference,
         "frequencies": frequencies,
+        **({} if min_quality is None else {"min_quality": min_quality}),
     }
     with warnings_as_notes():  # they follow the report, where they will be seen
         found = decode(
@@ -103,6 +113,7 @@ def decode(
             tube=tube,
             absent_is_reference=absent_is_reference,
             frequencies=frequencies,
+            min_quality=MIN_QUALITY if min_quality is None else min_quality,
         )
         if calls is not None:
             found.to_vcf(calls)

@@ -225,6 +225,8 @@ def test_the_least_telling_reads_still_give_probabilities(reads):
         ({"donors": "donors.vcf"}, "must be arrays too"),
         ({"frequencies": [0.5, 2]}, "from 0 to 1"),
         ({"samples": ["a"]}, "apply to files"),
+        ({"min_quality": 5}, "apply to files"),
+        ({"min_quality": -1}, "from 0 to 999"),
         ({"alpha": [1]}, "one for each donor"),
         ({"alpha": [1, 0]}, "weight of 0"),
         ({"alpha": [1, 10**400]}, "1/2,000"),

@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import subprocess
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -25,13 +26,22 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def join(reads=READS, donors=DONORS, *, samples=None, absent=False, frequencies=None, tube=None):
+def join(
+    reads=READS,
+    donors=DONORS,
+    *,
+    samples=None,
+    absent=False,
+    frequencies=None,
+    tube=None,
+    quality=20,
+):
     """Each of the two is a list of records, or else a file or a tuple of them."""
     if isinstance(reads, list):
         reads = write_vcf("reads.vcf", ["tube"], reads)
     if isinstance(donors, list):
         donors = (write_vcf("donors.vcf", NAMES, donors),)
-    return join_files(read_counts(reads, tube), donors, samples, 2, absent, frequencies)
+    return join_files(read_counts(reads, tube), donors, samples, 2, absent, frequencies, quality)
 
 
 def is_clean(joined, skipped=None):
@@ -72,8 +82,26 @@ def test_files_give_what_arrays_give():
         READS + rewritten(lambda ref, alt: ("T", "AD", f"{ref},1")),
         [[f"chr{x[0]}", *x[1:]] for x in reversed(READS)],
         READS + READS,
+        rewritten(lambda ref, alt: ("<NON_REF>", "AD", f"{ref},{alt}")),
+        rewritten(lambda ref, alt: ("T,<*>", "AD", f"{ref},1,{alt}")),
+        rewritten(lambda ref, alt: (".", "AD", f"{ref},{alt}")),
+        rewritten(lambda ref, alt: ("G", "VD:AD:RD", f"{alt}:{ref},{alt}:{ref},0")),
+        [[x[0], x[1] - 1, "CAT", "CGT", *x[4:]] for x in READS],
     ],
-    ids=["mpileup", "a caller's GT", "VarScan", "gVCF", "split", "chr and order", "twice"],
+    ids=[
+        "mpileup",
+        "a caller's GT",
+        "VarScan",
+        "gVCF",
+        "split",
+        "chr and order",
+        "twice",
+        "only <NON_REF>",
+        "under <*>",
+        "no ALT",
+        "VarDict",
+        "padded",
+    ],
 )
 def test_reads_in_another_layout(reads):
     joined = join(reads)
@@ -136,13 +164,16 @@ def test_tables_of_counts(above, row):
 
 def test_bcf():
     cyvcf2 = pytest.importorskip("cyvcf2")
-    for name, samples, records in ("reads", ["tube"], READS), ("donors", NAMES, DONORS):
+    reads = [*READS, *(["2", at, "A", "G", ".", "AD", "5,5"] for at in (7, 8))]
+    disowned = enumerate([". LowQual .", "3 . ."], 7)
+    donors = [*DONORS, *(["2", at, "A", "G", info, "GT", "0/1", "0/1"] for at, info in disowned)]
+    for name, samples, records in ("reads", ["tube"], reads), ("donors", NAMES, donors):
         source = cyvcf2.VCF(write_vcf(f"{name}.vcf", samples, records))
         target = cyvcf2.Writer(f"{name}.bcf", source, mode="wb")
         for record in source:
             target.write_record(record)
         target.close()
-    assert is_clean(join("reads.bcf", ("donors.bcf",)))
+    assert is_clean(join("reads.bcf", ("donors.bcf",)), {"filtered": 1, "low quality": 1})
 
 
 def test_the_tube_and_the_donors_are_chosen_by_name():
@@ -166,6 +197,7 @@ def test_an_absent_donor_is_unknown_unless_the_user_says_otherwise():
     assert joined.donors == ["SAMPLE of 6.vcf", "SAMPLE of 7.vcf"]
 
     merged = [[*x[:6], *(g.replace("0/0", "./.") for g in x[6:])] for x in DONORS]
+    merged = [record for record in merged if record[6:] != ["./.", "./."]]
     with pytest.warns(UserWarning, match="--missing-to-ref"):
         assert list(join(donors=merged, absent=True).skipped) == ["uncalled"]
 
@@ -181,13 +213,17 @@ def test_an_absent_donor_is_unknown_unless_the_user_says_otherwise():
         ),
         (["24 A G 5,5"], ["24 A G 0/0 0/1"], "X, Y or MT"),
         (["2 A G 5,5"], [], "absent"),
-        (["2 A AT 5,5"], ["2 A G 0/0 0/1"], "absent"),
+        (["2 A AT 5,5"], ["2 A G 0/0 0/1"], "overlapped"),
         (["2 A G 5,5"], ["2 A G ./. 0/1"], "uncalled"),
         (["2 A G 5,5"], ["2 A G 0/. 0/1"], "uncalled"),
         (["2 A G 5,5"], ["2 A G 1 0/1"], "uncalled"),
         (["2 A G 5,5"], ["2 A G 0/0 0/1", "2 A G 0/1 0/1"], "uncalled"),
         (["2 A G 5,5"], ["2 T C 0/0 0/1"], "alleles differ"),
-        (["2 A AT 5,5"], ["2 AT A 0/0 0/1"], "alleles differ"),
+        (["2 A AT 5,5"], ["2 AT A 0/0 0/1"], "overlapped"),
+        (["2 A G 5,5"], ["2 A G,N 1/2 0/0"], "N allele"),
+        (["2 A G 5,5"], ["2 N G 0/1 0/0"], "N allele"),
+        (["2 A G,<NON_REF> 500,0,60"], ["2 A G 0/0 0/0"], "multiallelic"),
+        (["2 A AT 90,0"], ["2 A AT 0/0 0/1"], "indels unseen"),
         (["2 A G 5,5"], ["2 A G,T 0/2 0/1"], "multiallelic"),
         (["2 A G 5,5"], ["2 A G 0/0 0/1", "2 A T 0/1 0/0"], "multiallelic"),
         (["2 A G 5,5"], ["2 A G,* 0/2 0/0"], "multiallelic"),
@@ -204,6 +240,124 @@ def test_a_site_is_skipped_and_counted(reads, donors, reason):
         return [[x[0], 7, *x[1:3], ".", format, *x[3:]] for x in map(str.split, texts)]
 
     assert is_clean(join(READS + records(reads, "AD"), DONORS + records(donors, "GT")), {reason: 1})
+
+
+SNP, INSERTION, DELETION = "A G,<*> 5,5,0", "A AT 5,5", "AT A 5,5"
+
+
+@pytest.mark.parametrize(
+    ("site", "donors", "plain", "with_the_flag"),
+    [
+        (SNP, ["5 TCA TCG . 0/1 1/1"], [1, 2], ...),
+        (SNP, ["7 AC GT,AT . 1/2 2/2"], [1, 0], ...),
+        (SNP, ["6 CA TA . 0/1 1/1", "7 A G . 0/1 0/0"], [1, 0], ...),
+        (SNP, ["7 AC GT . 0/1 0/0", "7 A G . 0/1 0/0"], "uncalled", ...),  # one copy, or two?
+        (SNP, ["6 CA TG,C . 0/1 0/2"], "multiallelic", ...),
+        (SNP, ["6 CA C . 0/1 0/0"], "overlapped", "multiallelic"),
+        (SNP, ["6 CA C . 0/1 0/0", "7 A G . 0/0 0/1"], "multiallelic", ...),
+        (SNP, ["6 CA C . 0/0 0/0", "7 A G . 0/0 0/1"], [0, 1], ...),
+        (SNP, ["6 CA C . 0/0 0/0"], "overlapped", [0, 0]),
+        (SNP, ["6 CA C . ./. 0/0"], "uncalled", ...),
+        (SNP, ["6 CAT GG . 1/1 0/0"], "overlapped", "multiallelic"),
+        (SNP, ["7 AT A . 1/1 0/1"], "overlapped", [0, 0]),
+        (SNP, ["2 C <DEL> END=7 0/1 0/0"], "overlapped", "multiallelic"),
+        (SNP, ["2 C <DEL> SVLEN=-5 0/1 0/0"], "overlapped", "multiallelic"),
+        (SNP, ["2 C <NON_REF> END=7 0/0 0/0"], [0, 0], ...),
+        (SNP, ["2 C . END=9 0/0 0/0"], [0, 0], ...),
+        (SNP, ["2 C * END=9 0|0 0|0"], [0, 0], ...),
+        (SNP, ["2 C <*> END=9 0/0 ./."], "uncalled", ...),
+        (SNP, ["2 C <*> END=6 ./. ./."], "absent", [0, 0]),
+        (DELETION, ["6 CATT CAT . 0/1 1/1"], [1, 2], ...),
+        (DELETION, ["2 C <*> END=8 0/0 0/0"], [0, 0], ...),
+        (DELETION, ["2 C <*> END=7 0/0 0/0"], "overlapped", ...),
+        (DELETION, ["8 T C . 0/1 0/0"], "overlapped", ...),
+        (INSERTION, ["7 AT A . 0/0 0/0", "7 A AT . 0/1 0/0"], [1, 0], ...),
+        (INSERTION, ["7 AT A,ATT . 0/2 2/2"], [1, 2], ...),
+        (INSERTION, ["7 AT A,ATT . 0/2 0/1"], "multiallelic", ...),
+    ],
+)
+def test_every_record_that_covers_a_site_counts(site, donors, plain, with_the_flag):
+    """The site is at position 7. ``...`` means that --absent-is-reference changes nothing."""
+    warnings.filterwarnings("ignore", "--absent-is-reference has no effect")
+    ref, alt, counts = site.split()
+    reads = [*READS, ["2", 7, ref, alt, ".", "AD", counts]]
+    donors = DONORS + [["2", *x[:4], "GT", *x[4:]] for x in map(str.split, donors)]
+    for absent, expected in (
+        (False, plain),
+        (True, plain if with_the_flag is ... else with_the_flag),
+    ):
+        joined = join(reads, donors, absent=absent)
+        if isinstance(expected, str):
+            assert is_clean(joined, {expected: 1})
+        else:
+            assert (joined.skipped, joined.tube.donors[-1].tolist()) == ({}, expected)
+
+
+@pytest.mark.parametrize(
+    ("info", "format", "field", "reason"),
+    [
+        ("50 LowQual .", "GT", "0/1", "filtered"),
+        ("50 PASS;GENOTYPED .", "GT", "0/1", None),
+        ("0 RefCall .", "GT:GQ", "0/0:40", None),
+        (".", "GT:FT", "0/1:LowGQ", "filtered"),
+        (".", "GT:FT:DP:GQ", "0/1:PASS:.", None),
+        (".", "GT:DP", "0/0:0", "donor unread"),
+        (".", "GT:DP:MIN_DP", "0/0:9:0", "donor unread"),
+        (".", "GT:AD", "0/0:0,0", "donor unread"),
+        ("DP=0", "GT", "0/0", "donor unread"),
+        (".", "GT:GQ", "0/1:19", "low quality"),
+        (".", "GT:GQ:PL", "0/1:20:3,0,90", None),
+        (".", "GT:GQ:RGQ", "0/0:.:6", "low quality"),
+        ("0.01 . .", "GT", "0/1", "low quality"),
+        (".", "GT:GP", "1|0:0.01,0.99,0", None),
+        (".", "GT:GP", "1|1:0.01,0.99,0", "low quality"),
+        (".", "GT:GP", "0/1:40,0,50", None),
+        (".", "GT:GP", "0/1:9,0.6,50", "low quality"),
+        (".", "GT:DS", "1|1:1.995", None),
+        (".", "GT:DS", "0|0:0.4", "low quality"),
+        (".", "GT:DS:HDS", "0|1:1:0.4,0.6", "low quality"),
+        (".", "GT:PL", "1/1:255,30,0", None),
+        (".", "GT:PL", "1/1:40,3,0", "low quality"),
+        (".", "GT:GL", "0/0:0,-3,-30", None),
+        (".", "GT:GL", "0/0:0,-0.3,-3", "low quality"),
+    ],
+)
+def test_a_call_that_its_file_disowns_is_unknown(info, format, field, reason):
+    reads = [*READS, ["2", 7, "A", "G", ".", "AD", "5,5"]]
+    donors = [*DONORS, ["2", 7, "A", "G", info, format, "0/0", field]]
+    assert join(reads, donors).skipped == ({reason: 1} if reason else {})
+    assert join(reads, donors, quality=0).skipped == {}
+
+
+def test_an_option_that_has_no_effect_gets_a_note():
+    with pytest.warns(UserWarning, match="--min-quality has no effect"):
+        join(quality=30)
+    with pytest.warns(UserWarning, match="--absent-is-reference has no effect"):
+        join(absent=True)
+
+
+@pytest.mark.parametrize(
+    "record",
+    [[7, "A", "G", ".", "AD", x] for x in ("5,5,5", "5,many", "5,-1", "5,5\t7")]
+    + [["seven", "A", "G", ".", "AD", "5,5"], [7, "A", "G", ".", "AD"]],
+)
+def test_a_bad_record_of_the_reads_costs_only_its_site(record):
+    with pytest.warns(UserWarning, match="reads.vcf: 1 of 121 records cannot be read.*line 8"):
+        assert is_clean(join([["2", *record], *READS]), {"bad record": 1})
+
+
+@pytest.mark.parametrize("call", [["GT", "0/2"], ["GT:GQ", "0/1:high"], ["DS", "1"]])
+def test_so_does_one_of_a_donor(call):
+    site = ["2", 7, "A", "G", "."]
+    with pytest.warns(UserWarning, match="donors.vcf: 1 of 121 records cannot be read"):
+        joined = join([*READS, [*site, "AD", "5,5"]], [*DONORS, [*site, *call, call[1]]])
+    assert is_clean(joined, {"bad record": 1})
+
+
+def test_an_allele_that_no_file_names_is_still_decoded():
+    reads = [*READS, ["2", 7, "A", "T,<NON_REF>", ".", "AD", "500,1,60"]]
+    joined = join(reads, [*DONORS, ["2", 5, "C", "<NON_REF>", "END=9", "GT", "0/0", "0/0"]])
+    assert (joined.tube.reads[-1].tolist(), joined.sites["alt"][-1]) == ([500, 60], "<*>")
 
 
 def test_an_indel_is_joined_however_it_is_padded_and_a_site_may_have_no_known_alt():
@@ -264,7 +418,9 @@ def test_a_capped_depth_and_one_donor_given_twice_get_notes():
         ({"donors": [[*x[:2], "T", "C", *x[4:]] for x in DONORS]}, "other strand"),
         ({"donors": [[*x[:3], "C", *x[4:]] for x in DONORS]}, "alleles are not the reads'"),
         ({"donors": [[*x[:6], "./.", "0/1"] for x in DONORS]}, "no site.*uncalled: 120"),
-        ({"donors": [[*DONORS[0][:6], "0/2", "0/0"]]}, "donors.vcf: line 6: the genotype '0/2'"),
+        ({"donors": [[*DONORS[0][:6], "0/2", "0/0"]]}, "donors.vcf: line 7: the genotype '0/2'"),
+        ({"donors": [[*x[:3], "N", ".", "GT", "0/1", "0/1"] for x in DONORS]}, "AncestryDNA"),
+        ({"reads": rewritten(lambda r, a: ("G", "AD:RD", "4,5:9,8"))}, "the layout is not one"),
         ({"donors": []}, "no records"),
         ({"donors": ("chip.txt",)}, "chip.txt: it is no VCF.*--tsv2vcf"),
         ({"donors": ("three.vcf",)}, r"2 more, but the donors are 3 \(a, b, c\).*--samples"),
@@ -272,8 +428,8 @@ def test_a_capped_depth_and_one_donor_given_twice_get_notes():
         ({"donors": ("three.vcf",) * 2, "samples": NAMES}, "'a' is more than once"),
         ({"donors": ("nowhere.vcf",)}, "cannot read nowhere.vcf"),
         ({"reads": rewritten(lambda r, a: ("G", "DP:AO", "9:3"))}, "has AO, DP and no AD.*-a AD"),
-        ({"reads": rewritten(lambda r, a: ("G", "AD", a))}, "line 6: AD has 1 counts for 2"),
-        ({"reads": rewritten(lambda r, a: ("G", "AD", "5,-1"))}, "line 6: '-1' is not a count"),
+        ({"reads": rewritten(lambda r, a: ("G", "AD", a))}, "line 7: AD has 1 counts for 2"),
+        ({"reads": rewritten(lambda r, a: ("G", "AD", "5,-1"))}, "line 7: '-1' is not a count"),
         ({"reads": rewritten(lambda r, a: ("G", "AD", "5,0.5"))}, "not a whole number"),
         ({"reads": "three.vcf"}, "several samples: give --tube, one of a, b, c"),
         ({"reads": "chip.txt"}, "lacks REF, ALT, REF_COUNT, ALT_COUNT"),

@@ -11,9 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from privmix_opt.errors import InputError, LimitError
-from privmix_opt.model.inputs import Exact, Floats, Ints, brief
+from privmix_opt.model.inputs import Exact, Floats, Ints, as_fraction, brief
 from privmix_opt.model.weights import as_weights
 from privmix_opt.wetlab.decoder import findings
+from privmix_opt.wetlab.decoder.calls import MIN_QUALITY
 from privmix_opt.wetlab.decoder.fit import Fit, fit
 from privmix_opt.wetlab.decoder.join import join_arrays, join_files
 from privmix_opt.wetlab.decoder.likelihood import Tube, tube_share
@@ -118,6 +119,12 @@ def _as_samples(samples: Iterable[str] | None, K: int) -> list[str] | None:
     return names
 
 
+def _as_quality(given: Exact) -> float:
+    if not 0 <= (quality := as_fraction(given, "--min-quality")) <= 999:
+        raise InputError(f"--min-quality must be from 0 to 999, not {brief(given)}")
+    return float(quality)
+
+
 def _is_file(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
@@ -150,6 +157,7 @@ def decode(
     tube: str | None = None,
     absent_is_reference: bool = False,
     frequencies: File | ArrayLike | None = None,
+    min_quality: Exact = MIN_QUALITY,
 ) -> Decoding:
     """The owner's genotypes, from a tube's read counts and her donors' genotypes.
 
@@ -177,6 +185,9 @@ def decode(
     frequencies : path or array, optional
         The alternative allele's frequency in her population: a VCF's ``AF``, or one for each row.
         Without it, her prior is learnt from the donors.
+    min_quality : number
+        A donor's call that its own file rates below this, on the Phred scale, is unknown. So is one
+        that failed a filter or rests on no reads. With 0, every call is trusted.
 
     Returns
     -------
@@ -191,7 +202,7 @@ def decode(
     [0, 1, 1, 1, 2]
     """
     intended = _intended_shares(alpha)
-    K = len(intended) - 1
+    K, quality = len(intended) - 1, _as_quality(min_quality)
     paths: Any = [donors] if _is_file(donors) else donors
     has_paths = isinstance(paths, list | tuple) and bool(paths) and all(map(_is_file, paths))
     if isinstance(reads, str | os.PathLike):
@@ -199,12 +210,14 @@ def decode(
             raise InputError("with a file of reads, donors and frequencies must be files too")
         names = _as_samples(samples, K)
         joined = join_files(
-            read_counts(reads, tube), paths, names, K, absent_is_reference, frequencies
+            read_counts(reads, tube), paths, names, K, absent_is_reference, frequencies, quality
         )
     elif has_paths or _is_file(frequencies):
         raise InputError("with an array of reads, donors and frequencies must be arrays too")
-    elif samples is not None or tube is not None or absent_is_reference:
-        raise InputError("samples, tube and absent_is_reference apply to files, not to arrays")
+    elif samples is not None or tube is not None or absent_is_reference or quality != MIN_QUALITY:
+        raise InputError(
+            "samples, tube, absent_is_reference and min_quality apply to files, not to arrays"
+        )
     else:
         joined = join_arrays(reads, donors, K, frequencies)
 

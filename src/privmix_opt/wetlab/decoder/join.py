@@ -14,11 +14,11 @@ import numpy as np
 
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import Floats, Ints
-from privmix_opt.wetlab.decoder import lookup
+from privmix_opt.wetlab.decoder import calls, lookup
 from privmix_opt.wetlab.decoder.likelihood import Tube
-from privmix_opt.wetlab.decoder.lookup import COPIES, MASK_SHIFT, UNCALLED, DonorFile
+from privmix_opt.wetlab.decoder.lookup import DonorFile
 from privmix_opt.wetlab.decoder.reads import UNLISTED, Reads
-from privmix_opt.wetlab.decoder.records import ANY_BASE, OTHER, File, Flags
+from privmix_opt.wetlab.decoder.records import ANY_BASE, OTHER, UNSEEN, File, Flags
 from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.sequencing.run import MAX_DEPTH
 
@@ -29,6 +29,25 @@ _NOT_AUTOSOMAL = re.compile(
 )
 _PLINK_CODES = {"23", "24", "25", "26"}  # for the same, in humans
 _NOTEWORTHY = 0.02  # of the sites
+
+REASONS = {
+    "no alleles": "the record names no bases",
+    "bad record": "a record of the reads or of a donor cannot be read",
+    "X, Y or MT": "people do not all have two alleles there",
+    "repeated": "two records of the reads disagree",
+    "absent": "a donors' file has no record there",
+    "alleles differ": "the donors' record lacks the reads' reference allele",
+    "uncalled": "a donor's genotype is missing, or two records disagree on it",
+    "N allele": "a donor's allele is no base, as when AncestryDNA's two columns were not joined",
+    "filtered": "a donor's call failed FILTER or FT",
+    "donor unread": "a donor's call rests on no reads",
+    "low quality": "a donor's file rates the call below --min-quality",
+    "overlapped": "a donors' file has only a record of another variant that covers the site",
+    "multiallelic": "a donor or the reads show a third allele",
+    "no reads": "no read covers the site",
+    "not counted": "the reads' file gives no count for one of the alleles",
+    "indels unseen": "the reads' file misses most of the donors' indels, so it would miss hers",
+}
 
 
 @dataclass(frozen=True)
@@ -45,33 +64,33 @@ def _sift(reasons: Mapping[str, Flags], counted: Mapping[str, int]) -> tuple[Int
     """The rows to keep, and how many are skipped, each for the first reason that applies."""
     is_skipped, skipped = np.zeros_like(next(iter(reasons.values()))), dict(counted)
     for reason, applies in reasons.items():
-        skipped[reason] = int((applies & ~is_skipped).sum())
+        skipped[reason] = skipped.get(reason, 0) + int((applies & ~is_skipped).sum())
         is_skipped |= applies
     skipped = {reason: count for reason, count in skipped.items() if count}
     if is_skipped.all():
-        why = "; ".join(f"{reason}: {count:,}" for reason, count in skipped.items())
+        why = "; ".join(f"{x}: {count:,}, where {REASONS[x]}" for x, count in skipped.items())
         raise InputError(f"no site can be decoded, since all are skipped ({why or 'none given'})")
     return np.flatnonzero(~is_skipped), skipped
 
 
 def _is_not_autosomal(reads: Reads) -> Flags:
-    chromosomes = {place[0] for place in reads.rows}
+    chromosomes = {place[0] for place in reads.places}
     others = set(filter(_NOT_AUTOSOMAL.fullmatch, chromosomes))
     if "27" not in chromosomes:
         others |= _PLINK_CODES
-    return np.array([place[0] in others for place in reads.rows])
+    return np.array([place[0] in others for place in reads.places])
 
 
 def _in_order(reads: Reads, rows: Ints) -> Ints:
     """These rows by chromosome and position, so that the order of the records changes nothing."""
-    places = list(reads.rows)
+    places = reads.places
     ordered = np.array(sorted(rows.tolist(), key=places.__getitem__))
     lengths = np.array([len(place[0]) for place in places])  # 2 comes before 10
     return ordered[np.argsort(lengths[ordered], kind="stable")]
 
 
 def _site_columns(reads: Reads, rows: list[int], alt: list[int], known: Flags) -> dict[str, Any]:
-    alleles, positions = reads.alleles, np.array([place[1] for place in reads.rows])
+    alleles, positions = reads.alleles, np.array([place[1] for place in reads.places])
     return {
         "chrom": [reads.chromosomes[row] for row in rows],
         "pos": positions[rows],
@@ -81,16 +100,34 @@ def _site_columns(reads: Reads, rows: list[int], alt: list[int], known: Flags) -
     }
 
 
-def _give_notes(joined: Joined, files: list[DonorFile], absent_is_reference: bool) -> None:
-    tube, skipped = joined.tube, joined.skipped
-    least = _NOTEWORTHY * (len(tube) + sum(skipped.values()))
-    many = {reason: f"{count:,} sites" for reason, count in skipped.items() if count > least}
-    if "absent" in many and any(file.calls[file.named > 0].any(axis=1).all() for file in files):
+def _seems_called(reads: Reads) -> bool:
+    """Whether every site has a second allele, and none has the <*> of a pileup."""
+    ref = reads.count_of(reads.ref)
+    all_vary = (100 * reads.count_beside(reads.ref).astype(np.int64) > ref).all()
+    return bool(len(reads) >= 20 and all_vary and (reads.counts[:, UNSEEN] == UNLISTED).all())
+
+
+def _note_idle_options(files: list[DonorFile], absent_is_reference: bool, quality: float) -> None:
+    if absent_is_reference and all(file.is_direct.all() for file in files):
+        remark("--absent-is-reference has no effect, since the donors' files cover every site")
+    if quality != calls.MIN_QUALITY and not any(file.is_rated for file in files):
+        remark("--min-quality has no effect, since the donors' files rate none of these calls")
+
+
+def _note_causes(
+    joined: Joined, reads: Reads, files: list[DonorFile], absent_is_reference: bool
+) -> None:
+    """Say what may lie behind many skipped sites, and what to do about it."""
+    least = _NOTEWORTHY * (len(joined.tube) + sum(joined.skipped.values()))
+    many = {reason: f"{count:,} sites" for reason, count in joined.skipped.items() if count > least}
+    lists_variants = [x for x in files if x.calls[x.is_direct].any(axis=1).all()]
+    if "absent" in many and not all(file.is_covered.all() for file in lists_variants):
         remark(
             f"{many['absent']} are absent from a donors' file that seems to list variants only. If "
             "those donors were read at every site, give --absent-is-reference to decode them too"
         )
-    if "uncalled" in many and absent_is_reference:
+    is_merged = any((file.calls & calls.UNCALLED).any() for file in lists_variants)
+    if "uncalled" in many and absent_is_reference and is_merged:
         remark(
             f"{many['uncalled']} are skipped since a donor is ./. there, which is unknown and not "
             "absent. If a merge wrote that, give each file its own --donors, or merge with "
@@ -101,9 +138,8 @@ def _give_notes(joined: Joined, files: list[DonorFile], absent_is_reference: boo
             f"at {many['alleles differ']} the donors' alleles are not the reads'. If their file "
             "mixes strands, calls at A/T and C/G sites may be wrong: bcftools +fixref mends that"
         )
-    has_unread = any(file.records > np.count_nonzero(file.named) for file in files)
-    all_vary = len(tube) >= 20 and (100 * tube.reads[:, 1] > tube.reads[:, 0]).all()
-    if "not counted" in many or (has_unread and all_vary):
+    has_unread = any(file.records > file.is_covered.sum() for file in files)
+    if "not counted" in many or (has_unread and _seems_called(reads)):
         what = f"has no count of the other allele at {many.get('not counted')}"
         remark(
             f"the reads' file {what if 'not counted' in many else 'seems to list variants only'}. "
@@ -119,45 +155,60 @@ def join_files(
     K: int,
     absent_is_reference: bool,
     frequencies: File | None,
+    min_quality: float = calls.MIN_QUALITY,
 ) -> Joined:
     """The sites at which the reads and every donor's genotype are known."""
-    files = list(lookup.donor_files(paths, samples, K, reads))
+    files = list(lookup.donor_files(paths, samples, K, reads, min_quality))
     names = [name for file in files for name in file.names]
     order = list(range(K)) if samples is None else [names.index(name) for name in samples]
     if len(set(names)) < K:  # many programs call everyone SAMPLE
         names = [f"{name} of {os.fspath(file.path)}" for file in files for name in file.names]
-    calls = np.hstack([file.calls for file in files])[:, order]
+    donors = np.hstack([file.calls for file in files])[:, order]
     p = np.full((len(reads), OTHER), np.nan)
     if frequencies is not None:
         p = lookup.frequencies(frequencies, reads)
 
-    ref, carried = 1 << reads.ref, np.bitwise_or.reduce(calls >> MASK_SHIFT, axis=1)
+    anyone = np.bitwise_or.reduce(donors, axis=1)
+    carried = anyone >> calls.MASK_SHIFT & calls.MASK
     named = np.bitwise_or.reduce([file.named for file in files])
     named |= np.packbits(~np.isnan(p), axis=1, bitorder="little")[:, 0]
-    candidates = ANY_BASE & ~ref
+    candidates = np.where(reads.is_long, 0b11, ANY_BASE) & ~(1 << reads.ref)
     for better in named & candidates, carried & candidates:
         candidates = np.where(better, better, candidates)
     alt = reads.commonest(candidates)
-    third = reads.commonest(~ref & ~(1 << alt))
     counts = np.c_[reads.count_of(reads.ref), reads.count_of(alt)].astype(np.int64)
 
+    is_absent = np.any([~file.is_covered for file in files], axis=0)
+    is_overlapped = np.any([file.is_covered & ~file.is_direct for file in files], axis=0)
+    is_uncounted = reads.has_fault("not counted")
+    should_show = reads.is_long & (carried > 0) & (counts[:, 0] > 0)
+    misses_indels = (should_show & (counts[:, 1] == 0)).sum() > should_show.sum() / 2
     reasons = {
         "X, Y or MT": _is_not_autosomal(reads),
-        "repeated": np.isin(np.arange(len(reads)), reads.repeated),
-        "absent": np.any([file.named == 0 for file in files], axis=0) & (not absent_is_reference),
+        "bad record": reads.has_fault("bad record") | (anyone & calls.FAULTY > 0),
+        "repeated": reads.has_fault("repeated"),
+        "absent": is_absent & (not absent_is_reference),
         "alleles differ": np.any([file.differs for file in files], axis=0),
-        "uncalled": (calls & COPIES == UNCALLED).any(axis=1),
-        "multiallelic": (carried & ~(1 << alt) > 0) | reads.is_present(third),
-        "no reads": (counts <= 0).all(axis=1),
+        "uncalled": anyone & calls.UNCALLED > 0,
+        "N allele": anyone & calls.NOT_A_BASE > 0,
+        "filtered": anyone & calls.FILTERED > 0,
+        "donor unread": anyone & calls.UNREAD > 0,
+        "low quality": anyone & calls.UNSURE > 0,
+        # The other record of an indel may be the same one, with REF and ALT swapped.
+        "overlapped": is_overlapped & (reads.is_long | (not absent_is_reference)),
+        "multiallelic": (carried & ~(1 << alt) > 0) | reads.is_present(reads.count_beside(alt)),
+        "no reads": (counts <= 0).all(axis=1) & ~is_uncounted,
         "not counted": (counts == UNLISTED).any(axis=1),
+        "indels unseen": reads.is_long & misses_indels,
     }
-    kept, skipped = _sift(reasons, {"no alleles": reads.unusable})
+    kept, skipped = _sift(reasons, reads.unusable)
     rows = _in_order(reads, kept)
-    tube = Tube.of(counts[rows], calls[rows] & COPIES, p[rows, alt[rows]])
-    is_known = (named >> alt & 1 > 0) | (reads.counts[np.arange(len(reads)), alt] != UNLISTED)
+    tube = Tube.of(counts[rows], donors[rows] & calls.COPIES, p[rows, alt[rows]])
+    is_known = (named >> alt & 1 > 0) | reads.lists(alt)
     sites = _site_columns(reads, rows.tolist(), alt.tolist(), is_known)
     joined = Joined(tube, sites, [names[i] for i in order], skipped)
-    _give_notes(joined, files, absent_is_reference)
+    _note_causes(joined, reads, files, absent_is_reference)
+    _note_idle_options(files, absent_is_reference, min_quality)
     return joined
 
 

@@ -1,38 +1,39 @@
 """Look the lab's sites up in other VCFs: the donors' genotypes, and the alleles' frequencies."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from array import array
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from privmix_opt.errors import InputError
 from privmix_opt.model.inputs import Floats, brief
+from privmix_opt.wetlab.decoder.calls import COPIES, FAULTY, UNCALLED, calls_in, is_rated
 from privmix_opt.wetlab.decoder.reads import Reads
 from privmix_opt.wetlab.decoder.records import (
     ANY_BASE,
     OTHER,
+    BadRecords,
     File,
     Flags,
+    View,
     chromosome,
     mask,
     opened,
     position,
     sites_of,
+    view,
 )
 from privmix_opt.wetlab.io import values
 from privmix_opt.wetlab.io.names import in_brief
 from privmix_opt.wetlab.io.table import Fields, Table
-from privmix_opt.wetlab.io.variants import FORMAT, INFO, SAMPLES, is_vcf, sample_names, variants
-
-# A donor's call is one byte. Its lowest two bits count the alleles that are not the reference, or
-# are both set if there is no call. The bits above them are the mask of those alleles.
-COPIES, UNCALLED, MASK_SHIFT = 0b11, 0b11, 2
+from privmix_opt.wetlab.io.variants import END, INFO, SAMPLES, is_vcf, sample_names, variants
 
 _FEW = 0.05  # of the sites that two files could share
 _AF = re.compile(";AF=([^;]*)")
+_END, _LENGTH = re.compile(r";END=([^;]+)(?<!=\.)"), re.compile(r";SVLEN=-?(\d{1,12})")
 
 
 @dataclass(frozen=True)
@@ -43,24 +44,40 @@ class DonorFile:
     ----------
     calls
         A column for each donor. A site that the file lacks is 0/0 here.
+    is_covered, is_direct
+        Whether any record covers the site, and whether one gives its alleles.
     named
-        The mask of the alleles in the site's records, and so 0 where there are none.
+        The mask of the alleles that those give.
     differs
-        Whether those cannot be the reads' alleles.
+        Whether they cannot be the reads' alleles.
     records
         The number of records in the whole file.
+    is_rated
+        Whether it says how good any of these calls are.
     """
 
     path: File
     names: list[str]
-    calls: NDArray[np.uint8]
+    calls: NDArray[np.uint16]
+    is_covered: Flags
+    is_direct: Flags
     named: NDArray[np.uint8]
     differs: Flags
     records: int
+    is_rated: bool
+
+
+def _stated_end(fields: Fields, start: int) -> int:
+    """Where a block or a structural variant ends, or 0."""
+    if not fields[END]:
+        return 0
+    if end := _END.search(fields[END]):
+        return position(end[1])
+    return start + int(length[1]) if (length := _LENGTH.search(fields[END])) else 0
 
 
 class _Matches:
-    """One pass through a file's records at the lab's sites, and what it showed."""
+    """One pass through a file's records that cover the lab's sites, and what it showed."""
 
     def __init__(self, reads: Reads, table: Table) -> None:
         if not is_vcf(table.names):
@@ -69,44 +86,55 @@ class _Matches:
                 "table such as 23andMe's. --frequencies needs a VCF with AF, and may be left out"
             )
         self.reads, self.table = reads, table
-        self.named, self._swapped = bytearray(len(reads)), bytearray(len(reads))
+        self.covered, self.direct = bytearray(len(reads)), bytearray(len(reads))
+        # The alleles of the direct records, and of those among them that lack the reference.
+        self.named, self._foreign = bytearray(len(reads)), bytearray(len(reads))
         self.records, self._chromosomes = 0, set[str]()
 
-    def visit(self, read: Callable[[int, tuple[int, ...], Fields], None]) -> None:
-        """Call ``read`` with the site's row, the record's slots and its fields, for each match."""
-        rows, alleles = self.reads.rows, self.reads.alleles
+    def __iter__(self) -> Iterator[tuple[int, Fields, int, View]]:
+        """The record's number and fields, the site's row, and what the one says of the other.
+
+        Until the next is asked for, the attributes hold only the earlier records.
+        """
+        reads = self.reads
         for number, fields in variants(self.table):
             self.records += 1
             self._chromosomes.add(chrom := chromosome(fields[0]))
-            try:
-                for name, _, slots in sites_of(fields[3], fields[4]):
-                    if (row := rows.get((chrom, position(fields[1]), name))) is not None:
-                        read(row, slots, fields)
-                        self.named[row] |= mask(slots)
-                        self._swapped[row] |= slots[0] != alleles[row].slots[0]
-            except (InputError, values.BadValue) as error:
+            try:  # with no place it cannot be skipped, for its sites would then seem absent
+                end = _stated_end(fields, start := position(fields[1]))
+            except InputError as error:
                 raise InputError(f"{self.table.unit} {number}: {error}") from None
+            last = max(end, start + len(fields[3].strip()) - 1, start)
+            for row in reads.overlapping(chrom, start, last):
+                site, at = reads.alleles[row], reads.places[row][1]
+                is_within_end = start <= at and at + site.length - 1 <= end
+                seen = view(site, at - start, fields[3], fields[4], is_within_end)
+                yield number, fields, row, seen
+                self.covered[row] = True
+                if seen.is_direct:
+                    self.direct[row] = True
+                    self.named[row] |= mask(seen.slots)
+                    if site.slots[0] not in seen.slots:
+                        self._foreign[row] |= mask(seen.slots) & ANY_BASE
 
     def differing(self) -> Flags:
         """The sites whose records have other alleles. If few sites match, refuse and say why."""
-        reads, named, swapped = self.reads, np.asarray(self.named), np.asarray(self._swapped) > 0
-        ref, second = 1 << reads.ref, reads.commonest(ANY_BASE & ~(1 << reads.ref))
-        is_mixed = reads.is_present(second)
+        reads, foreign = self.reads, np.asarray(self._foreign)
+        bases = ANY_BASE & ~(1 << reads.ref)
+        second = reads.commonest(bases)
+        is_mixed = reads.lists(second) & reads.is_present(reads.count_of(second))
         # Where its people all have one allele, PLINK calls that REF and gives no ALT.
-        fits = (named & ref > 0) | (is_mixed & (named == 1 << second))
-        is_long = np.array([bool(alleles.name) for alleles in reads.alleles])
-        if not (fits & swapped & ~is_long).any():
-            fits &= ~swapped  # in a file that swaps no bases, AT to A is not A to AT
-        differs = (named > 0) & ~fits
-        lacks_second = is_mixed & (named & ~ref > 0) & (named & 1 << second == 0)
-        self._require_enough(int(np.count_nonzero(named)), int((differs | lacks_second).sum()))
+        differs = (foreign > 0) & ~(is_mixed & (foreign == 1 << second))
+        others = np.asarray(self.named) & bases
+        lacks_second = is_mixed & (others > 0) & (others & 1 << second == 0)
+        self._require_enough(sum(self.covered), int((differs | lacks_second).sum()))
         return np.asarray(differs)
 
     def _require_enough(self, found: int, unlike: int) -> None:
         if not self.records:
             raise InputError("it has no records")
         if found < _FEW * min(self.records, len(self.reads)):
-            ours = sorted({place[0] for place in self.reads.rows})
+            ours = sorted({place[0] for place in self.reads.places})
             if self._chromosomes.isdisjoint(ours):
                 raise InputError(
                     f"its chromosomes ({in_brief(sorted(self._chromosomes), 3)}) are not those of "
@@ -125,47 +153,50 @@ class _Matches:
             )
 
 
-@cache
-def _call_reader(slots: tuple[int, ...], ref: int) -> Callable[[str], int]:
-    """What turns a genotype such as 0/1 into its byte, in a record with these slots."""
-    slot_of = {str(index): min(slot, OTHER) for index, slot in enumerate(slots)}
-
-    @cache
-    def call(genotype: str) -> int:
-        indices = re.split("[/|]", genotype.strip().lstrip("/|"))
-        if len(indices) != 2 or "." in indices:
-            return UNCALLED
-        if not slot_of.keys() >= set(indices):
-            raise InputError(f"the genotype {brief(genotype)} does not fit REF and ALT")
-        others = tuple(slot_of[index] for index in indices if slot_of[index] != ref)
-        return len(others) | mask(others) << MASK_SHIFT
-
-    return call
-
-
-def _calls(matches: _Matches, columns: list[int]) -> NDArray[np.uint8]:
-    width, alleles = len(columns), matches.reads.alleles
-    calls = bytearray(len(alleles) * width)
-
-    def read(row: int, slots: tuple[int, ...], fields: Fields) -> None:
-        if fields[FORMAT].partition(":")[0] == "GT":
-            call = _call_reader(slots, alleles[row].slots[0])
-            new = [call(fields[column].partition(":")[0]) for column in columns]
-        else:
-            new = [UNCALLED] * width
+def _donor_file(
+    path: File, matches: _Matches, chosen: dict[int, str], min_quality: float
+) -> DonorFile:
+    """``chosen`` has the donors' names, by their fields in a record."""
+    columns, width, alleles = list(chosen), len(chosen), matches.reads.alleles
+    calls, in_longer = array("H", [0]) * (len(alleles) * width), bytearray(len(alleles))
+    bad, total, rated = BadRecords(path, matches.table), 0, False
+    for number, fields, row, (slots, _) in matches:
+        total, rated = total + 1, rated or is_rated(fields)
+        try:
+            new = calls_in(fields, columns, slots, alleles[row].slots[0], min_quality)
+        except InputError as error:
+            bad.add(number, error)
+            new = [FAULTY] * width
         at = slice(row * width, (row + 1) * width)
-        if earlier := matches.named[row]:  # the site is split by ALT, or else given twice
-            is_twice = mask(slots[1:]) & earlier
-            pairs = zip(calls[at], new, strict=True)
-            new = [UNCALLED if is_twice and a != b else a | b for a, b in pairs]
-        calls[at] = new
-
-    matches.visit(read)
-    return np.asarray(calls).reshape(-1, width)
+        alts = mask(slots[1:]) & ANY_BASE & ~(1 << slots[0])
+        in_longer[row] |= bool(alts) and len(fields[3]) > alleles[row].length
+        if matches.covered[row]:
+            # A site that is split by ALT adds up. An allele that is given twice must agree, and
+            # inside a longer one even that leaves open whether these are one copy or two.
+            is_twice = alts & matches.named[row]
+            new = [
+                a
+                | b
+                | UNCALLED * bool(is_twice and ((a | b) if in_longer[row] else a ^ b) & COPIES)
+                for a, b in zip(calls[at], new, strict=True)
+            ]
+        calls[at] = array("H", new)
+    bad.report(total)
+    return DonorFile(
+        path,
+        names=list(chosen.values()),
+        calls=np.asarray(calls).reshape(-1, width),
+        is_covered=np.asarray(matches.covered) > 0,
+        is_direct=np.asarray(matches.direct) > 0,
+        named=np.asarray(matches.named),
+        differs=matches.differing(),
+        records=matches.records,
+        is_rated=rated,
+    )
 
 
 def donor_files(
-    paths: Sequence[File], samples: Sequence[str] | None, K: int, reads: Reads
+    paths: Sequence[File], samples: Sequence[str] | None, K: int, reads: Reads, min_quality: float
 ) -> Iterator[DonorFile]:
     """Read the chosen samples of each file, and see that they are the K donors."""
     offered: list[str] = []
@@ -179,9 +210,8 @@ def donor_files(
             if not chosen:
                 has = f"none of --samples, but {in_brief(here)}" if here else "no samples"
                 raise InputError(f"it has {has}")
-            calls = _calls(matches, list(chosen))
-            named, differs = np.asarray(matches.named), matches.differing()
-        yield DonorFile(path, list(chosen.values()), calls, named, differs, matches.records)
+            file = _donor_file(path, matches, chosen, min_quality)
+        yield file
     if samples is None and len(offered) != K:
         raise InputError(
             f"--alpha has weights for the owner and {K} more, but the donors are "
@@ -193,21 +223,31 @@ def donor_files(
             raise InputError(f"--samples: {brief(name)} is {how} among {in_brief(offered)}")
 
 
+def _frequencies_in(fields: Fields, alleles: int) -> list[float]:
+    """REF's and then each ALT's, or none."""
+    found = _AF.search(fields[INFO])
+    given = [float(values.frequency(text)) for text in found[1].split(",")] if found else []
+    return [max(1 - sum(given), 0), *given] if given and len(given) == alleles - 1 else []
+
+
 def frequencies(path: File, reads: Reads) -> Floats:
     """Each slot's frequency at each of the lab's sites, or NaN."""
     p = np.full((len(reads), OTHER), np.nan)
-
-    def read(row: int, slots: tuple[int, ...], fields: Fields) -> None:
-        found = _AF.search(fields[INFO])
-        given = [float(values.frequency(text)) for text in found[1].split(",")] if found else []
-        if given and len(given) == len(slots) - 1:
-            for slot, value in zip(slots, [max(1 - sum(given), 0), *given], strict=True):
-                if slot < OTHER:
-                    p[row, slot] = value
-
     with opened(path) as table:
         matches = _Matches(reads, table)
-        matches.visit(read)
+        for number, fields, row, _ in matches:
+            # Only the site's own record will do: a longer allele has a frequency of its own.
+            start, place = position(fields[1]), reads.places[row][1:]
+            for site in sites_of(fields[3], fields[4]):
+                if (start + site.offset, site.name) != place:
+                    continue
+                try:
+                    given = _frequencies_in(fields, len(site.slots))
+                except values.BadValue as error:
+                    raise InputError(f"{table.unit} {number}: {error}") from None
+                for slot, value in zip(site.slots, given, strict=False):
+                    if slot < OTHER:
+                        p[row, slot] = value
         p[matches.differing()] = np.nan
         if np.isnan(p).all():
             raise InputError(

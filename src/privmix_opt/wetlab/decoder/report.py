@@ -6,6 +6,7 @@ from pathlib import Path
 from privmix_opt.tables.table import Column, Marked, Report, Row, View
 from privmix_opt.wetlab.decoder.decode import Decoding
 from privmix_opt.wetlab.decoder.findings import is_blunder
+from privmix_opt.wetlab.decoder.join import REASONS
 from privmix_opt.wetlab.sequencing.report import percent
 
 _FOR_THE_NEXT_RECIPE = {
@@ -14,17 +15,6 @@ _FOR_THE_NEXT_RECIPE = {
     "molecules": "the distinct molecules behind the reads, at a site of the mean depth",
     "error_rate": "the chance that a read shows the wrong allele",
     "pipette_error": "the coefficient of variation of the amounts, roughly, from this one tube",
-}
-_REASONS = {
-    "no alleles": "the record names no bases",
-    "X, Y or MT": "people do not all have two alleles there",
-    "repeated": "two records of the reads disagree",
-    "absent": "a donors' file has no record there",
-    "alleles differ": "the donors' record lacks the reads' reference allele",
-    "uncalled": "a donor's genotype is missing, or two records disagree on it",
-    "multiallelic": "a donor or the reads show a third allele",
-    "no reads": "no read covers the site",
-    "not counted": "the reads' file gives no count for one of the alleles",
 }
 
 
@@ -50,7 +40,7 @@ def _people(found: Decoding) -> list[Row]:
 def _views(found: Decoding, calls: Path | None) -> list[View]:
     sites = [{"sites": "decoded", "count": found.sites}]
     for reason, count in found.skipped.items():
-        sites.append({"sites": f"skipped: {reason}", "count": count, "why": _REASONS[reason]})
+        sites.append({"sites": f"skipped: {reason}", "count": count, "why": REASONS[reason]})
 
     run: dict[str, object] = {**_measured(found), "reference_bias": found.reference_bias}
     if found.molecules is None:

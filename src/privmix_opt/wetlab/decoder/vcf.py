@@ -37,7 +37,7 @@ def _header(calls: pd.DataFrame, warnings: Sequence[str]) -> Iterator[str]:
     for text in warnings:  # a donor's name may start it, and < would open a list of keys
         yield f"##privmix_warning={one_line(text).replace('<', '%3C')}"
     yield from (f"##contig=<ID={_contig(name)}>" for name in calls["chrom"].unique())
-    yield '##ALT=<ID=*,Description="Any allele but REF">'
+    yield '##ALT=<ID=*,Description="Any base but REF">'
     for name, number, kind, meaning in _FORMATS:
         yield f'##FORMAT=<ID={name},Number={number},Type={kind},Description="{meaning}">'
     yield "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\towner"

@@ -177,7 +177,7 @@ def _look_further(
             between = chain.from_iterable(map(pickle.loads, passed))
             records = chain(table.sample, between, batch, table.records)
             return replace(table, records=records), near, source
-        passed.append(pickle.dumps([(n, [*fields[:INFO], ";", ""]) for n, fields in batch]))
+        passed.append(pickle.dumps([(n, [*fields[:INFO], ";", "", "", ""]) for n, fields in batch]))
     return None
 
 

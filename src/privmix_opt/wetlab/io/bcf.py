@@ -49,10 +49,10 @@ def _fields(variant: Any, keys: list[str]) -> Fields:
     """A record as VCF has it: whole, or with only these INFO keys, which is much quicker."""
     info = [(key, variant.INFO.get(key)) for key in keys] or variant.INFO
     site = [variant.CHROM, str(variant.start + 1), variant.ID or ".", variant.REF]
-    site += [",".join(variant.ALT) or ".", ".", "."]
     entries = (f"{key}={_text(value)}" for key, value in info if value is not None)
-    calls = [] if keys else str(variant).rstrip("\n").split("\t")[8:]
-    return [*site, ";".join(entries), *(calls or ["."])]
+    whole = [] if keys else str(variant).rstrip("\n").split("\t")
+    site += [",".join(variant.ALT) or ".", *(whole[5:7] or [".", "."])]
+    return [*site, ";".join(entries), *(whole[8:] or ["."])]
 
 
 @contextmanager

@@ -16,9 +16,9 @@ from privmix_opt.wetlab.io.table import Record, Table, width
 
 COLUMNS = ["CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO"]
 
-# The fields of a variant: those that name it, then INFO, FORMAT and one for each sample.
+# The fields of a variant: those that name it, INFO, QUAL, FILTER, FORMAT and the samples.
 VARIANT = [*COLUMNS[:5], "END"]
-ALT, INFO, FORMAT, SAMPLES = 4, 6, 7, slice(8, None)
+ALT, END, INFO, QUAL, FILTER, FORMAT, SAMPLES = 4, 5, 6, 7, 8, 9, slice(10, None)
 _END = re.compile(";(?:END|SVLEN)=[^;]*")
 
 
@@ -35,15 +35,15 @@ def sample_names(table: Table) -> list[str]:
 
 def variants(table: Table) -> Iterator[Record]:
     """Each record as a variant. INFO starts with a semicolon, and FORMAT is in upper case."""
-    site = itemgetter(*table.find_all(map(simplified, [*COLUMNS[:5], "INFO"])))
+    site = itemgetter(*table.find_all(map(simplified, COLUMNS)))
     format, last = table.find("format"), width(table.names)
     for number, fields in table.records:
-        chrom, position, name, ref, alt, info = site(fields)
+        chrom, position, name, ref, alt, quality, filters, info = site(fields)
         if not position.isdecimal() and not values.whole_number(position.strip()).isdecimal():
             raise InputError(f"{table.unit} {number}, column POS: {brief(position)} is no position")
         info = ";" + info.replace(" ", "")
         end = "".join(sorted(_END.findall(info))) if "END=" in info or "<" in alt else ""
-        variant = [chrom, position, name, ref, alt, end, info, ""]
+        variant = [chrom, position, name, ref, alt, end, info, quality, filters, ""]
         if format is not None:
             variant[FORMAT] = fields[format].strip().upper()
             variant += fields[format + 1 : last]

@@ -1,0 +1,131 @@
+"""A donor's call in one record: its alleles, and whether its own file disowns it.
+
+A call is held in 16 bits. The lowest two count the alleles that are not the reference, and the
+next five are the mask of those alleles. Each bit above is a reason for which the call is unknown.
+"""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+from privmix_opt.errors import InputError
+from privmix_opt.model.inputs import brief
+from privmix_opt.wetlab.decoder.records import NO_BASE, OTHER, mask
+from privmix_opt.wetlab.io.names import in_brief
+from privmix_opt.wetlab.io.table import Fields
+from privmix_opt.wetlab.io.values import is_missing
+from privmix_opt.wetlab.io.variants import FILTER, FORMAT, INFO, QUAL
+
+COPIES, MASK_SHIFT, MASK = 0b11, 2, 0b11111
+FAULTY, UNCALLED, NOT_A_BASE, FILTERED, UNREAD, UNSURE = (1 << bit for bit in range(7, 13))
+MIN_QUALITY = 20
+
+# DeepVariant marks a 0/0 as RefCall, and Minimac a site of the array as GENOTYPED.
+_PASSED = {"", ".", "PASS", "REFCALL", "GENOTYPED", "GENOTYPED_ONLY"}
+_DEPTHS = "DP", "MIN_DP", "AD"
+_POSTERIORS = "GQ", "RGQ", "GQX", "GP", "DS", "HDS"
+_LIKELIHOODS = "PL", "GL"  # they leave out the caller's prior, so they count only alone
+_RATINGS = {"FT", *_DEPTHS, *_POSTERIORS, *_LIKELIHOODS}
+_NO_READS = re.compile(";DP=0(;|$)")
+
+
+@lru_cache(maxsize=256)
+def _fails(filters: str) -> bool:
+    return not _PASSED.issuperset(filters.strip().upper().split(";"))
+
+
+@lru_cache(maxsize=2**14)
+def _numbers(text: str) -> tuple[float, ...]:
+    """A list of numbers, which is empty if one is missing."""
+    if any(map(is_missing, entries := text.split(","))):
+        return ()
+    try:
+        return tuple(map(float, entries))
+    except ValueError:
+        raise InputError(f"{brief(text)} is not a number") from None
+
+
+@lru_cache(maxsize=2**14)
+def _doubt(key: str, text: str, called: tuple[int, int]) -> float | None:
+    """The chance that the called alleles are wrong, by one of a sample's values."""
+    if not (numbers := _numbers(text)):
+        return None
+    if key == "DS":  # the expected copies of each ALT
+        return max(abs(x - called.count(allele)) for allele, x in enumerate(numbers, 1))
+    if key == "HDS":  # the same for each haplotype
+        return sum(min(x, 1 - x) for x in numbers)
+    if key not in ("GP", *_LIKELIHOODS):
+        return float(10 ** (-max(numbers[0], 0) / 10))
+
+    index = called[1] * (called[1] + 1) // 2 + called[0]  # VCF's order of the genotypes
+    if index >= len(numbers):
+        raise InputError(f"{key} has no value for the genotype")
+    if key == "GP" and abs(sum(numbers) - 1) < 0.05:  # before VCF 4.3 it was on the Phred scale
+        return 1 - numbers[index]
+    logs = numbers if key == "GL" else [-x / 10 for x in numbers]
+    odds = [10 ** (x - max(logs)) for x in logs]
+    return 1 - odds[index] / sum(odds)
+
+
+@lru_cache(maxsize=4096)
+def _genotype(text: str, slots: tuple[int, ...], ref: int) -> tuple[int, tuple[int, int] | None]:
+    """The call for a genotype such as 0/1, and the numbers of its two alleles in order."""
+    indices = re.split("[/|]", text.strip().lstrip("/|"))
+    if len(indices) != 2 or "." in indices:
+        return UNCALLED, None
+    if not set(map(str, range(len(slots)))).issuperset(indices):
+        raise InputError(f"the genotype {brief(text)} does not fit REF and ALT")
+    first, second = sorted(map(int, indices))
+    if NO_BASE in (pair := (slots[first], slots[second])):
+        return NOT_A_BASE, None
+    others = tuple(min(slot, OTHER) for slot in pair if slot != ref)
+    return len(others) | mask(others) << MASK_SHIFT, (first, second)
+
+
+@lru_cache(maxsize=256)
+def _reader(
+    format: str, slots: tuple[int, ...], ref: int, min_quality: float, is_weak: bool
+) -> Callable[[str], int]:
+    """What turns a sample's field into a call. ``is_weak`` says that the record's QUAL is low."""
+    keys = format.split(":")
+    if "GT" not in keys:
+        raise InputError(f"FORMAT has {in_brief(keys)} and no GT, so it gives no genotype")
+    depths, *ratings = ([x for x in keys if x in of] for of in (_DEPTHS, _POSTERIORS, _LIKELIHOODS))
+    most = 10 ** (-min_quality / 10) * (1 + 1e-6)  # so that a GP of 0.99 passes for 20
+
+    @lru_cache(maxsize=1024)
+    def read(field: str) -> int:
+        entries = dict(zip(keys, field.split(":"), strict=False))
+        call, called = _genotype(entries.get("GT", "."), slots, ref)
+        if called is None or not min_quality:
+            return call
+        if _fails(entries.get("FT", "")):
+            return call | FILTERED
+        for key in depths:
+            if (counts := _numbers(entries.get(key, ""))) and not any(counts):
+                return call | UNREAD
+        if is_weak and any(called):  # QUAL rates the claim that someone has an ALT
+            return call | UNSURE
+        for group in ratings:
+            doubts = [_doubt(key, entries.get(key, ""), called) for key in group]
+            if known := [doubt for doubt in doubts if doubt is not None]:
+                return call if max(known) <= most else call | UNSURE
+        return call
+
+    return read
+
+
+def is_rated(fields: Fields) -> bool:
+    """Whether a record says anything of how good its calls are."""
+    has_key = not _RATINGS.isdisjoint(fields[FORMAT].split(":")) or ";DP=" in fields[INFO]
+    return has_key or _fails(fields[FILTER]) or not is_missing(fields[QUAL])
+
+
+def calls_in(
+    fields: Fields, columns: list[int], slots: tuple[int, ...], ref: int, min_quality: float
+) -> list[int]:
+    """These samples' calls, in a record whose alleles have these slots at the site."""
+    is_weak = min(_numbers(fields[QUAL]), default=min_quality) < min_quality
+    read = _reader(fields[FORMAT], slots, ref, min_quality, is_weak)
+    disowned = FILTERED * _fails(fields[FILTER]) | UNREAD * bool(_NO_READS.search(fields[INFO]))
+    return [read(fields[column]) | (disowned if min_quality else 0) for column in columns]
