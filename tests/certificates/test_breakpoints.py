@@ -99,7 +99,7 @@ def test_a_wrong_mixture_for_rare_alleles_is_refused(alpha, low, high):
     assert check((low, high, UNIFORM)).passed
     checked = check((low, high, alpha))
     assert not checked.passed
-    assert checked.statement.endswith("equal proportions leak less at every p up to 0.0039.")
+    assert checked.statement.endswith("but [1, 1, 1, 1] leaks less at every p up to 1/256.")
 
 
 def test_a_mixture_that_is_far_from_the_best_is_refused():
@@ -121,6 +121,13 @@ def test_the_ploidy_is_part_of_the_claim():
     assert not check(("0.26", "0.261", [1, 1, 2, 4])).passed
 
 
+def test_doubles_are_named_only_if_they_were_used():
+    rare, walked = (0, "1/256", UNIFORM), ("0.3", "0.301", NEXT)
+    assert "doubles" not in check(rare).statement + check((0, "1/2", [1]), K=0).statement
+    assert "doubles" in check(walked, rare).statement
+    assert "at most 1 donor, " in check((0, "1e-3", [1, 1]), K=1).statement
+
+
 def test_the_gaps_are_named():
     checked = check(("1/3", "0.4", [1]), ("0.1", "0.3", [1]), ("0.15", "0.2", [1]), K=0)
     assert (checked.passed, checked.uncovered) == (True, ((0, 0.1), (0.3, 1 / 3), (0.4, 0.5)))
@@ -132,7 +139,7 @@ def test_the_gaps_are_named():
 def test_where_no_case_of_the_theorem_applies_the_range_is_not_proven(monkeypatch):
     monkeypatch.setattr(optimum, "irregular_bound", lambda K, balls: arb(0))
     monkeypatch.setattr(optimum, "classes_bound", lambda K, c, balls: arb(0))
-    with pytest.raises(RangeError, match=r"at p = 0\.3 the branch .* four fractional") as error:
+    with pytest.raises(RangeError, match=r"at p = 0\.3 it leaks more than the bounds on") as error:
         prove_range(3, 1, Range(Fraction("0.3"), Fraction("0.31"), (1, 1, 2)), Clock())
     assert float(error.value.p) == close(0.3)
 
@@ -163,7 +170,7 @@ def one_range(**change):
     ("change", "cause"),
     [
         ({"bound": 0.1}, "'bound' is unknown"),
-        ({"K": 101}, "K is limited"),
+        ({"K": 21}, "K is limited"),
         ({"ploidy": 3}, "ploidy must be"),
         *(({"ranges": bad}, "ranges must be a list") for bad in ([], "0", {"p_from": "0"})),
         ({"ranges": [1]}, "range 1: it must have the keys p_from, p_to, alpha"),
@@ -181,7 +188,7 @@ def test_a_malformed_certificate_is_refused(change, cause):
 
 
 def test_a_certificate_is_written_as_it_was_read():
-    assert read_breakpoints(STORED | {"K": 100}).as_dict() == STORED | {"K": 100}
+    assert read_breakpoints(STORED | {"K": 20}).as_dict() == STORED | {"K": 20}
 
 
 @given(st.fractions(0, 1) | st.decimals(0, 1, places=40).map(Fraction))

@@ -59,6 +59,7 @@ def test_an_unproven_range_is_shown_and_left_out_of_the_certificate(
     assert "to 0.5 is unproven: it is too hard" in outcome.err
     [row] = privmix("check --format json", proof).rows
     assert (row["passed"], row["uncovered"]) == (True, [{"p_from": 0.21712744291248, "p_to": 0.5}])
+    assert "uncovered p from 0.21712744291248 to 0.5" in words(privmix("check", proof).out)
     proof.write_text(f"[{proof.read_text()}]")
     assert "Nothing is claimed from p = 0.21712744291248 to 0.5" in words(
         privmix("check", proof).out

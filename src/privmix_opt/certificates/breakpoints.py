@@ -37,7 +37,11 @@ _CLOSELY = 1e-7  # the share of a leakage that its enclosure may leave in doubt
 _PIECE = 0.1  # a wider piece is not worth trying
 _NARROW = 1e-3  # a piece so narrow is not halved to be rid of a rival
 _HOPELESS = 1e-13  # nothing so narrow is halved
-_PATIENCE = 3  # comparing a rival costs about as much as halving so many pieces
+_PATIENCE = 6  # comparing a rival costs about as much as halving so many pieces
+_NO_CASE = (
+    "it leaks more than the bounds on irregular weights reach, so it is either not optimal or "
+    "beyond this proof"
+)
 
 
 class RangeError(Exception):
@@ -50,36 +54,43 @@ class RangeError(Exception):
 
 def prove(certificate: BreakpointsCertificate, clock: Clock, plain: bool) -> str:
     """What has been shown, in words, if every claim is true. Otherwise :class:`UnprovenError`."""
+    walked = False
     for each in certificate.ranges:
         try:
-            prove_range(certificate.K, certificate.ploidy, each, clock, plain)
+            walked |= prove_range(certificate.K, certificate.ploidy, each, clock, plain)
         except RangeError as error:
             which = (
                 f"{alpha_in_words(each.donors)} is called optimal {_in_words(each.low, each.high)}"
             )
             raise UnprovenError(f"{which}, but {error}") from None
-    return _statement(certificate, plain)
+    return _statement(certificate, used_doubles=walked and not plain)
 
 
-def prove_range(K: int, d: int, claimed: Range, clock: Clock, plain: bool = False) -> None:
-    """Raise :class:`RangeError`, unless no mixture of at most K donors leaks less in the range."""
+def prove_range(K: int, d: int, claimed: Range, clock: Clock, plain: bool = False) -> bool:
+    """Raise :class:`RangeError`, unless no mixture of at most K donors leaks less in the range.
+
+    It returns whether a tree had to be walked.
+    """
     low, high, donors = claimed
     if len(donors) > K:
         raise RangeError(f"it has {len(donors)} donors, and K is {K}")
     if K == 0:  # there is no other mixture
-        return
+        return False
     with working_precision(PRECISION):
         rare = rare_limit(K, d)
         if low <= rare and donors != (1,) * K:
-            raise RangeError(f"equal proportions leak less at every p up to {float(rare):.2g}")
+            raise RangeError(f"{alpha_in_words([1] * K)} leaks less at every p up to {rare}")
+        if high <= rare:
+            return False
         low = max(low, rare)
-        todo = [Span((low + high) / 2, (high - low) / 2)] if high > low else []
+        todo = [Span((low + high) / 2, (high - low) / 2)]
         while todo:
             segment = Segment(K, d, (1, *donors), todo.pop(), clock, plain)
             if segment.is_short():
                 segment.prove()
             else:
                 todo += reversed(segment.span.halves())
+    return True
 
 
 def rare_limit(K: int, d: int) -> Fraction:
@@ -137,7 +148,11 @@ class Segment:
         marker = Marker(piece.centre, piece.centre, self.d)
         balls = Balls(marker, self.clock, piece.radius)
         claim = self.own(piece.less(self.span.centre)).upper()
-        for tree in trees_to_walk(self.K, marker, None, claim, balls):
+        try:
+            trees = trees_to_walk(self.K, marker, None, claim, balls)
+        except UnprovenError:
+            raise UnprovenError(_NO_CASE) from None
+        for tree in trees:
             walk = Walk(tree, claim, balls, on_rival)
             if self.plain:
                 walk.close()
@@ -184,14 +199,15 @@ def _in_words(low: Fraction, high: Fraction) -> str:
     return f"from p = {as_text(low)} to {as_text(high)}"
 
 
-def _statement(certificate: BreakpointsCertificate, plain: bool) -> str:
+def _statement(certificate: BreakpointsCertificate, used_doubles: bool) -> str:
     count = len(certificate.ranges)
     gaps = " or ".join(_in_words(*gap) for gap in certificate.uncovered())
     model = "At" if certificate.ploidy == 1 else "With ploidy 2, at"
     where = "the range" if count == 1 else f"each of the {count} ranges"
     cover = f"Nothing is claimed {gaps}." if gaps else "That covers every p from 0 to 1/2."
+    donors = "1 donor" if certificate.K == 1 else f"{certificate.K} donors"
     return (
-        f"{model} every p of {where}, no mixture of at most {certificate.K} donors, whatever its "
+        f"{model} every p of {where}, no mixture of at most {donors}, whatever its "
         "non-negative real weights, leaks less than the range's mixture, to a relative 1e-9. "
-        f"{cover} {arithmetic_in_words(not plain)}"
+        f"{cover} {arithmetic_in_words(used_doubles)}"
     )

@@ -54,15 +54,17 @@ def _entropy(weights: tuple[int, ...], d: int, p: arb_series, clock: Clock) -> a
     """That of the weighted sum of these people's genotypes."""
     n, total = d * len(weights), arb_series([])
     one_way = [p**i * (1 - p) ** (n - i) for i in range(n + 1)]
-    for ways, values in _ways_to_each_value(weights, d).items():
+    for ways, values in _ways_to_each_value(weights, d, clock).items():
         clock.tick()
         chance = sum((count * one_way[i] for i, count in ways), arb_series([]))
         total -= values * chance * chance.log()
     return total
 
 
-@lru_cache(maxsize=256)
-def _ways_to_each_value(weights: tuple[int, ...], d: int) -> Counter[tuple[tuple[int, int], ...]]:
+@lru_cache(maxsize=128)
+def _ways_to_each_value(
+    weights: tuple[int, ...], d: int, clock: Clock
+) -> Counter[tuple[tuple[int, int], ...]]:
     """For each value of the sum, the pairs (i, how many choices of i rare alleles give it).
 
     Values with the same pairs are equally likely at every p, so they are counted together.
@@ -73,10 +75,12 @@ def _ways_to_each_value(weights: tuple[int, ...], d: int) -> Counter[tuple[tuple
         )
     ways = [fmpz_poly([1])] + [fmpz_poly()] * (d * len(weights))  # ways[i][value]
     for weight in weights * d:
+        clock.tick()
         for i in reversed(range(1, len(ways))):
             ways[i] = ways[i] + ways[i - 1].left_shift(weight)
     by_value: dict[int, list[tuple[int, int]]] = {}
     for i, counts in enumerate(ways):
+        clock.tick()
         for value, count in enumerate(counts.coeffs()):
             if count:
                 by_value.setdefault(value, []).append((i, int(count)))

@@ -13,7 +13,7 @@ from privmix_opt.model.inputs import as_count
 from privmix_opt.model.marker import as_ploidy
 
 HALF = Fraction(1, 2)
-_MAX_K = 100
+_MAX_K = 20
 _RANGE_KEYS = ("p_from", "p_to", "alpha")
 
 

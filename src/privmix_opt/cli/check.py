@@ -136,8 +136,8 @@ def _verdict(row: Row) -> str:
 def _single_views(rows: Sequence[Row]) -> list[View]:
     shown = []
     for key, value in rows[0].items():
-        if key == "uncovered":  # the statement names them
-            continue
+        if key == "uncovered":
+            value = ", ".join("p from {p_from} to {p_to}".format(**gap) for gap in value)
         if isinstance(value, float):
             value = repr(value)  # so that no digit is rounded for display
         shown.append({"item": key, "value": ", ".join(value) if key == "assumed_rows" else value})
