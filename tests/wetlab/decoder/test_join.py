@@ -246,46 +246,43 @@ SNP, INSERTION, DELETION = "A G,<*> 5,5,0", "A AT 5,5", "AT A 5,5"
 
 
 @pytest.mark.parametrize(
-    ("site", "donors", "plain", "with_the_flag"),
+    ("site", "donors", "expected"),
     [
-        (SNP, ["5 TCA TCG . 0/1 1/1"], [1, 2], ...),
-        (SNP, ["7 AC GT,AT . 1/2 2/2"], [1, 0], ...),
-        (SNP, ["6 CA TA . 0/1 1/1", "7 A G . 0/1 0/0"], [1, 0], ...),
-        (SNP, ["7 AC GT . 0/1 0/0", "7 A G . 0/1 0/0"], "uncalled", ...),  # one copy, or two?
-        (SNP, ["6 CA TG,C . 0/1 0/2"], "multiallelic", ...),
-        (SNP, ["6 CA C . 0/1 0/0"], "overlapped", "multiallelic"),
-        (SNP, ["6 CA C . 0/1 0/0", "7 A G . 0/0 0/1"], "multiallelic", ...),
-        (SNP, ["6 CA C . 0/0 0/0", "7 A G . 0/0 0/1"], [0, 1], ...),
-        (SNP, ["6 CA C . 0/0 0/0"], "overlapped", [0, 0]),
-        (SNP, ["6 CA C . ./. 0/0"], "uncalled", ...),
-        (SNP, ["6 CAT GG . 1/1 0/0"], "overlapped", "multiallelic"),
-        (SNP, ["7 AT A . 1/1 0/1"], "overlapped", [0, 0]),
-        (SNP, ["2 C <DEL> END=7 0/1 0/0"], "overlapped", "multiallelic"),
-        (SNP, ["2 C <DEL> SVLEN=-5 0/1 0/0"], "overlapped", "multiallelic"),
-        (SNP, ["2 C <NON_REF> END=7 0/0 0/0"], [0, 0], ...),
-        (SNP, ["2 C . END=9 0/0 0/0"], [0, 0], ...),
-        (SNP, ["2 C * END=9 0|0 0|0"], [0, 0], ...),
-        (SNP, ["2 C <*> END=9 0/0 ./."], "uncalled", ...),
-        (SNP, ["2 C <*> END=6 ./. ./."], "absent", [0, 0]),
-        (DELETION, ["6 CATT CAT . 0/1 1/1"], [1, 2], ...),
-        (DELETION, ["2 C <*> END=8 0/0 0/0"], [0, 0], ...),
-        (DELETION, ["2 C <*> END=7 0/0 0/0"], "overlapped", ...),
-        (DELETION, ["8 T C . 0/1 0/0"], "overlapped", ...),
-        (INSERTION, ["7 AT A . 0/0 0/0", "7 A AT . 0/1 0/0"], [1, 0], ...),
-        (INSERTION, ["7 AT A,ATT . 0/2 2/2"], [1, 2], ...),
-        (INSERTION, ["7 AT A,ATT . 0/2 0/1"], "multiallelic", ...),
+        (SNP, ["5 TCA TCG . 0/1 1/1"], [1, 2]),
+        (SNP, ["7 AC GT,AT . 1/2 2/2"], [1, 0]),
+        (SNP, ["6 CA TA . 0/1 1/1", "7 A G . 0/1 0/0"], [1, 0]),
+        (SNP, ["7 AC GT . 0/1 0/0", "7 A G . 0/1 0/0"], "uncalled"),  # one copy, or two?
+        (SNP, ["6 CA TG,C . 0/1 0/2"], "multiallelic"),
+        (SNP, ["6 CA C . 0/1 0/0"], "overlapped"),
+        (SNP, ["6 CA C . 0/1 0/0", "7 A G . 0/0 0/1"], "multiallelic"),
+        (SNP, ["6 CA C . 0/0 0/0", "7 A G . 0/0 0/1"], [0, 1]),
+        (SNP, ["6 CA C . 0/0 0/0"], "overlapped"),
+        (SNP, ["6 CA C . ./. 0/0"], "uncalled"),
+        (SNP, ["6 CAT GG . 1/1 0/0"], "overlapped"),
+        (SNP, ["7 AT A . 1/1 0/1"], "overlapped"),
+        (SNP, ["2 C <DEL> END=7 0/1 0/0"], "overlapped"),
+        (SNP, ["2 C <DEL> SVLEN=-5 0/1 0/0"], "overlapped"),
+        (SNP, ["2 C <NON_REF> END=7 0/0 0/0"], [0, 0]),
+        (SNP, ["2 C . END=9 0/0 0/0"], [0, 0]),
+        (SNP, ["2 C * END=9 0|0 0|0"], [0, 0]),
+        (SNP, ["2 C <*> END=9 0/0 ./."], "uncalled"),
+        (SNP, ["2 C <*> END=6 ./. ./.", "7 A G . 0/1 0/0"], [1, 0]),
+        (DELETION, ["6 CATT CAT . 0/1 1/1"], [1, 2]),
+        (DELETION, ["2 C <*> END=8 0/0 0/0"], [0, 0]),
+        (DELETION, ["2 C <*> END=7 0/0 0/0"], "overlapped"),
+        (DELETION, ["8 T C . 0/1 0/0"], "overlapped"),
+        (INSERTION, ["7 AT A . 0/0 0/0", "7 A AT . 0/1 0/0"], [1, 0]),
+        (INSERTION, ["7 AT A,ATT . 0/2 2/2"], [1, 2]),
+        (INSERTION, ["7 AT A,ATT . 0/2 0/1"], "multiallelic"),
     ],
 )
-def test_every_record_that_covers_a_site_counts(site, donors, plain, with_the_flag):
-    """The site is at position 7. ``...`` means that --absent-is-reference changes nothing."""
+def test_every_record_that_covers_a_site_counts(site, donors, expected):
+    """The site is at position 7. It is not absent, so --absent-is-reference changes nothing."""
     warnings.filterwarnings("ignore", "--absent-is-reference has no effect")
     ref, alt, counts = site.split()
     reads = [*READS, ["2", 7, ref, alt, ".", "AD", counts]]
     donors = DONORS + [["2", *x[:4], "GT", *x[4:]] for x in map(str.split, donors)]
-    for absent, expected in (
-        (False, plain),
-        (True, plain if with_the_flag is ... else with_the_flag),
-    ):
+    for absent in False, True:
         joined = join(reads, donors, absent=absent)
         if isinstance(expected, str):
             assert is_clean(joined, {expected: 1})

@@ -108,7 +108,7 @@ def _seems_called(reads: Reads) -> bool:
 
 
 def _note_idle_options(files: list[DonorFile], absent_is_reference: bool, quality: float) -> None:
-    if absent_is_reference and all(file.is_direct.all() for file in files):
+    if absent_is_reference and all(file.is_covered.all() for file in files):
         remark("--absent-is-reference has no effect, since the donors' files cover every site")
     if quality != calls.MIN_QUALITY and not any(file.is_rated for file in files):
         remark("--min-quality has no effect, since the donors' files rate none of these calls")
@@ -179,7 +179,6 @@ def join_files(
     counts = np.c_[reads.count_of(reads.ref), reads.count_of(alt)].astype(np.int64)
 
     is_absent = np.any([~file.is_covered for file in files], axis=0)
-    is_overlapped = np.any([file.is_covered & ~file.is_direct for file in files], axis=0)
     is_uncounted = reads.has_fault("not counted")
     should_show = reads.is_long & (carried > 0) & (counts[:, 0] > 0)
     misses_indels = (should_show & (counts[:, 1] == 0)).sum() > should_show.sum() / 2
@@ -194,8 +193,7 @@ def join_files(
         "filtered": anyone & calls.FILTERED > 0,
         "donor unread": anyone & calls.UNREAD > 0,
         "low quality": anyone & calls.UNSURE > 0,
-        # The other record of an indel may be the same one, with REF and ALT swapped.
-        "overlapped": is_overlapped & (reads.is_long | (not absent_is_reference)),
+        "overlapped": np.any([file.is_covered & ~file.is_direct for file in files], axis=0),
         "multiallelic": (carried & ~(1 << alt) > 0) | reads.is_present(reads.count_beside(alt)),
         "no reads": (counts <= 0).all(axis=1) & ~is_uncounted,
         "not counted": (counts == UNLISTED).any(axis=1),
