@@ -25,7 +25,7 @@ _PASSED = {"", ".", "PASS", "REFCALL", "GENOTYPED", "GENOTYPED_ONLY"}
 _DEPTHS = "DP", "MIN_DP", "AD"
 _POSTERIORS = "GQ", "RGQ", "GQX", "GP", "DS", "HDS"
 _LIKELIHOODS = "PL", "GL"  # they leave out the caller's prior, so they count only alone
-_RATINGS = {"FT", *_DEPTHS, *_POSTERIORS, *_LIKELIHOODS}
+_RATINGS = "FT", *_DEPTHS, *_POSTERIORS, *_LIKELIHOODS
 _NO_READS = re.compile(";DP=0(;|$)")
 
 
@@ -34,22 +34,18 @@ def _fails(filters: str) -> bool:
     return not _PASSED.issuperset(filters.strip().upper().split(";"))
 
 
-@lru_cache(maxsize=2**14)
-def _numbers(text: str) -> tuple[float, ...]:
+def _numbers(text: str) -> list[float]:
     """A list of numbers, which is empty if one is missing."""
     if any(map(is_missing, entries := text.split(","))):
-        return ()
+        return []
     try:
-        return tuple(map(float, entries))
+        return list(map(float, entries))
     except ValueError:
         raise InputError(f"{brief(text)} is not a number") from None
 
 
-@lru_cache(maxsize=2**14)
-def _doubt(key: str, text: str, called: tuple[int, int]) -> float | None:
+def _doubt(key: str, numbers: list[float], called: tuple[int, int]) -> float:
     """The chance that the called alleles are wrong, by one of a sample's values."""
-    if not (numbers := _numbers(text)):
-        return None
     if key == "DS":  # the expected copies of each ALT
         return max(abs(x - called.count(allele)) for allele, x in enumerate(numbers, 1))
     if key == "HDS":  # the same for each haplotype
@@ -65,6 +61,19 @@ def _doubt(key: str, text: str, called: tuple[int, int]) -> float | None:
     logs = numbers if key == "GL" else [-x / 10 for x in numbers]
     odds = [10 ** (x - max(logs)) for x in logs]
     return 1 - odds[index] / sum(odds)
+
+
+@lru_cache(maxsize=2**16)
+def _verdict(key: str, text: str, called: tuple[int, int], min_quality: float) -> int | None:
+    """The reason for which this value disowns the call, 0 if it does not, or None if missing."""
+    if key == "FT":
+        return FILTERED * _fails(text)
+    if not (numbers := _numbers(text)):
+        return None
+    if key in _DEPTHS:
+        return UNREAD * (not any(numbers))
+    most = 10 ** (-min_quality / 10) * (1 + 1e-6)  # so that a GP of 0.99 passes for 20
+    return 0 if _doubt(key, numbers, called) <= most else UNSURE
 
 
 @lru_cache(maxsize=4096)
@@ -90,34 +99,30 @@ def _reader(
     keys = format.split(":")
     if "GT" not in keys:
         raise InputError(f"FORMAT has {in_brief(keys)} and no GT, so it gives no genotype")
-    depths, *ratings = ([x for x in keys if x in of] for of in (_DEPTHS, _POSTERIORS, _LIKELIHOODS))
-    most = 10 ** (-min_quality / 10) * (1 + 1e-6)  # so that a GP of 0.99 passes for 20
+    genotype, dropped = keys.index("GT"), ":." * len(keys)  # the last values may be left out
+    ratings = [(key, keys.index(key)) for key in _RATINGS if key in keys and min_quality]
 
-    @lru_cache(maxsize=1024)
     def read(field: str) -> int:
-        entries = dict(zip(keys, field.split(":"), strict=False))
-        call, called = _genotype(entries.get("GT", "."), slots, ref)
-        if called is None or not min_quality:
+        entries = (field + dropped).split(":", len(keys))
+        call, called = _genotype(entries[genotype], slots, ref)
+        if called is None:
             return call
-        if _fails(entries.get("FT", "")):
-            return call | FILTERED
-        for key in depths:
-            if (counts := _numbers(entries.get(key, ""))) and not any(counts):
-                return call | UNREAD
-        if is_weak and any(called):  # QUAL rates the claim that someone has an ALT
-            return call | UNSURE
-        for group in ratings:
-            doubts = [_doubt(key, entries.get(key, ""), called) for key in group]
-            if known := [doubt for doubt in doubts if doubt is not None]:
-                return call if max(known) <= most else call | UNSURE
-        return call
+        has_posterior = False
+        for key, at in ratings:
+            if has_posterior and key in _LIKELIHOODS:
+                break
+            if (verdict := _verdict(key, entries[at], called, min_quality)) is not None:
+                call |= verdict
+                has_posterior |= key in _POSTERIORS
+        # QUAL rates only the claim that someone has an ALT.
+        return call | UNSURE if is_weak and any(called) else call
 
-    return read
+    return read if ratings else lru_cache(maxsize=256)(read)
 
 
 def is_rated(fields: Fields) -> bool:
     """Whether a record says anything of how good its calls are."""
-    has_key = not _RATINGS.isdisjoint(fields[FORMAT].split(":")) or ";DP=" in fields[INFO]
+    has_key = any(key in _RATINGS for key in fields[FORMAT].split(":")) or ";DP=" in fields[INFO]
     return has_key or _fails(fields[FILTER]) or not is_missing(fields[QUAL])
 
 
@@ -125,7 +130,9 @@ def calls_in(
     fields: Fields, columns: list[int], slots: tuple[int, ...], ref: int, min_quality: float
 ) -> list[int]:
     """These samples' calls, in a record whose alleles have these slots at the site."""
-    is_weak = min(_numbers(fields[QUAL]), default=min_quality) < min_quality
+    is_weak = fields[QUAL] != "." and any(x < min_quality for x in _numbers(fields[QUAL]))
     read = _reader(fields[FORMAT], slots, ref, min_quality, is_weak)
-    disowned = FILTERED * _fails(fields[FILTER]) | UNREAD * bool(_NO_READS.search(fields[INFO]))
-    return [read(fields[column]) | (disowned if min_quality else 0) for column in columns]
+    disowned = 0
+    if min_quality:
+        disowned = FILTERED * _fails(fields[FILTER]) | UNREAD * bool(_NO_READS.search(fields[INFO]))
+    return [read(fields[column]) | disowned for column in columns]
