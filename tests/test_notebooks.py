@@ -96,6 +96,13 @@ def test_its_links_lead_somewhere(cells):
         assert (FOLDER / target).is_file()
 
 
+def test_each_page_that_names_the_kkt_lemma_links_to_it():
+    for page in [*NOTEBOOKS, *FOLDER.parent.glob("docs/*.md"), FOLDER.parent / "README.md"]:
+        text = page.read_text(encoding="utf-8")
+        if re.search(r"KKT\)? lemma", text) and page.name != "kkt-lemma.md":
+            assert "kkt-lemma.md" in text, page.name
+
+
 def test_no_formula_of_several_lines_has_a_tag(cells):
     """Sphinx sets those in a split environment, where MathJax refuses a tag."""
     text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
