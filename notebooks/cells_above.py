@@ -8,7 +8,7 @@ from IPython.utils.capture import capture_output
 
 def run_cells_above(notebook: str, names: dict) -> None:
     """Run the saved notebook as far as its sliders, in `names`, and show none of the output."""
-    print("Running the cells above first ...")
+    print("Running the cells above first, which can take a minute ...")
     cells = json.loads(Path(__file__).with_name(notebook).read_bytes())["cells"]
     with capture_output():
         for cell in cells:
