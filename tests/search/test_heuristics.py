@@ -8,7 +8,7 @@ from oracles import close
 import privmix_opt as pm
 from privmix_opt.model.cell import cell
 from privmix_opt.model.marker import read_marker, read_unfolded_marker
-from privmix_opt.search import blu, next_weight
+from privmix_opt.search import blu, limits
 from privmix_opt.search.rational_bound import rational_bound
 
 # From the definitions at 120 digits.
@@ -98,7 +98,7 @@ def test_greedy_gives_ties_to_the_smallest_weight():
 
 def test_greedy_does_not_depend_on_how_its_work_is_cut(monkeypatch):
     whole = pm.greedy(10, 0.4)
-    monkeypatch.setattr(next_weight, "MOMENT", 100)
+    monkeypatch.setattr(limits, "MOMENT", 100)
     assert pm.greedy(10, 0.4) == whole
 
 

@@ -31,7 +31,7 @@ def test_more_nodes_never_loosen_a_row(K, model, kappa, limits):
 
 @pytest.mark.parametrize(("K", "p", "ploidy"), [(22, 0.42, 1), (11, 0.4, 2)])
 def test_nor_do_they_where_the_limit_ends_the_beam(K, p, ploidy):
-    found = [pm.optimal(K, p, ploidy=ploidy, node_limit=int(1.6**i)) for i in range(12, 33)]
+    found = [pm.optimal(K, p, ploidy=ploidy, node_limit=int(1.6**i)) for i in range(16, 36)]
     lowers, uppers = [each.lower for each in found], [each.upper for each in found]
     assert (lowers, uppers) == (sorted(lowers), sorted(uppers, reverse=True))
     assert len(set(lowers)) > 3

@@ -24,10 +24,10 @@ from privmix_opt.search.scoring import add_donor, padded_pmf, score_one
 from privmix_opt.search.shortlist import shortlist
 
 MAX_VALUES = 2**22  # the longest pmf, as for ``leakage``
-_WIDTH = 8
+_WIDTH = 16
 # The beam narrows so that its sets together have at most so many values, and so many donors.
-_VALUES_IN_ALL, _DONORS_IN_ALL = 2**17, 2**8
-_SHORT = 128  # a pmf with fewer values needs no shortlist
+_VALUES_IN_ALL, _DONORS_IN_ALL = 2**16, 2**9
+_SHORT = 512  # a pmf with fewer values needs no shortlist
 _STEP_WORK = 2**18  # what Python takes to extend one set
 
 Weights: TypeAlias = tuple[int, ...]  # of the donors, in their order of choice

@@ -37,3 +37,10 @@ class Allowance:
     def is_spent(self) -> bool:
         is_over = self.work < 0 or time.monotonic() > self.deadline
         return is_over or (self.within is not None and self.within.is_spent)
+
+    @property
+    def until_pause(self) -> int:
+        """The work for one call of a kernel: a moment's, or less if a larger allowance ends."""
+        if self.within is None:
+            return MOMENT
+        return int(min(self.within.work, self.within.until_pause))

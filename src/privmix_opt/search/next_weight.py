@@ -16,13 +16,13 @@ from privmix_opt.compiled import inline_kernel, kernel, vector_kernel
 from privmix_opt.model.cell import cell
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker
-from privmix_opt.search.limits import CELL, MOMENT, Allowance
+from privmix_opt.search.limits import CELL, Allowance
 from privmix_opt.search.rational_bound import MARGIN, rational_bound
 from privmix_opt.search.scoring import TIE, output
 
 _ENTRY_WORK = 4  # for an entry of the whole pmf, which the caller builds
 _BLOCK = 64  # outputs that are bounded between two looks at their sum
-_STEEP = 32  # outputs at either end, for which the bound is too poor an estimate
+_STEEP = 16  # outputs at either end, for which the bound is too poor an estimate
 _NEGLIGIBLE = 1e-16  # of the leakage: a tail with less mass cannot move a choice by a tie's width
 
 
@@ -168,7 +168,7 @@ def best_weight(q: Floats, marker: Marker, room: float, allowance: Allowance) ->
         kept = np.pad(kept, len(costs))
     weights = _coarse_to_fine(int(min(len(costs) - 1, room)))
     while not allowance.is_spent:
-        tried, least, work = _try(kept, costs, weights, owner, donor, least, MOMENT)
+        tried, least, work = _try(kept, costs, weights, owner, donor, least, allowance.until_pause)
         allowance.spend(work)
         if tried == len(weights):
             return _smallest_tie(costs, least)
@@ -183,18 +183,22 @@ def _estimates(q: Floats, weights: Ints, owner: Law, donor: Law) -> Floats:
     padded = np.zeros(len(q) + 2 * origin)
     for j in range(len(q)):
         padded[origin + j] = q[j]
+    ends = 0.0
     for i, w in enumerate(weights):
         stop = origin + len(q) - ploidy + ploidy * w
         steep = min(_STEEP, (stop - origin) // 2)
-        leakages[i] = _bound_block(padded, origin + steep, stop - steep, w, owner, donor)
-        for y in range(steep):
-            leakages[i] += cell(_mixed_output(padded, origin + y, w, donor), owner)
-            leakages[i] += cell(_mixed_output(padded, stop - 1 - y, w, donor), owner)
+        if i == 0 or weights[i - 1] < _STEEP:  # any heavier donor only scales these outputs
+            ends = 0.0
+            for y in range(steep):
+                ends += cell(_mixed_output(padded, origin + y, w, donor), owner)
+                ends += cell(_mixed_output(padded, stop - 1 - y, w, donor), owner)
+        leakages[i] = ends + _bound_block(padded, origin + steep, stop - steep, w, owner, donor)
     return leakages
 
 
 def estimates(q: Floats, weights: Ints, marker: Marker, allowance: Allowance) -> Floats:
     """Nearly the leakage in nats with one more donor, for each of these rising weights."""
     d = marker.ploidy
-    allowance.spend(len(weights) * d * (d * (len(q) + d * int(weights[-1])) + 2 * _STEEP * CELL))
+    bounds = len(weights) * (len(q) + d * int(weights[-1]))
+    allowance.spend(d * (d * bounds + CELL * 2 * _STEEP * min(len(weights), _STEEP)))
     return _estimates(q, weights, marker.owner, marker.donor)

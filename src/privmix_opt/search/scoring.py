@@ -14,10 +14,10 @@ from privmix_opt.compiled import kernel
 from privmix_opt.model.cell import LN2, cell
 from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Law, Marker, Markers
+from privmix_opt.search.limits import CELL, MOMENT
 
 # Leakages this close, relatively, are a tie: rounding must not choose between equal mixtures.
 TIE = 1e-13
-_WORK_PER_CALL = 2**22
 
 
 @kernel
@@ -88,9 +88,9 @@ def work_per_output(K: int) -> int:
 
 
 def work_to_score(mixtures: Ints, markers: Markers) -> int:
-    """The work of :func:`score`."""
+    """The work of :func:`score`, in the unit of ``limits``."""
     outputs = markers.ploidy * (int(mixtures.sum()) + len(mixtures)) + len(mixtures)
-    return len(markers) * outputs * work_per_output(mixtures.shape[1])
+    return CELL * len(markers) * outputs * work_per_output(mixtures.shape[1])
 
 
 def score(mixtures: Ints, markers: Markers, site_counts: Floats) -> Floats:
@@ -98,7 +98,7 @@ def score(mixtures: Ints, markers: Markers, site_counts: Floats) -> Floats:
     mixtures = np.ascontiguousarray(mixtures, dtype=np.int64)
     out = np.zeros(len(mixtures))
     outputs = markers.ploidy * (int(mixtures.sum(axis=1).max(initial=0)) + 1) + 1
-    sites = max(1, _WORK_PER_CALL // (outputs * work_per_output(mixtures.shape[1])))
+    sites = max(1, MOMENT // (CELL * outputs * work_per_output(mixtures.shape[1])))
     rows = max(1, sites // max(1, len(markers)))
     for site in range(0, len(markers), sites):
         at = slice(site, site + sites)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cache
 from itertools import chain
 
+import numpy as np
 from flint import arb
 
 from privmix_opt.bounds.closed_forms import best_closed_form
@@ -16,6 +17,7 @@ from privmix_opt.errors import LimitError, SolveError
 from privmix_opt.model.inputs import MAX_DONORS, Exact, as_count, as_kappa, noise_budget
 from privmix_opt.model.marker import Marker, read_marker
 from privmix_opt.parallel.workers import Workers, open_workers
+from privmix_opt.search.beam import Beam
 from privmix_opt.search.branch.irregular import irregular_bound
 from privmix_opt.search.branch.passes import OutOfReachError, Search, margin_for
 from privmix_opt.search.branch.starts import (
@@ -35,6 +37,7 @@ from privmix_opt.search.result import (
     Stop,
     donors_and_budget,
 )
+from privmix_opt.search.shortlist import shortlist
 
 MAX_K = 1_000
 MIN_P = Fraction(1, 10**100)  # below this, a bound's terms near the end of the doubles' range
@@ -154,8 +157,8 @@ def solve(
     )
     starts = chain(
         filter(None, (greedy, beam)),
-        () if beam else beam_mixtures(usable, marker, budget, search.allowance),
         () if greedy else brief_greedy(usable, marker, budget, search.allowance),
+        () if beam else beam_mixtures(usable, marker, budget, search.allowance),
     )
     stopped_by: Stop | None = None
     try:
@@ -245,8 +248,9 @@ def _compile(ploidy: int, is_papers: bool) -> None:
     """Load or compile every kernel that a model needs, before a clock starts."""
     marker = read_marker(0.5, ploidy, None if is_papers else 0.25)
     first_mixture(2, marker, 3)
-    for mixtures in beam_mixtures, brief_greedy:
-        list(mixtures(12 // ploidy, marker, 2**10, Allowance()))  # enough donors for a shortlist
+    list(brief_greedy(2, marker, 3, Allowance()))
+    Beam(marker, 3).grown(2).mixture(2)
+    shortlist(np.full(64, 1 / 64), marker.donor, 32, 32, Allowance())
     Subtree(2, marker, 3).visit(1.0, 10)
     irregular_bound(2, marker)
     _known_bound(2, marker, None, None)

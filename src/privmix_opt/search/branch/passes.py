@@ -27,8 +27,9 @@ from privmix_opt.search.result import DEFAULT_NODES, Stop
 from privmix_opt.search.scoring import TIE
 
 GROWTH = 3
+_LAST_RISES = 2.5  # a goal within so many rises of the threshold gets the next pass
 _SHORT = 10**7  # the work of a first, short walk: a few milliseconds
-_LARGE_RISE = {1: 0.02, 2: 0.03}  # of the lower bound's logarithm in one pass, by ploidy
+_LARGE_RISE = {1: 0.02, 2: 0.0315}  # of the lower bound's logarithm in one pass, by ploidy
 _ROUNDING = 1e-12  # a bound this close to a leakage, relatively, differs from it by rounding alone
 # Underflow costs a cell less than 1e-300, which is nothing beside a threshold above this.
 _LEAST_THRESHOLD = 1e-280
@@ -132,7 +133,11 @@ class Search:
                 self.known_bound, self.tree_bound
             )
             goal = self.upper / (1 if is_capped else ratio) * above(margin)
-            if is_capped or rise < margin or threshold * math.exp(3 * rise) >= goal:
+            if is_capped or rise < margin:
+                threshold = goal
+            elif (rises := math.log(goal / threshold) / rise) <= _LAST_RISES:
+                if GROWTH**rises * work > self.allowance.work:  # it would not finish
+                    raise OutOfReachError("node_limit")
                 threshold = goal
             else:
                 self._require_worth(GROWTH * work, threshold, rise, root.marker.ploidy)

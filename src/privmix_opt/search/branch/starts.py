@@ -1,5 +1,6 @@
 """The first incumbents: mixtures that the walk has to beat."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,7 +15,10 @@ from privmix_opt.search.result import SearchResult
 from privmix_opt.search.scoring import padded_pmf, score_one
 
 _MAX_BLU = 50  # for more donors that search is not done at once, and the beam does far better
-_GREEDY_WORK = 2**30  # where greedy needs more than this, the beam is about as good or far better
+_FEW_ALLELES = 10  # among the donors: the walk then finds the best mixture sooner than the beam
+# Where greedy needs more work than this, the beam is about as good or far better. Under a limit of
+# nodes it gets less, so as to leave most of them to the beam and the walk.
+_GREEDY_WORK, _GREEDY_WORK_UNDER_A_LIMIT = 2**31, 2**26
 
 
 def uniform_mixture(K: int, marker: Marker) -> SearchResult:
@@ -37,6 +41,8 @@ def beam_mixtures(K: int, marker: Marker, budget: int, total: Allowance) -> Iter
 
     Which ones does not depend on the limits, so a larger limit gives all that a smaller one does.
     """
+    if marker.ploidy * K <= _FEW_ALLELES:
+        return
     due = K  # the sum of weights at which the next one is scored
     for beam in Beam(marker, budget).grow(K, total):
         if beam.steps == K or beam.has_ended or sum(beam.sets[0]) > 4 * due:
@@ -45,8 +51,8 @@ def beam_mixtures(K: int, marker: Marker, budget: int, total: Allowance) -> Iter
 
 
 def brief_greedy(K: int, marker: Marker, budget: int, total: Allowance) -> Iterator[SearchResult]:
-    """Greedy's mixture, unless ``total`` cuts it short: a larger limit would not find that one."""
-    if not total.is_spent:
-        found = greedy_mixture(K, marker, budget, Allowance(_GREEDY_WORK, within=total))
-        if not total.is_spent:
-            yield found
+    """Greedy's mixture, unless the nodes run out first: with more, it would be another one."""
+    work = _GREEDY_WORK if total.work == math.inf else _GREEDY_WORK_UNDER_A_LIMIT
+    found = greedy_mixture(K, marker, budget, Allowance(work, within=total))
+    if total.work >= 0:
+        yield found

@@ -12,11 +12,12 @@ from privmix_opt.model.inputs import Floats, Ints
 from privmix_opt.model.marker import Markers, read_marker
 from privmix_opt.search.blu import best_scheme
 from privmix_opt.search.greedy import ALWAYS_CHOSEN, choose
+from privmix_opt.search.limits import CELL
 from privmix_opt.search.scoring import TIE, best_of, score, work_to_score
 from privmix_opt.wetlab.sequencing.bins import BINS, binned, binned_markers
 
 _DESCENTS = 4
-_DESCENT_WORK = 5 * 10**7  # for each, as ``work_to_score`` counts them
+_DESCENT_WORK = 5 * 10**7 * CELL  # for each
 _GREEDY_SUM = 2**16  # greedy's time grows as the square of its weights' sum: minutes, near p = ½
 _GREEDY_WORK = 2**29  # for each start
 _BLU_K = 40  # with more donors, the BLU (binary-linear-uniform) search is slow for a start

@@ -14,17 +14,18 @@ from privmix_opt.model.marker import Markers
 from privmix_opt.search import exhaustive
 from privmix_opt.search.exhaustive import has_at_most, vectors
 from privmix_opt.search.greedy import MAX_VALUES
+from privmix_opt.search.limits import CELL
 from privmix_opt.search.scoring import best_of, work_per_output, work_to_score
 from privmix_opt.wetlab.panel.local import search_locally
 from privmix_opt.wetlab.panel.pooled import Pooled
 from privmix_opt.wetlab.sequencing.bins import binned_markers
 
 MAX_K = 1_000
-MAX_WORK = 10**10  # to score one mixture at every distinct frequency
+MAX_WORK = 10**10  # cells, to score one mixture at every distinct frequency
 MAX_VECTORS = 100_000  # every K up to 7, or to 5 with ploidy 2, and more under kappa
 _POOLS = (4, 16, 128, 2048)
 _SLACK = 1e-7  # far above the rounding in the pooled bound, which subtracts entropies
-_EXACT_WORK = 2 * 10**8  # for the vectors that the pooled bound leaves
+_EXACT_WORK = 2 * 10**8 * CELL  # for the vectors that the pooled bound leaves
 
 
 def _enumerate(
