@@ -27,21 +27,25 @@ def fastest(work, repeats=5):
     return min(timed(work)[0] for _ in range(repeats))
 
 
-def run_command(*arguments):
-    """(seconds, peak megabytes) of a whole ``privmix`` process. Needs a POSIX system."""
+def run_command(*arguments, source=None):
+    """(seconds, peak megabytes) of a whole ``privmix`` process. Needs a POSIX system.
+
+    ``source`` is the ``src`` folder of another checkout, to run in place of this one.
+    """
+    environment = os.environ | ({"PYTHONPATH": source} if source else {})
     command = [sys.executable, "-m", "privmix_opt", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
         seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
     if status:
         sys.exit("the command failed")
     return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def gap(*arguments):
+def gap(*arguments, source=None):
     """(seconds, peak megabytes, rows) of one run of ``privmix gap``."""
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder, "gap.json")
-        seconds, peak = run_command("gap", *map(str, arguments), "-o", result)
+        seconds, peak = run_command("gap", *map(str, arguments), "-o", result, source=source)
         return seconds, peak, json.loads(result.read_text())["rows"]
 
 
