@@ -28,6 +28,8 @@ test-lowest: $(LOWEST)/.has-floors
 # Prove the README's table again from the stored certificates.
 JOBS ?= 2
 replay: $(VENV)/.has-core
+	$(BIN)/privmix check proofs/breakpoints-diploid.json --time-limit inf --jobs $(JOBS)
+	$(BIN)/privmix check proofs/breakpoints.json --time-limit inf --jobs $(JOBS)
 	$(BIN)/privmix check proofs/k8-diploid.json --time-limit inf --jobs $(JOBS)
 	$(BIN)/privmix check proofs/k15.json --time-limit inf --jobs $(JOBS)
 

@@ -61,8 +61,10 @@ def breakpoints(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         for scheme, (colour, dashes) in _SCHEMES.items():
             p, bits = curve(scheme_weights(scheme, K), 0, 0.5)
             ax.plot(p, bits, color=colour, linestyle=dashes, linewidth=1, label=scheme)
+        highest = 0.0
         for i, (row, alpha) in enumerate(zip(rows, alphas, strict=True)):
             p, bits = curve(alpha, row["p_from"], row["p_to"])
+            highest = max(highest, bits.max())
             if row["status"] == "optimal":
                 ax.plot(p, bits, color=BLUE, label="optimum")
             else:
@@ -71,7 +73,8 @@ def breakpoints(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
                 ax.plot(p[0], bits[0], "o", color=BLUE, markersize=3, label="breakpoint")
             if i % 2:
                 ax.axvspan(p[0], p[-1], color=GREY, alpha=0.15, linewidth=0)
-        ax.set(xlim=(0, 0.5), ylim=(0, None), ylabel="leakage (bits)")
+        top = min(ax.get_ylim()[1], 2.25 * highest)  # with many donors, binary is far above
+        ax.set(xlim=(0, 0.5), ylim=(0, top), ylabel="leakage (bits)")
         ax.set_xlabel(f"allele frequency $p$\n$K$ = {K}, {model_title(ploidy)}")
         ax.grid(False, axis="x")
         _name_the_ranges(ax, [(row["p_from"] + row["p_to"]) / 2 for row in rows], alphas)
