@@ -132,6 +132,14 @@ def test_nor_is_she_taken_for_a_copy_of_her_one_donor():
     assert "her DNA was probably left out" in warning
 
 
+def test_a_child_of_the_donors_is_not_taken_for_absent():
+    rng, parents = np.random.default_rng(0), simulate([1, 1, 1], 500, 1).donors
+    child = rng.binomial(1, parents / 2).sum(axis=1)
+    counts = rng.binomial(1600, 0.001 + 0.998 * (child + parents.sum(axis=1)) / 6)
+    found = pm.decode(np.c_[1600 - counts, counts], parents, [1, 1, 1])
+    assert (found.warnings, found.calls.genotype.tolist()) == ((), child.tolist())
+
+
 def test_she_may_well_carry_nothing_at_few_sites_or_at_those_that_the_donors_chose():
     tube = simulate(ALPHA, 2000, 1649, p=0.005)
     for rows in np.arange(2000) < 150, tube.donors.any(axis=1):

@@ -343,8 +343,13 @@ def test_a_bad_record_of_the_reads_costs_only_its_site(record):
         assert is_clean(join([["2", *record], *READS]), {"bad record": 1})
 
 
+def test_so_does_one_with_no_chromosome():
+    with pytest.warns(UserWarning, match="it has no chromosome"):
+        assert is_clean(join([["#N/A", *READS[0][1:]], *READS]), {"bad record": 1})
+
+
 @pytest.mark.parametrize("call", [["GT", "0/2"], ["GT:GQ", "0/1:high"], ["DS", "1"]])
-def test_so_does_one_of_a_donor(call):
+def test_and_one_of_a_donor(call):
     site = ["2", 7, "A", "G", "."]
     with pytest.warns(UserWarning, match="donors.vcf: 1 of 121 records cannot be read"):
         joined = join([*READS, [*site, "AD", "5,5"]], [*DONORS, [*site, *call, call[1]]])

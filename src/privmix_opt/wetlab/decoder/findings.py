@@ -58,14 +58,20 @@ def _blunders(people: Sequence[str], intended: Floats, found: Fit) -> Iterator[s
 
 
 def _own_alleles(tube: Tube, found: Fit) -> tuple[int, Flags]:
-    """How many alleles the reads show that no donor has, and the sites that could show hers.
+    """At how many sites the donors alone cannot explain the reads, and where hers could show.
 
-    Her calls will not do here. With rare alleles and none of her DNA, the fit keeps her intended
-    share, and explains the reads by a reference bias or by giving her the donors' alleles.
+    Counting her calls will not do. With rare alleles and none of her DNA, the fit keeps her
+    intended share, and explains the reads by a reference bias or by giving her the donors' alleles.
     """
     expected = tube.reads.sum(axis=1) * found.shares[0] / 2  # reads of one copy
     could_show = (tube.donor_alleles == 0) & (expected >= _ENOUGH_READS)
-    return int((could_show & (tube.reads[:, 1] >= expected / 2)).sum()), could_show
+    unshared = (could_show & (tube.reads[:, 1] >= expected / 2)).sum()
+    # A child of the donors has no allele that they lack, but varies where they do not.
+    is_sure = (tube.donor_alleles > 0) & (found.posterior.max(axis=1) >= 1 - _IMPLAUSIBLE)
+    _, pattern = np.unique(tube.donor_sum(found.shares)[is_sure], return_inverse=True)
+    calls = np.zeros((len(pattern), 3), dtype=int)
+    np.add.at(calls, (pattern, found.posterior[is_sure].argmax(axis=1)), 1)
+    return int(unshared + len(pattern) - calls.max(axis=1).sum()), could_show
 
 
 def _should_carry_more(tube: Tube, found: Fit) -> str | None:

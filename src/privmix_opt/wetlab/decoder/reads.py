@@ -148,14 +148,17 @@ class _Columns:
 
     def placed(self, table: Table) -> Iterator[Record]:
         """The records that are whole and have a position."""
-        at = table.field_named(*names.POSITION)
+        chrom, at = table.field_named(*names.CHROMOSOME), table.field_named(*names.POSITION)
         for number, fields in table.records:
-            if fields[0].startswith("#"):
+            is_whole = table.unit != "line" or fits(fields, table.names)  # BCF's always are
+            if not is_whole and fields[0].startswith("#"):
                 continue
             self.records += 1
             try:
-                if table.unit == "line" and not fits(fields, table.names):
+                if not is_whole:
                     raise InputError(f"it has {len(fields)} fields, not {len(table.names)}")
+                if values.is_missing(chrom(fields)):
+                    raise InputError("it has no chromosome")
                 position(at(fields))
             except InputError as error:
                 self.bad.add(number, error)
