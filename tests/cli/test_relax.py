@@ -101,3 +101,4 @@ def test_a_bound_on_some_mixtures_says_so(privmix):
     for more, is_partial in ("", True), ("--at-most", True), ("--all", False):
         words = " ".join(privmix(f"relax -K 15 -p 0.25 {more}").out.split())
         assert ("may leak less. For a bound on every mixture, give --all" in words) == is_partial
+        assert ("--all" in privmix(f"relax -K 15 -p 0.25 {more} --format csv").err) == is_partial

@@ -151,6 +151,7 @@ def test_bad_input(privmix, line, cause):
         ("gap -K 4 -p 0.3 --columns p,upper --format csv", "--columns"),
         ("optimize -K 4 -p 0.3 --columns p,upper --format json", "--columns"),
         ("gap -K 4 -p 0.3 --columns p,upper", None),
+        ("gap -K 4 -p 0.3 --p=0.4", "-p"),
         ("gap -K 4 -p 0.3 --jobs 2", "--jobs"),
     ],
 )
@@ -178,6 +179,14 @@ def test_ctrl_c_keeps_the_finished_rows(privmix, computed):
     outcome = privmix(f"{GAP} --format json")
     assert (outcome.code, len(outcome.rows)) == (130, 3)
     assert json.loads(outcome.out)["complete"] is False
+
+
+@pytest.mark.parametrize("format", ["table", "markdown", "latex", "csv"])
+def test_an_unfinished_table_says_so(privmix, computed, format):
+    for is_cut_short in True, False:
+        outcome = privmix(f"{GAP} --format {format}")
+        said = outcome.err if format == "csv" else outcome.out
+        assert ("unfinished" in said.lower()) == is_cut_short
 
 
 def test_ctrl_c_draws_the_finished_rows(privmix, computed, monkeypatch, tmp_path):

@@ -180,3 +180,9 @@ def test_a_row_that_memory_leaves_open_stays_out_of_the_summary_and_the_plot(pri
     assert table.ratio[1] <= claimed < table.ratio[1] + 0.01
     assert "For a tighter row that is not open" in shown
     assert pm.plot.ratios(table, columns=["upper"]).get_ylim()[1] < 2 < table.ratio[2]
+
+
+def test_an_optimum_under_kappa_is_not_called_the_optimum_of_all(privmix):
+    shown = words(privmix("gap -K 8 -p 0.3 --kappa 1"))
+    assert "whether no mixture within kappa leaks less" in shown
+    assert "real weights that leave the owner a share of at least kappa." in shown

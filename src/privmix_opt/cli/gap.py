@@ -21,6 +21,10 @@ _NODES_CAME_FIRST = (
     "--time-limit had no effect, since the default limit of nodes ends each search sooner. To let "
     "the time decide, add --node-limit inf"
 )
+_ROWS_ONLY = (
+    "the certificates cover the rows shown. To certify that fewer donors cannot be enough, run gap "
+    "with -K one below the fewest that the lower bound allows"
+)
 
 
 def gap(
@@ -113,6 +117,8 @@ def gap(
         certificate=certificate,
         plot=plot,
     )
+    if aimed and certificate:
+        note(_ROWS_ONLY)
     if time_limit is not None and not table.searches:
         note("--time-limit has no effect, since none of these methods is the search")
     elif time_limit is not None and has_default_nodes and not any(map(_ran_out_of_time, rows)):

@@ -20,6 +20,7 @@ from privmix_opt.cli.decode import decode
 from privmix_opt.cli.gap import gap
 from privmix_opt.cli.leak import leak
 from privmix_opt.cli.optimize import optimize
+from privmix_opt.cli.output import note
 from privmix_opt.cli.panel import panel
 from privmix_opt.cli.paper import paper
 from privmix_opt.cli.recipe import recipe
@@ -79,10 +80,22 @@ def privmix(
         raise typer.Exit
 
 
+def _note_repeats(arguments: Sequence[str]) -> None:
+    """Of an option that is given twice, only the last value counts."""
+    commands = getattr(typer.main.get_command(app), "commands", {})
+    names = [argument.partition("=")[0] for argument in arguments]
+    for option in commands[names[0]].params if names and names[0] in commands else ():
+        given = [name for name in names if name.startswith("-") and name in option.opts]
+        if given[1:] and not (option.multiple or option.is_flag):
+            note(f"{given[0]} is given more than once, and all but the last have no effect")
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
     try:
-        return int(app(args=list(arguments), prog_name="privmix", standalone_mode=False) or 0)
+        code = int(app(args=list(arguments), prog_name="privmix", standalone_mode=False) or 0)
+        _note_repeats(arguments)
+        return code
     except InputError as error:
         code, message = 2, str(error)
     except _USAGE_ERROR as error:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from privmix_opt.errors import InputError
@@ -16,6 +17,7 @@ from privmix_opt.tables.formats import choose_format, render, render_bare
 from privmix_opt.tables.table import Report, Row, View
 
 _LOG_EVERY = 10.0  # seconds between lines of progress when stderr is not a terminal
+_UNFINISHED = "Unfinished: the run was interrupted, so this covers only the rows shown."
 _BARE = r"the table needs \usepackage{booktabs}. These words were left out, for your caption:"
 
 
@@ -142,7 +144,10 @@ class Destination:
 
         def write(complete: bool) -> list[Row]:
             if shown := arrange(finished):
-                self.write(Report(command, settings, shown, views(shown), complete))
+                *tables, last = views(shown)
+                if not complete:
+                    last = replace(last, closing=f"{_UNFINISHED} {last.closing}".strip())
+                self.write(Report(command, settings, shown, [*tables, last], complete))
             return shown
 
         try:
@@ -152,7 +157,8 @@ class Destination:
                     advance()
         except KeyboardInterrupt:
             if not (self.path and holds_a_result(self.path)):
-                write(complete=False)
+                if write(complete=False) and self.format == "csv":
+                    note("the run is unfinished, so rows are missing, which CSV cannot show")
             elif arrange(finished):
                 if journal is None:
                     journal = Journal(self.path, command, settings)

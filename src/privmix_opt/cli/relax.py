@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from privmix_opt.cli import options, programs
-from privmix_opt.cli.output import Destination
+from privmix_opt.cli.output import Destination, note
 from privmix_opt.errors import InputError, SolveError
 from privmix_opt.tables.models import model_settings, model_title
 from privmix_opt.tables.table import Column, Row, View
@@ -85,5 +85,7 @@ def relax(
         **model,
     }
     done = destination.collect("relax", settings, rows(), len(cases), views)
+    if not every and destination.format in ("csv", "json"):
+        note(_SOME.format(n="n"))
     if any(row["value"] is None for row in done):
         raise Exit(1)

@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING
 from privmix_opt.search.result import DEFAULT_NODES
 from privmix_opt.sweeps.caveats import is_open
 from privmix_opt.sweeps.gap import Gap
+from privmix_opt.sweeps.sweep import Table
 from privmix_opt.sweeps.target import Target
 from privmix_opt.tables.table import Row
 from privmix_opt.tables.values import rounded
@@ -16,18 +17,18 @@ def of_gap(gap: Gap, rows: Sequence[Row], *, with_paper: bool, advises: bool) ->
     """The paper's gap and ours, what was proven, and what to try next."""
     sentences = [_papers_gap(rows) if with_paper and gap.is_papers else "", _our_gap(rows)]
     if gap.searches:
-        sentences.append(_proofs(rows))
+        sentences.append(_proofs(gap, rows))
     if gap.effort.nodes < math.inf:
         sentences.append(f"The search had up to {gap.effort.nodes:,} nodes for each row.")
         sentences += _advice(gap, rows) if advises else []
     return " ".join(filter(None, sentences))
 
 
-def of_optima(rows: Sequence[Row]) -> str:
+def of_optima(table: Table, rows: Sequence[Row]) -> str:
     """What was proven and, if not everything, the gap that is left."""
     if all(row["status"] == "optimal" for row in rows):
-        return _proofs(rows)
-    return f"{_proofs(rows)} {_our_gap(rows)}".strip()
+        return _proofs(table, rows)
+    return f"{_proofs(table, rows)} {_our_gap(rows)}".strip()
 
 
 def of_target(table: Target, rows: Sequence[Row]) -> str:
@@ -84,11 +85,12 @@ def _our_gap(rows: Sequence[Row]) -> str:
     return f"{opening}{start} best mixture found {claim}."
 
 
-def _proofs(rows: Sequence[Row]) -> str:
+def _proofs(table: Table, rows: Sequence[Row]) -> str:
     proven = sum(row["status"] == "optimal" for row in rows)
     if proven == len(rows):
         each = "Each" if rows[1:] else "This"
-        return f"{each} mixture is proven optimal over all non-negative real weights."
+        within = "" if table.kappa is None else " that leave the owner a share of at least {kappa}"
+        return f"{each} mixture is proven optimal over all non-negative real weights{within}."
     return f"The optimum is proven in {proven} of {len(rows)} rows." if rows[1:] else ""
 
 

@@ -42,6 +42,8 @@ def target_view(table: Target, shown: Sequence[str] | None, rows: Sequence[Row])
     """How many donors each frequency needs. ``K`` is the answer here, so it stays in the table."""
     rows = _with_derived(table.gap, rows)
     title = f"The donors needed to leak at most {table.bits:g} bits"
+    if table.gap.shows_methods:
+        title += f", by {' or '.join(table.gap.methods)}"
     shown = list(dict.fromkeys(["p", "K", *(shown or ["least_K", "upper", "alpha"])]))
     view = _view(title, table, rows, shown, _sources(table.gap, rows))
     lines = [
@@ -87,7 +89,7 @@ def optimum_view(table: Table, shown: Sequence[str] | None, rows: Sequence[Row])
     else:
         default = ["K", "p", "lower", "upper", "ratio", "alpha"]
     view = _view("The least leakage", table, rows, shown or default, [], digits=6)
-    return replace(view, closing=conclusions.of_optima(rows))
+    return replace(view, closing=conclusions.of_optima(table, rows))
 
 
 def _view(
@@ -101,6 +103,9 @@ def _view(
     """A table that names its case and its model, whatever is shown."""
     kappa = table.kappa
     meanings = {"lower": _lower(kappa, sources)}
+    if kappa is not None:
+        meanings["proven"] = "whether no mixture within {kappa} leaks less than the best one found"
+        meanings["optimal"] = "the least leakage within {kappa}, proven unless marked"
     if kappa is not None or table.model:
         meanings |= NOT_THE_PAPERS
     elif any("doubled" in row for row in rows):
