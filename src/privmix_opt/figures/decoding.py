@@ -15,6 +15,7 @@ def decoding_figure(found: Decoding) -> Figure:
     dosage, genotype = found.calls["dosage"].clip(_LOWEST, _HIGHEST), found.calls["genotype"]
     width = 0.1 if found.sites < 2000 else 0.05
     edges = np.arange(_LOWEST - width / 2, _HIGHEST + width, width)
+    whose = "the owner's" if found.stranger is None else "her and a stranger's"
     with style():
         figure = Figure(figsize=(1.5 * COLUMN_WIDTH, 3))
         axes = figure.subplots()
@@ -28,7 +29,7 @@ def decoding_figure(found: Decoding) -> Figure:
         axes.set(
             title=f"{found.sites:,} sites, of which about {percent(found.recovery_error)} are "
             "expected to be called wrongly",
-            xlabel="the owner's alternative alleles: the reads, less the donors",
+            xlabel=f"{whose} alternative alleles: the reads, less the donors",
             ylabel="sites",
         )
         axes.set_xticks(range(_LOWEST, _HIGHEST + 1), ["≤ −1", "0", "1", "2", "≥ 3"])
