@@ -247,9 +247,16 @@ def test_the_pieces_leave_no_gap_and_each_claim_is_the_most_that_its_mixture_lea
         assert nats(UNIFORM, end, 1) * (1 - 1e-14) < claim < nats(UNIFORM, end, 1) * 1.01
 
 
-def test_a_plain_replay_takes_no_quick_walk(monkeypatch):
+def test_only_a_plain_replay_takes_no_quick_walk(monkeypatch):
     monkeypatch.delattr(Walk, "in_doubles")
     assert check(("0.3", "0.301", NEXT), plain=True).passed
+    with pytest.raises(AttributeError, match="in_doubles"):
+        prove_range(3, 1, Range(Fraction("0.3"), Fraction("0.301"), (1, 1, 2)), Clock())
+
+
+def test_a_width_is_about_the_drift():
+    width = breakpoints._width(Span(Fraction(1, 5), MILLIONTH), 3, 2)
+    assert width == close((1 + 5e-6) ** 8 - 1, 1e-4)
 
 
 # Step 8
@@ -302,6 +309,13 @@ def test_a_narrow_dip_below_zero_is_not_missed(dip):
 def test_a_margin_that_only_touches_zero_is_not_positive():
     near = segment("0.3", "0.01")
     assert not near._is_positive(arb_poly([ball(near.span.radius), 1]), near.span.centre, near.span)
+
+
+def test_a_segment_is_short_if_its_remainder_is_a_small_share_of_the_leakage():
+    for radius in (Fraction(i, 1000) for i in range(10, 90, 4)):
+        each = segment("0.25", radius)
+        remainder = each.own[12].rad() * ball(radius) ** 12
+        assert each.is_short() == (remainder < 1e-7 * nats(NEXT, Fraction(1, 4) + radius, 1))
 
 
 def test_a_rival_is_expanded_again_where_the_remainder_is_too_large():

@@ -4,7 +4,7 @@
 one that is gone. Arguments are patterns that choose mutants, such as ``*.optimum.*``.
 
 mutmut leaves decorated functions alone, so it works on a copy in which the quick replay's kernels
-are plain Python. That also turns an index out of range into an error.
+are plain Python, and no ``lru_cache`` is left. That also turns an index out of range into an error.
 """
 
 import os
@@ -25,9 +25,9 @@ def copy_the_project():
     for folder in "src", "tests":
         shutil.copytree(ROOT / folder, COPY / folder, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", COPY)
-    quick = COPY / "src/privmix_opt/certificates/optimum_quick.py"
-    source = quick.read_text(encoding="utf-8")
-    quick.write_text(re.sub(r"^@\w*kernel\n", "", source, flags=re.M), encoding="utf-8")
+    for path in (COPY / "src/privmix_opt/certificates").glob("*.py"):
+        source = re.sub(r"^@(\w*kernel|lru_cache.*)\n", "", path.read_text("utf-8"), flags=re.M)
+        path.write_text(source, encoding="utf-8")
 
 
 def mutmut(*arguments, **options):

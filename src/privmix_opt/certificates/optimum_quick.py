@@ -87,7 +87,10 @@ class _Case(NamedTuple):
 
 
 class QuickWalk:
-    """The walk over an ``optimum.Tree`` with K ≥ 1. The claim and the ladder are in nats."""
+    """The walk over an ``optimum.Tree`` with K ≥ 1. The claim and the ladder are in nats.
+
+    For a single p the drift is 0.
+    """
 
     def __init__(
         self,
@@ -98,7 +101,7 @@ class QuickWalk:
         marker: Marker,
         claim: float,
         ladder: float,
-        drift: float = 0.0,
+        drift: float,
     ) -> None:
         owner, donor = marker.owner, marker.donor
         lowest, highest = (np.cumprod([1, *[chance] * K]) for chance in (donor[0], donor[-1]))
@@ -138,7 +141,7 @@ class QuickWalk:
 def load(ploidy: int) -> None:
     """Load the walk's machine code, or compile it if this is the first run."""
     half = Fraction(1, 2)
-    QuickWalk(1, 1, math.inf, False, Marker(half, half, ploidy), 1.0, 0.0).advance(0)
+    QuickWalk(1, 1, math.inf, False, Marker(half, half, ploidy), 1.0, 0.0, 0.0).advance(0)
 
 
 @kernel
