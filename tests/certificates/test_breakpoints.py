@@ -335,3 +335,13 @@ def test_a_ball_holds_its_whole_radius():
 def test_the_radius_is_measured_against_the_rarest_allele(p, donor_p):
     marker = optimum.Marker(Fraction(p), Fraction(donor_p))
     assert float(Balls(marker, Clock(), THOUSANDTH).relative_radius()) == close(0.01)
+
+
+@pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.parametrize("shift", [-THOUSANDTH, THOUSANDTH])
+def test_the_laws_hold_those_at_the_ends_of_the_range(d, shift):
+    p, donor_p = Fraction(1, 5), Fraction(2, 5)
+    wide = Balls(optimum.Marker(p, donor_p, d), Clock(), THOUSANDTH)
+    end = optimum.Marker(p + shift, donor_p + shift, d)
+    for law, exact in (wide.owner, end.exact_owner), (wide.donor, end.exact_donor):
+        assert all(each.contains(ball(chance)) for each, chance in zip(law, exact, strict=True))
