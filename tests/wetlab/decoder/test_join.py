@@ -326,6 +326,25 @@ def test_a_call_that_its_file_disowns_is_unknown(info, format, field, reason):
     assert join(reads, donors, quality=0).skipped == {}
 
 
+@pytest.mark.parametrize(
+    ("info", "format", "field", "is_known"),
+    [
+        ("12.3 . DP=30", "GT", "0/0", False),
+        ("59.6 . DP=1", "GT", "0/0", False),
+        ("END=9", "GT:DP", "0/0:6", False),
+        ("END=9", "GT:DP", "0/0:7", True),
+        ("284 . DP=30", "GT:AD", "0/0:15", True),
+        ("0 . DP=30", "GT:GL", "0/0:0", True),
+        ("5 . DP=6", "GT:DP:RGQ", "0/0:6:21", True),
+    ],
+)
+def test_a_call_with_no_alt_is_rated_by_qual_and_depth(info, format, field, is_known):
+    reads = [*READS, ["2", 7, "A", "G", ".", "AD", "5,5"]]
+    donors = [*DONORS, ["2", 7, "A", ".", info, format, field, field]]
+    assert join(reads, donors).skipped == ({} if is_known else {"low quality": 1})
+    assert join(reads, donors, quality=0).skipped == {}
+
+
 def test_an_option_that_has_no_effect_gets_a_note():
     with pytest.warns(UserWarning, match="--min-quality has no effect"):
         join(quality=30)

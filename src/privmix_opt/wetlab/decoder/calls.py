@@ -26,7 +26,7 @@ _DEPTHS = "DP", "MIN_DP", "AD"
 _POSTERIORS = "GQ", "RGQ", "GQX", "GP", "DS", "HDS"
 _LIKELIHOODS = "PL", "GL"  # they leave out the caller's prior, so they count only alone
 _RATINGS = "FT", *_DEPTHS, *_POSTERIORS, *_LIKELIHOODS
-_NO_READS = re.compile(";DP=0(;|$)")
+_DEPTH = re.compile(r";DP=(\d+)(;|$)")
 
 
 @lru_cache(maxsize=256)
@@ -76,6 +76,11 @@ def _verdict(key: str, text: str, called: tuple[int, int], min_quality: float) -
     return 0 if _doubt(key, numbers, called) <= most else UNSURE
 
 
+def _is_shallow(depth: str, min_quality: float) -> bool:
+    """Whether a 0/1 could look like 0/0. Each read halves that chance, which is 3 in Phred."""
+    return any(3 * reads < min_quality for reads in _numbers(depth))
+
+
 @lru_cache(maxsize=4096)
 def _genotype(text: str, slots: tuple[int, ...], ref: int) -> tuple[int, tuple[int, int] | None]:
     """The call for a genotype such as 0/1, and the numbers of its two alleles in order."""
@@ -95,7 +100,7 @@ def _genotype(text: str, slots: tuple[int, ...], ref: int) -> tuple[int, tuple[i
 def _reader(
     format: str, slots: tuple[int, ...], ref: int, min_quality: float, is_weak: bool
 ) -> Callable[[str], int]:
-    """What turns a sample's field into a call. ``is_weak`` says that the record's QUAL is low."""
+    """What turns a sample's field into a call. ``is_weak`` says that the record is rated low."""
     keys = format.split(":")
     if "GT" not in keys:
         raise InputError(f"FORMAT has {in_brief(keys)} and no GT, so it gives no genotype")
@@ -114,8 +119,13 @@ def _reader(
             if (verdict := _verdict(key, entries[at], called, min_quality)) is not None:
                 call |= verdict
                 has_posterior |= key in _POSTERIORS
-        # QUAL rates only the claim that someone has an ALT.
-        return call | UNSURE if is_weak and any(called) else call
+        if len(slots) > 1:  # QUAL rates only the claim that someone has an ALT
+            return call | UNSURE * (is_weak and any(called))
+        if has_posterior:
+            return call
+        # With no ALT there is one genotype, so bcftools gives no PL, however few the reads are.
+        depths = (entries[at] for key, at in ratings if key in _DEPTHS)
+        return call | UNSURE * (is_weak or any(_is_shallow(x, min_quality) for x in depths))
 
     return read if ratings else lru_cache(maxsize=256)(read)
 
@@ -130,9 +140,14 @@ def calls_in(
     fields: Fields, columns: list[int], slots: tuple[int, ...], ref: int, min_quality: float
 ) -> list[int]:
     """These samples' calls, in a record whose alleles have these slots at the site."""
-    is_weak = fields[QUAL] != "." and any(x < min_quality for x in _numbers(fields[QUAL]))
+    quality = [] if fields[QUAL] == "." else _numbers(fields[QUAL])
+    depth = found[1] if (found := _DEPTH.search(fields[INFO])) else "."
+    if len(slots) > 1:
+        is_weak = any(x < min_quality for x in quality)
+    else:  # with no ALT, QUAL rates the 0/0, unless the caller always writes about 0 there
+        is_weak = any(1 <= x < min_quality for x in quality) or _is_shallow(depth, min_quality)
     read = _reader(fields[FORMAT], slots, ref, min_quality, is_weak)
     disowned = 0
     if min_quality:
-        disowned = FILTERED * _fails(fields[FILTER]) | UNREAD * bool(_NO_READS.search(fields[INFO]))
+        disowned = FILTERED * _fails(fields[FILTER]) | UNREAD * (depth == "0")
     return [read(fields[column]) | disowned for column in columns]
