@@ -252,6 +252,11 @@ SNP, INSERTION, DELETION = "A G,<*> 5,5,0", "A AT 5,5", "AT A 5,5"
         (SNP, ["7 AC GT,AT . 1/2 2/2"], [1, 0]),
         (SNP, ["6 CA TA . 0/1 1/1", "7 A G . 0/1 0/0"], [1, 0]),
         (SNP, ["7 AC GT . 0/1 0/0", "7 A G . 0/1 0/0"], "uncalled"),  # one copy, or two?
+        (SNP, ["7 A . . 0/0 0/0", "7 A G . 0/1 0/0"], "uncalled"),  # two probes of an array
+        (SNP, ["7 A G . 0/1 0/1", "7 G . . 0/0 0/0"], "uncalled"),
+        (SNP, ["7 A G . 1/1 1/1", "7 G . . 0/0 0/0"], [2, 2]),
+        (SNP, ["7 A G . 0/1 0/0", "7 A <NON_REF> . 0/0 0/0"], [1, 0]),  # a gVCF, split by ALT
+        (SNP, ["7 A 0 . 0/0 0/0"], [0, 0]),
         (SNP, ["6 CA TG,C . 0/1 0/2"], "multiallelic"),
         (SNP, ["6 CA C . 0/1 0/0"], "overlapped"),
         (SNP, ["6 CA C . 0/1 0/0", "7 A G . 0/0 0/1"], "multiallelic"),
@@ -373,6 +378,12 @@ def test_and_one_of_a_donor(call):
     with pytest.warns(UserWarning, match="donors.vcf: 1 of 121 records cannot be read"):
         joined = join([*READS, [*site, "AD", "5,5"]], [*DONORS, [*site, *call, call[1]]])
     assert is_clean(joined, {"bad record": 1})
+
+
+def test_blocks_with_no_genotype_cost_only_their_sites():
+    reads = [["2", at, "A", "G", ".", "AD", "5,5"] for at in range(1, 200)]
+    blocks = [[*x[:3], "<*>", f"END={x[1]}", "GQ:DP", "99:30", "99:30"] for x in reads]
+    assert is_clean(join(READS + reads, DONORS + blocks), {"uncalled": 199})
 
 
 def test_an_allele_that_no_file_names_is_still_decoded():

@@ -14,7 +14,7 @@ from privmix_opt.wetlab.decoder.records import NO_BASE, OTHER, mask
 from privmix_opt.wetlab.io.names import in_brief
 from privmix_opt.wetlab.io.table import Fields
 from privmix_opt.wetlab.io.values import is_missing
-from privmix_opt.wetlab.io.variants import FILTER, FORMAT, INFO, QUAL
+from privmix_opt.wetlab.io.variants import END, FILTER, FORMAT, INFO, QUAL
 
 COPIES, MASK_SHIFT, MASK = 0b11, 2, 0b11111
 FAULTY, UNCALLED, NOT_A_BASE, FILTERED, UNREAD, UNSURE = (1 << bit for bit in range(7, 13))
@@ -140,6 +140,8 @@ def calls_in(
     fields: Fields, columns: list[int], slots: tuple[int, ...], ref: int, min_quality: float
 ) -> list[int]:
     """These samples' calls, in a record whose alleles have these slots at the site."""
+    if fields[END] and "GT" not in fields[FORMAT]:  # as in the blocks of freebayes
+        return [UNCALLED] * len(columns)
     quality = [] if fields[QUAL] == "." else _numbers(fields[QUAL])
     depth = found[1] if (found := _DEPTH.search(fields[INFO])) else "."
     if len(slots) > 1:

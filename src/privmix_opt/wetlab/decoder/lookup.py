@@ -159,6 +159,7 @@ def _donor_file(
     """``chosen`` has the donors' names, by their fields in a record."""
     columns, width, alleles = list(chosen), len(chosen), matches.reads.alleles
     calls, in_longer = array("H", [0]) * (len(alleles) * width), bytearray(len(alleles))
+    given = bytearray(len(alleles))  # the alleles whose copies a record has given
     bad, total, rated = BadRecords(path, matches.table), 0, False
     for number, fields, row, (slots, _) in matches:
         total, rated = total + 1, rated or is_rated(fields)
@@ -170,10 +171,12 @@ def _donor_file(
         at = slice(row * width, (row + 1) * width)
         alts = mask(slots[1:]) & ANY_BASE & ~(1 << slots[0])
         in_longer[row] |= bool(alts) and len(fields[3]) > alleles[row].length
+        if len(slots) == 1 and not alleles[row].name:
+            alts = ANY_BASE  # with no ALT, it says that they have no other base
         if matches.covered[row]:
             # A site that is split by ALT adds up. An allele that is given twice must agree, and
             # inside a longer one even that leaves open whether these are one copy or two.
-            is_twice = alts & matches.named[row]
+            is_twice = alts & given[row]
             new = [
                 a
                 | b
@@ -181,6 +184,7 @@ def _donor_file(
                 for a, b in zip(calls[at], new, strict=True)
             ]
         calls[at] = array("H", new)
+        given[row] |= mask(slots) & ANY_BASE & ~(1 << alleles[row].slots[0]) | alts
     bad.report(total)
     return DonorFile(
         path,

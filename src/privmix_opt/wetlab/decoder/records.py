@@ -69,8 +69,8 @@ def mask(slots: tuple[int, ...]) -> int:
 
 
 def _split(ref: str, alt: str) -> tuple[str, list[str]]:
-    alt = alt.strip().upper()
-    return ref.strip().upper(), [] if alt in ("", ".") else alt.split(",")
+    alt = alt.strip().upper()  # 0 is PLINK's code for no allele
+    return ref.strip().upper(), [] if alt in ("", ".", "0") else alt.split(",")
 
 
 def _trimmed(ref: str, alt: str) -> tuple[int, str, str]:
