@@ -149,9 +149,10 @@ def test_donors_in_another_layout(donors):
             "contig\tposition\tvariantID\trefAllele\taltAllele\trefCount\taltCount\ttotalCount",
             "1\t{at}\trs{at}\tA\tG\t{ref}\t{alt}\t7",
         ),
+        ('"chrom","pos","ref","alt","ref_count","alt_count"', '1,{at},"A",NA,{ref},{alt}'),
         ("Chr;Position;Ref;Alt;Ref count;Alt count", "1;{at}.0;A;G;{ref}.0;{alt}"),
     ],
-    ids=["CSV", "CollectAllelicCounts", "ASEReadCounter", "a spreadsheet"],
+    ids=["CSV", "CollectAllelicCounts", "ASEReadCounter", "R", "a spreadsheet"],
 )
 def test_tables_of_counts(above, row):
     rows = [
@@ -384,6 +385,17 @@ def test_blocks_with_no_genotype_cost_only_their_sites():
     reads = [["2", at, "A", "G", ".", "AD", "5,5"] for at in range(1, 200)]
     blocks = [[*x[:3], "<*>", f"END={x[1]}", "GQ:DP", "99:30", "99:30"] for x in reads]
     assert is_clean(join(READS + reads, DONORS + blocks), {"uncalled": 199})
+
+
+@pytest.mark.parametrize(
+    ("longer", "skipped"),
+    [("7 AT GC 500,60", 1), ("6 CA C 500,60", 1), ("6 CA C 500,2", 0), ("7 AT A 500,60", 0)],
+)
+def test_her_reads_may_lie_in_a_longer_allele(longer, skipped):
+    at, ref, alt, counts = longer.split()
+    reads = [["2", 7, "A", "<*>", ".", "AD", "500,0"], ["2", at, ref, alt, ".", "AD", counts]]
+    joined = join(READS + reads, [*DONORS, ["2", 5, "C", "<*>", "END=9", "GT", "0/0", "0/0"]])
+    assert (len(joined.tube), joined.skipped.get("multiallelic", 0)) == (122 - skipped, skipped)
 
 
 def test_an_allele_that_no_file_names_is_still_decoded():

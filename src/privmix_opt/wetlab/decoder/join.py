@@ -182,6 +182,7 @@ def join_files(
     is_uncounted = reads.has_fault("not counted")
     should_show = reads.is_long & (carried > 0) & (counts[:, 0] > 0)
     misses_indels = (should_show & (counts[:, 1] == 0)).sum() > should_show.sum() / 2
+    shows_third = reads.is_present(reads.count_beside(alt)) | reads.is_replaced()
     reasons = {
         "X, Y or MT": _is_not_autosomal(reads),
         "bad record": reads.has_fault("bad record") | (anyone & calls.FAULTY > 0),
@@ -194,7 +195,7 @@ def join_files(
         "donor unread": anyone & calls.UNREAD > 0,
         "low quality": anyone & calls.UNSURE > 0,
         "overlapped": np.any([file.is_covered & ~file.is_direct for file in files], axis=0),
-        "multiallelic": (carried & ~(1 << alt) > 0) | reads.is_present(reads.count_beside(alt)),
+        "multiallelic": (carried & ~(1 << alt) > 0) | shows_third,
         "no reads": (counts <= 0).all(axis=1) & ~is_uncounted,
         "not counted": (counts == UNLISTED).any(axis=1),
         "indels unseen": reads.is_long & misses_indels,
@@ -228,7 +229,7 @@ def _as_array(given: Any, name: str, shape: tuple[int, ...], most: int, what: st
 
 def join_arrays(reads: Any, donors: Any, K: int, frequencies: Any) -> Joined:
     """The same for arrays, whose rows are the same sites already."""
-    n = len(reads) if hasattr(reads, "__len__") else 0
+    n = len(reads) if hasattr(reads, "__len__") and np.iterable(reads) else 0
     counts = _as_array(reads, "reads", (n, 2), MAX_DEPTH, f"two counts a site, up to {MAX_DEPTH:,}")
     genotypes = _as_array(donors, "donors", (n, K), 2, "0, 1 or 2 at each site for each donor")
     given = np.full(n, np.nan) if frequencies is None else frequencies

@@ -132,6 +132,15 @@ class Reads:
         depth = np.maximum(self.counts, 0).sum(axis=1)
         return np.asarray(count >= np.maximum(_MOST_ERRORS * depth, _FEWEST_READS))
 
+    def is_replaced(self) -> Flags:
+        """Whether the reads show a deletion or a longer substitution in place of a single base."""
+        is_covered = np.zeros(len(self), dtype=bool)
+        for row in np.flatnonzero(self.is_long & self.is_present(self.counts[:, 1])):
+            (chrom, start, _), (old, new) = self.places[row], self.alleles[row].texts
+            first = start + (old[0] == new[0])  # an indel keeps the base before it
+            is_covered[list(self.overlapping(chrom, first, start + len(old) - 1))] = True
+        return is_covered & ~self.is_long
+
 
 class _Columns:
     """What becomes ``Reads``. Records of one site are merged."""
@@ -281,7 +290,7 @@ def _from_table(table: Table, tube: str | None) -> Iterator[_Counted]:
     shows_all = table.has("alt_nucleotide")
     for number, fields in table.records:
         chrom, at, ref, alt, *counts = (get(fields).strip() for get in getters)
-        if alt.upper() in ("N", ".", ""):
+        if alt.upper() in ("N", "NA", ".", ""):
             alt = "<*>"
         elif shows_all:
             alt, counts = f"{alt},<*>", [*counts, "0"]
