@@ -310,6 +310,7 @@ def test_every_record_that_covers_a_site_counts(site, donors, expected):
         ("DP=0", "GT", "0/0", "donor unread"),
         (".", "GT:GQ", "0/1:19", "low quality"),
         (".", "GT:GQ:PL", "0/1:20:3,0,90", None),
+        (".", "GT:PL:GP:GQ", "1/1:55,6,0:0,0,1:127", "low quality"),
         (".", "GT:GQ:RGQ", "0/0:.:6", "low quality"),
         ("0.01 . .", "GT", "0/1", "low quality"),
         (".", "GT:GP", "1|0:0.01,0.99,0", None),

@@ -24,7 +24,7 @@ MIN_QUALITY = 20
 _PASSED = {"", ".", "PASS", "REFCALL", "GENOTYPED", "GENOTYPED_ONLY"}
 _DEPTHS = "DP", "MIN_DP", "AD"
 _POSTERIORS = "GQ", "RGQ", "GQX", "GP", "DS", "HDS"
-_LIKELIHOODS = "PL", "GL"  # they leave out the caller's prior, so they count only alone
+_LIKELIHOODS = "PL", "GL"  # they leave out the caller's prior, so a posterior overrules them
 _RATINGS = "FT", *_DEPTHS, *_POSTERIORS, *_LIKELIHOODS
 _DEPTH = re.compile(r";DP=(\d+)(;|$)")
 
@@ -114,7 +114,8 @@ def _reader(
             return call
         has_posterior = False
         for key, at in ratings:
-            if has_posterior and key in _LIKELIHOODS:
+            # Not for a 1/1: bcftools takes its prior from the sample, and so is sure from 2 reads.
+            if has_posterior and key in _LIKELIHOODS and 0 in called:
                 break
             if (verdict := _verdict(key, entries[at], called, min_quality)) is not None:
                 call |= verdict
