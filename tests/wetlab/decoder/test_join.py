@@ -399,6 +399,11 @@ def test_her_reads_may_lie_in_a_longer_allele(longer, skipped):
     assert (len(joined.tube), joined.skipped.get("multiallelic", 0)) == (122 - skipped, skipped)
 
 
+def test_an_array_with_no_rows_is_refused():
+    with pytest.raises(ValueError, match="reads must have the shape"):
+        pm.decode(np.array(3), TUBE.donors, ALPHA)
+
+
 def test_an_allele_that_no_file_names_is_still_decoded():
     reads = [*READS, ["2", 7, "A", "T,<NON_REF>", ".", "AD", "500,1,60"]]
     joined = join(reads, [*DONORS, ["2", 5, "C", "<NON_REF>", "END=9", "GT", "0/0", "0/0"]])

@@ -229,7 +229,7 @@ def _as_array(given: Any, name: str, shape: tuple[int, ...], most: int, what: st
 
 def join_arrays(reads: Any, donors: Any, K: int, frequencies: Any) -> Joined:
     """The same for arrays, whose rows are the same sites already."""
-    n = len(reads) if hasattr(reads, "__len__") and np.iterable(reads) else 0
+    n = len(reads) if hasattr(reads, "__len__") and getattr(reads, "ndim", None) != 0 else 0
     counts = _as_array(reads, "reads", (n, 2), MAX_DEPTH, f"two counts a site, up to {MAX_DEPTH:,}")
     genotypes = _as_array(donors, "donors", (n, K), 2, "0, 1 or 2 at each site for each donor")
     given = np.full(n, np.nan) if frequencies is None else frequencies
