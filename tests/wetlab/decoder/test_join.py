@@ -404,6 +404,13 @@ def test_an_array_with_no_rows_is_refused():
         pm.decode(np.array(3), TUBE.donors, ALPHA)
 
 
+def test_rare_alleles_are_named_as_a_cause_of_few_shared_sites():
+    elsewhere = [["2", *record[1:]] for record in DONORS]
+    with pytest.raises(ValueError, match="alleles may just be rare"):
+        join(donors=DONORS[:3] + elsewhere, absent=True)
+    assert len(join(donors=DONORS[:3], absent=True).tube) == len(READS)
+
+
 def test_an_allele_that_no_file_names_is_still_decoded():
     reads = [*READS, ["2", 7, "A", "T,<NON_REF>", ".", "AD", "500,1,60"]]
     joined = join(reads, [*DONORS, ["2", 5, "C", "<NON_REF>", "END=9", "GT", "0/0", "0/0"]])

@@ -37,7 +37,7 @@ REASONS = {
     "repeated": "two records of the reads disagree",
     "absent": "a donors' file has no record there",
     "alleles differ": "the donors' record lacks the reads' reference allele",
-    "uncalled": "a donor's genotype is missing, or two records disagree on it",
+    "uncalled": "a donor's genotype is missing or not diploid, or two records disagree on it",
     "N allele": "a donor's allele is no base, as when AncestryDNA's two columns were not joined",
     "filtered": "a donor's call failed FILTER or FT",
     "donor unread": "a donor's call rests on no reads",

@@ -143,7 +143,9 @@ class _Matches:
             raise InputError(
                 f"only {found:,} of the reads' {len(self.reads):,} sites are among its "
                 f"{self.records:,} records: the files may be of different genome builds, such as "
-                "GRCh37 and GRCh38, or of different panels"
+                "GRCh37 and GRCh38, or of different panels. If the build is right and the file "
+                "lists variants only, the panel's alleles may just be rare: keep only its sites, "
+                "with bcftools view -T sites.tsv"
             )
         if unlike > max(found / 3, 2):
             raise InputError(
