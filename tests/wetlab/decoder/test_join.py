@@ -411,6 +411,13 @@ def test_rare_alleles_are_named_as_a_cause_of_few_shared_sites():
     assert len(join(donors=DONORS[:3], absent=True).tube) == len(READS)
 
 
+def test_a_chromosome_that_a_donors_file_lacks_gets_a_note():
+    second = [["2", *record[1:]] for record in READS]
+    with pytest.warns(UserWarning, match="donors.vcf covers no site of chromosome 2,"):
+        join(READS + second, absent=True)
+    assert len(join(READS + second, DONORS[:3], absent=True).tube) == 240  # rare alleles
+
+
 def test_an_allele_that_no_file_names_is_still_decoded():
     reads = [*READS, ["2", 7, "A", "T,<NON_REF>", ".", "AD", "500,1,60"]]
     joined = join(reads, [*DONORS, ["2", 5, "C", "<NON_REF>", "END=9", "GT", "0/0", "0/0"]])

@@ -19,6 +19,7 @@ from privmix_opt.wetlab.decoder.likelihood import Tube
 from privmix_opt.wetlab.decoder.lookup import DonorFile
 from privmix_opt.wetlab.decoder.reads import UNLISTED, Reads
 from privmix_opt.wetlab.decoder.records import ANY_BASE, OTHER, UNSEEN, File, Flags
+from privmix_opt.wetlab.io.names import in_brief
 from privmix_opt.wetlab.io.text import remark
 from privmix_opt.wetlab.sequencing.run import MAX_DEPTH
 
@@ -29,6 +30,7 @@ _NOT_AUTOSOMAL = re.compile(
 )
 _PLINK_CODES = {"23", "24", "25", "26"}  # for the same, in humans
 _NOTEWORTHY = 0.02  # of the sites
+_MANY_VARIANTS = 10
 
 REASONS = {
     "no alleles": "the record names no bases",
@@ -112,6 +114,20 @@ def _note_idle_options(files: list[DonorFile], absent_is_reference: bool, qualit
         remark("--absent-is-reference has no effect, since the donors' files cover every site")
     if quality != calls.MIN_QUALITY and not any(file.is_rated for file in files):
         remark("--min-quality has no effect, since the donors' files rate none of these calls")
+
+
+def _note_missing_chromosomes(reads: Reads, files: list[DonorFile], rows: Ints) -> None:
+    """Name those that a file lacks whole, though its other ones suggest many variants there."""
+    names, chromosome = np.unique([reads.chromosomes[row] for row in rows], return_inverse=True)
+    sites = np.bincount(chromosome)
+    for file in files:
+        covered = np.bincount(chromosome, weights=file.is_covered[rows])
+        expected = sites * covered.sum() / max(sites[covered > 0].sum(), 1)
+        if missing := names[(covered == 0) & (expected >= _MANY_VARIANTS)].tolist():
+            remark(
+                f"{os.fspath(file.path)} covers no site of chromosome {in_brief(missing)}, so "
+                "all are taken as 0/0. If the file is incomplete, her calls there cannot be trusted"
+            )
 
 
 def _note_causes(
@@ -207,6 +223,8 @@ def join_files(
     sites = _site_columns(reads, rows.tolist(), alt.tolist(), is_known)
     joined = Joined(tube, sites, [names[i] for i in order], skipped)
     _note_causes(joined, reads, files, absent_is_reference)
+    if absent_is_reference:
+        _note_missing_chromosomes(reads, files, rows)
     _note_idle_options(files, absent_is_reference, min_quality)
     return joined
 
