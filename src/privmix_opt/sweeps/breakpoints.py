@@ -17,7 +17,7 @@ from privmix_opt.tables.table import Column, Marked, Row, View
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_K = {1: 11, 2: 6}  # by ploidy: one more donor takes about five times as long
+MAX_K = {1: 11, 2: 7}  # by ploidy: one more donor takes about five times as long
 
 
 def breakpoints(K: int, *, ploidy: int = 1) -> "pd.DataFrame":
@@ -28,7 +28,7 @@ def breakpoints(K: int, *, ploidy: int = 1) -> "pd.DataFrame":
     Parameters
     ----------
     K : int
-        The number of donors: up to 11, or 6 with two alleles.
+        The number of donors: up to 11, or 7 with two alleles.
     ploidy : {1, 2}
         As for :func:`leakage`.
 
