@@ -134,8 +134,8 @@ def test_an_interrupted_list_says_how_long_it_was(privmix, monkeypatch, tmp_path
     monkeypatch.setattr(checker, "check", until_ctrl_c)
     outcome = privmix("check", path)
     assert outcome.code == 130
-    assert outcome.out.endswith(
-        "2 of 5 passed. The check was interrupted, and 3 were not checked.\n"
+    assert " ".join(outcome.out.split()).endswith(
+        "2 of 5 passed. The check was interrupted, and 3 were not checked."
     )
 
 
