@@ -1,10 +1,12 @@
 """Local processes, and a real Dask cluster on loopback."""
 
+import gc
 import math
 import os
 import signal
 import socket
 import sys
+import threading
 from collections import deque
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
@@ -151,6 +153,17 @@ def test_an_unreachable_scheduler(privmix, monkeypatch):
 @pytest.mark.parametrize("address", ["nonsense://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1"])
 def test_a_malformed_address(privmix, address):
     assert privmix(f"optimize -K 3 --p 0.1 --scheduler {address}").refused("scheduler")
+
+
+def test_a_failed_connection_is_not_left_to_the_garbage_collector(privmix):
+    gc.collect()
+    gc.disable()
+    try:
+        before = set(threading.enumerate())
+        assert privmix("gap -K 3 --scheduler nonsense://127.0.0.1:1").refused("scheduler")
+        assert "IO loop" not in {thread.name for thread in set(threading.enumerate()) - before}
+    finally:
+        gc.enable()
 
 
 def test_a_scheduler_with_no_worker(monkeypatch):

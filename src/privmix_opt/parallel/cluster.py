@@ -33,6 +33,16 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise InputError('a scheduler needs Dask: in a clone, pip install ".[dask]"') from None
+
+        class Connection(Client):  # type: ignore[misc]
+            def start(self, **options: object) -> None:
+                """Close at once on failure. If garbage collection does, it can deadlock Dask."""
+                try:
+                    super().start(**options)
+                except Exception:
+                    self.close()
+                    raise
+
         if not isinstance(address, str) or not address.strip():  # Dask would start a cluster
             raise InputError(
                 f"scheduler must be an address such as tcp://127.0.0.1:8786, not {brief(address)}"
@@ -44,7 +54,7 @@ class Cluster:
                 undo.callback(log.setLevel, log.level)
                 log.setLevel(logging.CRITICAL)
             try:
-                self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+                self._client = Connection(address, timeout=CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError, TypeError, AssertionError) as error:
                 raise InputError(f"cannot reach {self._name}: {_cause(error)}") from None
             undo.callback(self._client.close)
